@@ -1,0 +1,1 @@
+from pmto.problems import Choice, Integer, Problem, Real
