@@ -12,6 +12,7 @@ from pmto.problems._names import suggest
 from pmto.problems._parameters import Array, as_float
 
 DIRECTIONS = ("minimize", "maximize")
+LONGEST_REASON = 4000
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,24 @@ class Outcomes:
             {row: single.reasons[0] for row, single in enumerate(singles) if single.reasons},
             {row: single.outputs[0] for row, single in enumerate(singles) if single.outputs},
         )
+
+    def select(self, mask: np.ndarray) -> Outcomes:
+        if mask.all():
+            return self
+        position = np.cumsum(mask) - 1
+        return Outcomes(
+            self.values[mask],
+            {int(position[row]): text for row, text in self.reasons.items() if mask[row]},
+            {int(position[row]): named for row, named in self.outputs.items() if mask[row]},
+        )
+
+
+class _Failure(ValueError):
+    """A result that stands for a failed evaluation, as opposed to a malformed one."""
+
+
+def describe_error(error: BaseException) -> str:
+    return f"{type(error).__name__}: {error}"[:LONGEST_REASON].removesuffix(": ")
 
 
 def _plain(value: Any) -> Any:
@@ -83,37 +102,46 @@ class Goal:
         """Factors that turn values into costs, where lower is better."""
         return np.array([1.0 if entry == "minimize" else -1.0 for entry in self.directions])
 
-    def read(self, returned: Any) -> Outcomes:
-        """Read one return value: a number, a sequence or a dict. Anything else is a failure."""
+    def read(self, returned: Any, *, strict: bool = False) -> Outcomes:
+        """Read one return value: a number, a sequence or a dict.
+
+        None, NaN, an infinity and an exception are failures. So is anything else, unless
+        ``strict``, which raises for it: a caller who is still there can put it right.
+        """
         outputs = {0: _plain(returned)} if isinstance(returned, Mapping) else {}
         try:
             return Outcomes(np.array([self._numbers(returned)]), {}, outputs)
         except ValueError as error:
+            if strict and not isinstance(error, _Failure):
+                raise
             return Outcomes(np.full((1, len(self)), np.nan), {0: str(error)}, outputs)
 
     def _numbers(self, returned: Any) -> list[float]:
         if isinstance(returned, BaseException):
-            raise ValueError(f"{type(returned).__name__}: {returned}")
+            raise _Failure(describe_error(returned))
         if isinstance(returned, Mapping):
             if not self.names:
                 raise ValueError(
-                    f"returned the outputs {list(returned)}; say which to optimise with objective="
+                    f"got the outputs {list(returned)}; say which to optimise with objective="
                 )
             for name in self.names:
                 if name not in returned:
                     raise ValueError(
-                        f"returned no output {name!r}. {suggest(name, map(str, returned))}"
+                        f"got no output {name!r}. {suggest(name, map(str, returned))}"
                     )
             returned = [returned[name] for name in self.names]
         if hasattr(returned, "tolist"):
             returned = returned.tolist()
         entries = np.array(returned, dtype=object).ravel()
+        for entry in entries:
+            if entry is None or (isinstance(entry, float | np.floating) and not np.isfinite(entry)):
+                raise _Failure(f"returned {entry}")
         if len(entries) != len(self):
-            raise ValueError(f"returned {len(entries)} values for {len(self)} direction(s)")
+            raise ValueError(f"got {len(entries)} values for {len(self)} direction(s)")
         try:
             return [as_float(entry) for entry in entries]
         except ValueError as error:
-            raise ValueError(f"returned no usable value: {error}") from None
+            raise ValueError(f"got no usable value: {error}") from None
 
     def read_batch(self, returned: Any, count: int) -> Outcomes:
         """Read what a vectorised function returned for ``count`` rows."""

@@ -1,0 +1,317 @@
+"""A study: trials asked for and told, in any order."""
+
+from __future__ import annotations
+
+import json
+import secrets
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pmto._checks import whole_number
+from pmto._definition import Definition
+from pmto._errors import warn
+from pmto._files import Arrays, PathLike
+from pmto._history import OK, PENDING, Evaluations, Event, Ids, best_of_each_task
+from pmto._ledger import Ledger, Plan
+from pmto._store import Store
+from pmto._task_model import TaskModel
+from pmto._trial import Trial, Trials
+from pmto.methods._base import Method, Request, Stream
+from pmto.methods._registry import describe, resolve, revive
+from pmto.problems._goal import Goal, Outcomes
+from pmto.problems._parameters import Array
+from pmto.problems._space import Space, SpaceLike
+
+if TYPE_CHECKING:
+    from pmto._tables import TableLike
+
+
+class Study:
+    """Trials of one family of tasks, and the method that proposes them.
+
+    With ``path``, every change is in that file before the call returns, an existing
+    file is resumed, and several processes may use it at once. ``tasks`` is a count or
+    a list of fixed tasks. ``budget`` only tells the method what to plan for.
+
+    >>> study = Study(solution={"gain": (0, 1)}, task={"load": (0, 1)}, seed=0)
+    >>> for trial in study.ask(3):
+    ...     study.tell(trial, (trial.x["gain"] - trial.task["load"]) ** 2)
+    >>> study.n_evaluations
+    3
+    """
+
+    def __init__(
+        self,
+        *,
+        solution: SpaceLike | Space,
+        task: SpaceLike | Space,
+        method: str | Method = "auto",
+        direction: str | Sequence[str] = "minimize",
+        seed: int | None = None,
+        path: PathLike | None = None,
+        tasks: Any = None,
+        objective: str | Sequence[str] | None = None,
+        budget: int | None = None,
+    ) -> None:
+        definition = Definition(
+            Space.declare(solution, "solution"),
+            Space.declare(task, "task"),
+            Goal.declare(direction, objective),
+            secrets.randbits(63) if seed is None else whole_number("seed", seed, 0),
+        ).with_tasks(tasks)
+        chosen = resolve(method)
+        budget = None if budget is None else whole_number("budget", budget)
+        chosen._check(definition, budget)
+        header = definition.to_json() | {"method": describe(chosen), "budget": budget}
+        store = None if path is None else Store(path)
+        if store:
+            if not store.holds_study():
+                store.create(json.dumps(header).encode())
+            header = _read_header(store)
+            _check_same(store.name, header, definition, chosen, seed is not None)
+        self._start(header, store, chosen)
+
+    @classmethod
+    def open(cls, path: PathLike) -> Study:
+        """Open a study file. It says what the spaces and the method are."""
+        store = Store(path)
+        if not store.path.exists():
+            raise FileNotFoundError(f"there is no study file {store.name}")
+        if not store.holds_study():
+            raise ValueError(f"{store.name} is empty, not a pmto study file")
+        header = _read_header(store)
+        study = cls.__new__(cls)
+        study._start(header, store, revive(header["method"]))
+        return study
+
+    def _start(self, header: dict[str, Any], store: Store | None, method: Method) -> None:
+        self._definition, self._method = Definition.from_json(header), method
+        self._planned_budget: int | None = header["budget"]
+        self._ledger = Ledger(self._definition, store)
+        self._said: set[str] = set()
+        self._model: tuple[int, TaskModel] | None = None
+        with self._ledger.reading():
+            pass  # Damage shows now, not at some later call.
+
+    @property
+    def path(self) -> Path | None:
+        return self._ledger.store.path if self._ledger.store else None
+
+    @property
+    def trials(self) -> Sequence[Trial]:
+        """Every trial so far, pending ones too, in the order of their ids."""
+        with self._ledger.reading() as history:
+            return Trials(self._definition, history, np.arange(history.size))
+
+    @property
+    def n_evaluations(self) -> int:
+        """The number of results: failed and added ones count, pending trials do not."""
+        with self._ledger.reading() as history:
+            return history.n_told
+
+    def ask(self, n: int = 1, task: Any = None) -> list[Trial]:
+        """Return ``n`` new trials, at ``task`` if one is given; pending ones are kept in mind.
+
+        There are fewer, with a warning, only if a finite space has no untried points left.
+        """
+        n = whole_number("n", n)
+        codes = None if task is None else self._definition.task.read_one(task)
+        self._method._check(self._definition, len(self.trials) + n)
+        if codes is not None:
+            return self._view(self._ask_at(codes, n))
+        while True:
+            exhausted = not self._fill(n)
+            ids = self._take(n, at_least=0 if exhausted else n)
+            if exhausted or len(ids):
+                return self._view(ids)
+
+    def tell(self, trial: Trial | int, value: Any) -> None:
+        """Record the result of a trial, or of its id.
+
+        ``value`` is a number, a sequence or a dict of outputs. ``None``, NaN, an infinity
+        or an exception records a failure. Telling the same result again does nothing.
+        """
+        number = whole_number("a trial id", trial.id if isinstance(trial, Trial) else trial, 0)
+        if isinstance(trial, Trial) and number < len(trials := self.trials):
+            known = trials[number]
+            if Trial(number, known.x, known.task) != Trial(number, trial.x, trial.task):
+                raise ValueError(
+                    f"trial {number} of this study has another x or task. "
+                    "To record a point that was not asked for, use add(x, task, value)."
+                )
+        self._tell(np.array([number]), self._definition.goal.read(value, strict=True))
+
+    def add(self, x: Any, task: Any, value: Any) -> None:
+        """Record a result that was found elsewhere. Replicates are all kept."""
+        definition = self._definition
+        point = np.concatenate([definition.solution.read_one(x), definition.task.read_one(task)])
+        outcomes = definition.goal.read(value, strict=True)
+        with self._ledger.writing() as change:
+            self._ledger.add(change, point[None], outcomes)
+
+    def add_table(self, table: TableLike) -> int:
+        """Add the results in a CSV, TSV or xlsx file or a data frame; return how many were new.
+
+        Columns match by name. Rows that the study already holds are skipped, and a table
+        with a bad cell changes nothing.
+        """
+        from pmto._trial_tables import add_table
+
+        return add_table(self, table)
+
+    def export(self, path: PathLike) -> None:
+        """Write every trial to a ``.csv`` or ``.tsv`` file, which ``add_table`` reads back."""
+        from pmto._trial_tables import export
+
+        export(self, path)
+
+    def elites(self) -> Sequence[Trial]:
+        """Return the best evaluated trial of each task."""
+        with self._ledger.reading() as history:
+            costs = history.values[:, 0] * self._definition.goal.signs[0]
+            tasks = self._definition.split(history.points)[1]
+            return Trials(self._definition, history, best_of_each_task(tasks, costs))
+
+    def task_model(self) -> TaskModel:
+        """Fit a task model to the results so far. This does not change the trials to come."""
+        evaluations, state, _ = self._snapshot()
+        if not evaluations.ok.any():
+            raise ValueError("a task model needs at least one successful evaluation; there is none")
+        self._method._check(self._definition, len(evaluations.costs))
+        if self._model is None or self._model[0] != len(evaluations.costs):
+            rng = self._definition.generator(Stream.MODEL, len(evaluations.costs))
+            parts = self._method._fit(self._request(evaluations, state, rng))
+            self._model = len(evaluations.costs), TaskModel(self._definition, parts)
+        return self._model[1]
+
+    def __repr__(self) -> str:
+        with self._ledger.reading() as history:
+            return (
+                f"<Study: {self._method.name}, {history.n_told} evaluations "
+                f"({history.n_failed} failed), {history.size - history.n_told} pending>"
+            )
+
+    # The same steps on arrays, for `optimize` and the table readers.
+
+    def _view(self, ids: Ids) -> list[Trial]:
+        return Trials(self._definition, self._ledger.history, ids)[:]
+
+    def _say_once(self, message: str) -> None:
+        if message not in self._said:
+            self._said.add(message)
+            warn(message)
+
+    def _snapshot(self) -> tuple[Evaluations, Arrays, int]:
+        ledger = self._ledger
+        with ledger.reading() as history:
+            evaluations = history.evaluations(self._definition.goal.signs, ledger.queue)
+            return evaluations, ledger.plan.state, ledger.cursor.n_plans
+
+    def _request(self, evaluations: Evaluations, state: Arrays, rng: np.random.Generator) -> Request:
+        definition, budget = self._definition, self._planned_budget
+        return Request(definition, budget, evaluations, state, rng, self._say_once)
+
+    def _plan(self, count: int, task: Array | None = None) -> tuple[Plan, int]:
+        """Run the method, which may take seconds, with no lock held."""
+        evaluations, state, n_plans = self._snapshot()
+        rng = self._definition.generator(Stream.PLAN, n_plans)
+        return self._method._plan(self._request(evaluations, state, rng), count, task), n_plans
+
+    def _fill(self, size: int, *, refresh: bool = False) -> bool:
+        """Plan until ``size`` points wait in the queue; return False if the space runs out."""
+        ledger = self._ledger
+        while True:
+            with ledger.reading():
+                waiting, keep = len(ledger.queue), ledger.plan.lasting or not refresh
+            if waiting >= size:
+                return True
+            plan, n_plans = self._plan(size - waiting if keep else size)
+            if not len(plan.points):
+                if not waiting:
+                    self._say_once("Every point of the space has been tried.")
+                return False
+            with ledger.writing() as change:
+                if ledger.cursor.n_plans == n_plans:  # Or else another process was quicker.
+                    kept = ledger.queue if keep else ledger.queue[:0]
+                    change.plan = replace(plan, points=np.vstack([kept, plan.points]))
+            if refresh:
+                return True
+
+    def _take(self, count: int, *, at_least: int = 0) -> Ids:
+        """Turn up to ``count`` queued points into pending trials."""
+        with self._ledger.writing() as change:
+            points = self._ledger.queue[:count]
+            change.take = len(points) if len(points) >= at_least else 0
+            ids = self._ledger.history.next_ids(change.take)
+            if change.take:
+                change.events.append(Event(ids, points))
+        return ids
+
+    def _ask_at(self, task: Array, count: int) -> Ids:
+        ledger = self._ledger
+        while True:
+            plan, n_plans = self._plan(count, task)
+            if len(plan.points) < count:
+                self._say_once("Every solution has been tried for this task.")
+            with ledger.writing() as change:
+                if ledger.cursor.n_plans != n_plans:
+                    continue
+                ids = ledger.history.next_ids(len(plan.points))
+                change.plan = Plan(ledger.queue, plan.state, ledger.plan.lasting)
+                if len(ids):
+                    change.events.append(Event(ids, plan.points))
+            return ids
+
+    def _tell(self, ids: Ids, outcomes: Outcomes, *, keep_both: bool = False) -> None:
+        """With ``keep_both``, a second and different result joins as a replicate."""
+        with self._ledger.writing() as change:
+            history = self._ledger.history
+            if ids.max() >= history.size:
+                raise ValueError(f"there is no trial {ids.max()}; the study has {history.size}")
+            fresh = history.status[ids] == PENDING
+            same = np.isclose(history.values[ids], outcomes.values, 0, 0, equal_nan=True)
+            clash = ~fresh & ~same.all(axis=1)
+            if fresh.any():
+                change.events.append(Event(ids[fresh], None, outcomes.select(fresh)))
+            if clash.any() and not keep_both:
+                [told] = self._view(ids[clash][:1])
+                result = f"the value {told.value}" if history.status[told.id] == OK else "failed"
+                raise ValueError(
+                    f"trial {told.id} already has {result}. Add a second result as a new trial."
+                )
+            if clash.any():
+                replicates = history.next_ids(int(clash.sum())), history.points[ids[clash]]
+                change.events.append(Event(*replicates, outcomes.select(clash)))
+
+
+def _read_header(store: Store) -> dict[str, Any]:
+    with store.session() as session:
+        header = session.get("definition")
+    if header is None:
+        raise ValueError(f"the study file {store.name} is damaged: it has no definition")
+    return json.loads(header)
+
+
+def _check_same(
+    name: str, header: dict[str, Any], given: Definition, method: Method, seeded: bool
+) -> None:
+    stored = Definition.from_json(header)
+    pairs: dict[str, tuple[Any, Any]] = {
+        "solution space": (stored.solution, given.solution),
+        "task space": (stored.task, given.task),
+        "goal": (stored.goal, given.goal),
+        "method": (header["method"]["name"], method.name),
+        "seed": (stored.seed, given.seed if seeded else stored.seed),
+    }
+    if given.tasks is not None:
+        pairs["tasks"] = (header["tasks"], given.to_json()["tasks"])
+    for what, (old, new) in pairs.items():
+        if old != new:
+            raise ValueError(
+                f"{name} holds a study with another {what}: it has ({str(old)[:400]}), and this "
+                f"one has ({str(new)[:400]}). Match the file, or choose another path."
+            )

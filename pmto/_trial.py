@@ -1,0 +1,80 @@
+"""Trials as users see them."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any, overload
+
+import numpy as np
+
+from pmto._definition import Definition
+from pmto._history import OK, STATUSES, History, Ids
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """One evaluation, in the user's names and units.
+
+    ``status`` is ``"pending"``, ``"ok"`` or ``"failed"``. ``value`` is ``None`` unless it is
+    ``"ok"``. ``reason`` says why it failed, and ``outputs`` holds a returned dict.
+    """
+
+    id: int
+    x: Any
+    task: Any
+    value: Any = None
+    status: str = "pending"
+    reason: str | None = None
+    outputs: dict[str, Any] | None = None
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Trial) and all(
+            np.array_equal(getattr(self, field.name), getattr(other, field.name))
+            for field in fields(self)
+            if field.name != "outputs"
+        )
+
+    def __hash__(self) -> int:
+        return self.id
+
+
+class Trials(Sequence[Trial]):
+    """A read-only list as it was at one moment, which builds a trial only when it is read."""
+
+    def __init__(self, definition: Definition, history: History, ids: Ids) -> None:
+        self._definition, self._history, self._ids = definition, history, ids
+        self._status = history.status[ids]
+
+    def __len__(self) -> int:
+        return len(self._ids)
+
+    @overload
+    def __getitem__(self, index: int) -> Trial: ...
+
+    @overload
+    def __getitem__(self, index: slice) -> list[Trial]: ...
+
+    def __getitem__(self, index: int | slice) -> Trial | list[Trial]:
+        if isinstance(index, slice):
+            return [self[position] for position in range(len(self))[index]]
+        history, definition = self._history, self._definition
+        number, status = int(self._ids[index]), self._status[index]
+        x, task = definition.split(history.points[number])
+        values = history.values[number].tolist()
+        return Trial(
+            number,
+            definition.solution.point(x),
+            definition.task.point(task),
+            None if status != OK else values[0] if len(values) == 1 else tuple(values),
+            STATUSES[status],
+            history.reasons.get(number) if status else None,
+            copy.deepcopy(history.outputs.get(number)) if status else None,
+        )
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Sequence) and list(self) == list(other)
+
+    def __repr__(self) -> str:
+        return repr(self[:]) if len(self) <= 10 else f"<{len(self)} trials>"

@@ -1,0 +1,193 @@
+"""One candidate model, and the Gauss-Newton iteration that fits it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.optimize import minimize
+
+from pmto.surrogates._evidence import Evidence
+from pmto.surrogates._hyper import Form, Layout
+from pmto.surrogates._kernel import Points
+from pmto.surrogates._posterior import Posterior, basis_rows
+from pmto.surrogates._ridges import scan_ridges
+from pmto.surrogates._warp import Array, Warp
+from pmto.surrogates._x import X
+
+SUBSET_ROWS = X.get("subset", 300)
+
+
+@dataclass(frozen=True)
+class Fit:
+    """Data, hyperparameters and the point of linearisation; all else follows from these."""
+
+    layout: Layout
+    inputs: Array
+    costs: Array
+    vector: Array
+    shifts: Array
+    slopes: Array
+    extra_noise: Array
+    device: str
+
+    @classmethod
+    def start(
+        cls, form: Form, inputs: Array, costs: Array, n_ordered: int, rng: np.random.Generator, device: str = "cpu"
+    ) -> Fit:
+        layout = Layout(form, n_ordered, inputs.shape[1] - n_ordered)
+        vector = layout.start.copy()
+        ridges = layout.part(vector, "shift_ridges")
+        ridges += 0.2 * rng.standard_normal(ridges.shape)  # Zero is a saddle point.
+        zeros = np.zeros((len(costs), n_ordered))
+        fit = cls(layout, inputs, costs, vector, zeros, zeros, np.zeros(len(costs)), device)
+        return fit._relinearised(zeros) if form.aligned else fit
+
+    @cached_property
+    def warp(self) -> Warp:
+        return Warp.of(self.costs, *self.layout.warp_shape(self.vector))
+
+    @cached_property
+    def points(self) -> Points:
+        size = self.shifts.shape[1]
+        return Points(self.inputs[:, :size] - self.shifts, self.inputs[:, size:], self.slopes)
+
+    @property
+    def noise(self) -> float:
+        return self.layout.noise(self.vector)
+
+    @cached_property
+    def posterior(self) -> Posterior:
+        targets = self.warp(self.costs) - (self.slopes * self.shifts).sum(axis=1)
+        kernel = self.layout.kernel(self.vector)
+        return Posterior(kernel, self.points, targets, self.noise + self.extra_noise, self.device)
+
+    @property
+    def loss(self) -> float:
+        """The negative log evidence, comparable between fits to the same rows."""
+        jacobian = self.warp.log_slope(self.costs).sum()
+        prior = self.layout.penalty(self.vector)[0]
+        return self.posterior.misfit + self.posterior.complexity - jacobian + prior
+
+    def extended(self, inputs: Array, costs: Array) -> Fit:
+        """Take in rows added after the old ones, linearised where this fit expects them."""
+        old = len(self.costs)
+        _, new = self.posterior.surface.linearise(inputs[old:])
+        shifts = np.vstack([self.shifts, inputs[old:, : new.z.shape[1]] - new.z])
+        slopes = np.vstack([self.slopes, new.slopes * self.layout.form.aligned])
+        extra_noise = np.concatenate([self.extra_noise, np.zeros(len(new))])
+        grown = Fit(self.layout, inputs, costs, self.vector, shifts, slopes, extra_noise, self.device)
+        return grown._on_scale_of(self.warp)
+
+    def _on_scale_of(self, previous: Warp) -> Fit:
+        """Carry slopes that were found under another warp over to this one."""
+        change = self.warp.log_slope(self.costs) - previous.log_slope(self.costs)
+        factor = np.exp(change) * (previous.scale / self.warp.scale)
+        return replace(self, slopes=self.slopes * factor[:, None])
+
+    def _subset(self, rng: np.random.Generator) -> Array:
+        size = SUBSET_ROWS + 15 * max(0, self.shifts.shape[1] - 6) + int(X.get("grow", 0.05) * min(len(self.costs), 2000))
+        return np.sort(rng.permutation(len(self.costs))[:size])
+
+    def _evidence(self) -> Evidence:
+        return Evidence(
+            self.layout, self.costs, self.warp, self.points, self.shifts, self.extra_noise, self.device
+        )
+
+    def tuned(self, steps: int, rng: np.random.Generator) -> Fit:
+        """Improve the hyperparameters at the current linearisation."""
+        layout, evidence, vector = self.layout, self._evidence(), self.vector
+        if X.get("lbfgs", 1) == 2 or (X.get("lbfgs", 1) and not layout.form.aligned and len(self.costs) < SUBSET_ROWS):
+            rows = self._subset(rng)
+            scale = layout.step * 3
+
+            def scaled(move: Array) -> tuple[float, Array]:
+                loss, gradient = evidence(self.vector + move * scale, rows)
+                return loss, gradient * scale
+
+            bounds = np.column_stack([layout.low - vector, layout.high - vector]) / scale[:, None]
+            bounds = np.clip(bounds, -X.get("trust", 4), X.get("trust", 4))
+            options = {"maxfun": steps, "maxiter": steps, "maxls": 4, "ftol": 1e-5}
+            found = minimize(scaled, 0 * vector, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+            vector = vector + found.x * scale
+        else:
+            mean, square = 0 * vector, 0 * vector
+            for step in range(1, steps + 1):
+                _, gradient = evidence(vector, self._subset(rng))
+                mean += 0.4 * (gradient - mean)
+                square += 0.1 * (gradient**2 - square)
+                move = mean / (1 - 0.6**step) / np.sqrt(square / (1 - 0.9**step) + X.get("eps", 0.01))
+                pace = X.get("lr", 1.0) * (1 - 0.8 * (step - 1) / steps)
+                vector = np.clip(vector - pace * layout.step * move, layout.low, layout.high)
+        return replace(self, vector=vector)._on_scale_of(self.warp)
+
+    def with_ridges(self, rng: np.random.Generator) -> Fit:
+        variables = rng.permutation(self.shifts.shape[1])
+        vector = scan_ridges(self._evidence(), self.vector, self._subset(rng), variables, rng)
+        return self if vector is self.vector else replace(self, vector=vector)
+
+    def _relinearised(self, shifts: Array) -> Fit:
+        z = self.inputs[:, : shifts.shape[1]] - shifts
+        _, slopes = self.posterior.surface.landscape(z, self.points.context)
+        return replace(self, shifts=shifts, slopes=slopes)
+
+    def _rigid(self, shifts: Array) -> Posterior:
+        """Fit ``h`` alone to the basis rows, once they are moved by ``shifts``."""
+        rows = basis_rows(len(shifts))
+        kernel = self.posterior.kernel
+        rigid = replace(kernel, shift_variances=kernel.shift_variances[:0])
+        z = self.inputs[:, : shifts.shape[1]] - shifts
+        points = Points(z, self.points.context, self.slopes)[rows]
+        noise = self.posterior.noise[rows]
+        return Posterior(rigid, points, self.warp(self.costs[rows]), noise, self.device)
+
+    def stepped(self) -> Fit:
+        """Move the shifts toward the linear model's, as far as the true objective improves."""
+        surface = self.posterior.surface
+        move = surface.shift(self.points.context) - self.shifts
+        if X.get("fixed"):
+            return self._relinearised(self.shifts + X["fixed"] * move)
+        # The slope of the shifts' prior along the move, by the reproducing property.
+        rows = self.posterior.rows
+        prior_slope = -(surface.weights[:, None] * self.slopes[rows] * move[rows]).sum()
+        prior_slope *= len(rows) / len(move)
+        best, chosen = self._rigid(self.shifts), 0.0
+        for length in X.get("lengths", (0.8, 0.35, 0.1)):
+            rigid = self._rigid(self.shifts + length * move)
+            if rigid.misfit + length * prior_slope < best.misfit:
+                best, chosen = rigid, length
+                break
+        if X.get("v") == 2: print("      step", chosen, move.mean(0).round(4), move.std(0).round(4), round(best.misfit), round(self.posterior.misfit))
+        shifts = self.shifts + chosen * move
+        if chosen > X.get("rig", 0.5):
+            return self._relinearised(shifts)
+        _, slopes = best.surface.landscape(self.inputs[:, : shifts.shape[1]] - shifts, self.points.context)
+        return replace(self, shifts=shifts, slopes=slopes)
+
+    def robust(self) -> Fit:
+        """Give rows that the others cannot explain their own noise."""
+        errors, variances = self.posterior.left_out
+        variances = np.maximum(variances - self.extra_noise, self.noise)
+        extra = np.maximum(errors**2 - X.get("out", 9.0) * variances, 0) * X.get("outf", 0.3)
+        return replace(self, extra_noise=extra)
+
+    def refined(self, rounds: int, steps: int, rng: np.random.Generator, scan: bool = False) -> Fit:
+        fit = self
+        for index in range(rounds):
+            if X.get("robust", 0) and index == 0:
+                fit = fit.robust()
+            fit = fit.tuned(steps, rng)
+            if self.layout.form.aligned:
+                if scan and index == 0:
+                    fit = fit.with_ridges(rng)
+                fit = fit.stepped()
+        return fit
+
+    def surprise(self, inputs: Array, costs: Array) -> Array:
+        """Return the negative log density of each unseen row's cost, under Student's t."""
+        mean, points = self.posterior.surface.linearise(inputs)
+        variance = self.posterior.variance(points) + self.noise
+        squared = (self.warp(costs) - mean) ** 2 / variance
+        jacobian = self.warp.log_slope(costs) - np.log(self.warp.scale)
+        return 2.5 * np.log1p(squared / 4) + 0.5 * np.log(variance) - jacobian

@@ -1,0 +1,143 @@
+"""The covariance of the aligned surrogate, on NumPy arrays or torch tensors.
+
+A point has ``z``, its ordered solution features less their shift, and ``context``:
+its solution choices and its task.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, fields
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+LOG2_E = math.log2(math.e)
+
+
+def namespace(array: Any) -> ModuleType:
+    if isinstance(array, np.ndarray):
+        return np
+    import torch
+
+    return torch
+
+
+def log2_rbf(a: Any, b: Any) -> Any:
+    """Return ``−½‖a − b‖² log₂e`` for all pairs of rows, in one matrix product.
+
+    Base 2, because torch's ``exp2`` takes a third of the time of its ``exp``.
+    """
+    xp = namespace(a)
+    half_a, half_b = (-0.5 * (v * v).sum(-1)[..., None] for v in (a, b))
+    left = xp.concatenate([a, half_a, xp.ones_like(half_a)], -1) * LOG2_E
+    return left @ xp.concatenate([b, xp.ones_like(half_b), half_b], -1).mT
+
+
+def rbf(a: Any, b: Any) -> Any:
+    return namespace(a).exp2(log2_rbf(a, b))
+
+
+def matern_parts(exponent: Any) -> tuple[Any, Any]:
+    """Return Matérn-5/2, and its derivative by ``−½ distance²``, from ``log2_rbf``."""
+    xp = namespace(exponent)
+    squared = xp.clip(exponent * (-10 / LOG2_E), 1e-30, None)
+    root = xp.sqrt(squared)
+    decay = xp.exp2(root * -LOG2_E)
+    linear = (root + 1) * decay
+    return linear + squared * decay / 3, linear * (5 / 3)
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """Hyperparameters, for V ordered solution features and C context features.
+
+    A *rate* is one over a lengthscale. A term whose variance is zero is skipped.
+    """
+
+    rates: Any  # (V + C,), shared by the Matérn and RBF terms
+    variances: Any  # Matérn, RBF, squares, quadratic, quadratic that varies with the context
+    varying_rates: Any  # (C,)
+    shift_variances: Any  # (V,), or empty if nothing is aligned
+    shift_rates: Any  # (V, C)
+    shift_ridges: Any  # (V, C): one oblique direction along which each shift may vary
+
+    def map(self, convert: Any) -> Kernel:
+        return Kernel(*(convert(getattr(self, field.name)) for field in fields(self)))
+
+    def scaled(self, z: Any, context: Any) -> Any:
+        return (namespace(z).concatenate([z, context], -1) - 0.5) * self.rates
+
+    def shift_inputs(self, context: Any) -> Any:
+        """Return each shift's view of the context, shape (V, n, C + 1)."""
+        centred = context - 0.5
+        along = (centred * self.shift_ridges[:, None]).sum(-1)[..., None]
+        return namespace(context).concatenate([centred * self.shift_rates[:, None], along], -1)
+
+    def landscape(self, z: Any, context: Any, other_z: Any, other_context: Any) -> Any:
+        """Covariance of ``h`` between all pairs."""
+        xp = namespace(z)
+        matern, smooth, squares, quadratic, varying = self.variances.tolist()
+        exponent = log2_rbf(self.scaled(z, context), self.scaled(other_z, other_context))
+        total = smooth * xp.exp2(exponent) + 1
+        if matern:
+            total = total + matern * matern_parts(exponent)[0]
+        if squares:
+            total = total + (squares * square_basis(z)) @ square_basis(other_z).mT
+            weight = quadratic
+            if varying:
+                rates = self.varying_rates
+                weight = varying * rbf(context * rates, other_context * rates) + quadratic
+            total = total + (linear_basis(z) @ linear_basis(other_z).mT) ** 2 * weight
+        return total
+
+    def landscape_variance(self, z: Any) -> Any:
+        matern, smooth, squares, quadratic, varying = self.variances.tolist()
+        bowls = (quadratic + varying) * (linear_basis(z) ** 2).sum(-1) ** 2
+        return 1 + matern + smooth + squares * (square_basis(z) ** 2).sum(-1) + bowls
+
+    def covariance(self, a: Points, b: Points) -> Any:
+        """Covariance of the linearised model between all pairs."""
+        total = self.landscape(a.z, a.context, b.z, b.context)
+        if len(self.shift_variances):
+            views_a, views_b = self.shift_inputs(a.context), self.shift_inputs(b.context)
+            for v, variance in enumerate(self.shift_variances):
+                slopes = (variance * a.slopes[..., v, None]) * b.slopes[..., None, :, v]
+                total = total + slopes * rbf(views_a[v], views_b[v])
+        return total
+
+    def variance(self, points: Points) -> Any:
+        total = self.landscape_variance(points.z)
+        if len(self.shift_variances):
+            total = total + (points.slopes**2 * self.shift_variances).sum(-1)
+        return total
+
+
+def linear_basis(z: Any) -> Any:
+    xp = namespace(z)
+    ones = xp.ones_like(z.sum(-1)[..., None])
+    return xp.concatenate([ones, (2 * z - 1) * (2 / max(z.shape[-1], 2)) ** 0.5], -1)
+
+
+def square_basis(z: Any) -> Any:
+    xp = namespace(z)
+    return xp.concatenate([xp.ones_like(z.sum(-1)[..., None]), 2 * z - 1, (2 * z - 1) ** 2], -1)
+
+
+@dataclass(frozen=True)
+class Points:
+    """Where the model is linearised: ``slopes`` is ``∂h/∂z`` there."""
+
+    z: Any
+    context: Any
+    slopes: Any
+
+    def __len__(self) -> int:
+        return len(self.z)
+
+    def __getitem__(self, rows: Any) -> Points:
+        return self.map(lambda array: array[rows])
+
+    def map(self, convert: Any) -> Points:
+        return Points(convert(self.z), convert(self.context), convert(self.slopes))

@@ -1,0 +1,60 @@
+"""Torch in float64, without touching the user's settings."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from pmto.surrogates._warp import Array
+
+
+def tensor(array: Any, device: str | torch.device = "cpu") -> Tensor:
+    return torch.as_tensor(np.array(array, order="C"), dtype=torch.float64, device=device)
+
+
+def array(values: Tensor) -> Array:
+    return values.detach().cpu().numpy()
+
+
+def cholesky(matrix: Tensor) -> Tensor:
+    """Factor a covariance, adding to its diagonal, in place, only what rounding demands."""
+    diagonal = matrix.diagonal(dim1=-2, dim2=-1)
+    for jitter in (0.0, 1e-13, 1e-11, 1e-9, 1e-7, 1e-5, 1e-3):
+        diagonal += jitter * diagonal.max()
+        factor, failed = torch.linalg.cholesky_ex(matrix)
+        if not failed.any():
+            return factor
+    raise FloatingPointError("the surrogate's covariance is not finite")
+
+
+def whiten(factor: Tensor, columns: Tensor) -> Tensor:
+    return torch.linalg.solve_triangular(factor, columns, upper=False)
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Use one thread, and gradients, whatever the caller has set.
+
+    These matrices are too small to gain from more, spinning threads would fight the
+    simulators for cores, and results would depend on the number of cores.
+    """
+    before = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        with torch.inference_mode(False), torch.enable_grad():
+            yield
+    finally:
+        torch.set_num_threads(before)
+
+
+@contextmanager
+def seeded_from(rng: np.random.Generator) -> Iterator[None]:
+    """Seed torch's global generator, which BoTorch draws from, and then restore it."""
+    with torch.random.fork_rng(devices=[]):
+        torch.default_generator.manual_seed(int(rng.integers(2**63)))
+        yield
