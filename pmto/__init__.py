@@ -1,1 +1,12 @@
+"""The best solution for every task in a range, from a few hundred evaluations.
+
+``optimize`` runs a study, ``Study.task_model`` returns the answers, and ``Study`` alone
+offers ask and tell.
+"""
+
+from pmto import methods, problems
+from pmto._errors import PmtoWarning, SimulatorError, StorageError
+from pmto._study import Study
+from pmto._task_model import Estimate, TaskModel
+from pmto._trial import Trial
 from pmto.problems import Choice, Integer, Problem, Real

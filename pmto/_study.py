@@ -18,7 +18,7 @@ from pmto._files import Arrays, PathLike
 from pmto._history import OK, PENDING, Evaluations, Event, Ids, best_of_each_task
 from pmto._ledger import Ledger, Plan
 from pmto._store import Store
-from pmto._task_model import TaskModel
+from pmto._task_model import TaskModel, trained_range
 from pmto._trial import Trial, Trials
 from pmto.methods._base import Method, Request, Stream
 from pmto.methods._registry import describe, resolve, revive
@@ -73,6 +73,8 @@ class Study:
                 store.create(json.dumps(header).encode())
             header = _read_header(store)
             _check_same(store.name, header, definition, chosen, seed is not None)
+            if isinstance(method, str):
+                chosen = revive(header["method"])  # A name leaves the options as they were.
         self._start(header, store, chosen)
 
     @classmethod
@@ -184,8 +186,11 @@ class Study:
         self._method._check(self._definition, len(evaluations.costs))
         if self._model is None or self._model[0] != len(evaluations.costs):
             rng = self._definition.generator(Stream.MODEL, len(evaluations.costs))
-            parts = self._method._fit(self._request(evaluations, state, rng))
-            self._model = len(evaluations.costs), TaskModel(self._definition, parts)
+            answers = self._method._fit(self._request(evaluations, state, rng))
+            definition = self._definition
+            tasks = definition.split(evaluations.points[evaluations.ok])[1]
+            box = trained_range(definition.task, tasks, listed=isinstance(definition.tasks, np.ndarray))
+            self._model = len(evaluations.costs), TaskModel(definition, answers, box)
         return self._model[1]
 
     def __repr__(self) -> str:

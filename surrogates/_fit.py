@@ -146,8 +146,6 @@ class Fit:
         """Move the shifts toward the linear model's, as far as the true objective improves."""
         surface = self.posterior.surface
         move = surface.shift(self.points.context) - self.shifts
-        if X.get("fixed"):
-            return self._relinearised(self.shifts + X["fixed"] * move)
         # The slope of the shifts' prior along the move, by the reproducing property.
         rows = self.posterior.rows
         prior_slope = -(surface.weights[:, None] * self.slopes[rows] * move[rows]).sum()
@@ -158,7 +156,6 @@ class Fit:
             if rigid.misfit + length * prior_slope < best.misfit:
                 best, chosen = rigid, length
                 break
-        if X.get("v") == 2: print("      step", chosen, move.mean(0).round(4), move.std(0).round(4), round(best.misfit), round(self.posterior.misfit))
         shifts = self.shifts + chosen * move
         if chosen > X.get("rig", 0.5):
             return self._relinearised(shifts)
@@ -175,7 +172,7 @@ class Fit:
     def refined(self, rounds: int, steps: int, rng: np.random.Generator, scan: bool = False) -> Fit:
         fit = self
         for index in range(rounds):
-            if X.get("robust", 0) and index == 0:
+            if X.get("robust", 1) and index == 0:
                 fit = fit.robust()
             fit = fit.tuned(steps, rng)
             if self.layout.form.aligned:
@@ -184,10 +181,14 @@ class Fit:
                 fit = fit.stepped()
         return fit
 
-    def surprise(self, inputs: Array, costs: Array) -> Array:
-        """Return the negative log density of each unseen row's cost, under Student's t."""
+    def forecast(self, inputs: Array, costs: Array) -> Array:
+        """For unseen rows, return columns: the standardised error, and the log of its unit."""
         mean, points = self.posterior.surface.linearise(inputs)
-        variance = self.posterior.variance(points) + self.noise
-        squared = (self.warp(costs) - mean) ** 2 / variance
-        jacobian = self.warp.log_slope(costs) - np.log(self.warp.scale)
-        return 2.5 * np.log1p(squared / 4) + 0.5 * np.log(variance) - jacobian
+        spread = np.sqrt(self.posterior.variance(points) + self.noise)
+        unit = np.log(spread) - self.warp.log_slope(costs) + np.log(self.warp.scale)
+        return np.column_stack([(self.warp(costs) - mean) / spread, unit])
+
+    def reordered(self, rows: Array) -> Fit:
+        names = ("inputs", "costs", "shifts", "slopes", "extra_noise")
+        moved = replace(self, **{name: getattr(self, name)[rows] for name in names})
+        return moved._on_scale_of(self.warp)

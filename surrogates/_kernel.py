@@ -72,8 +72,9 @@ class Kernel:
     def shift_inputs(self, context: Any) -> Any:
         """Return each shift's view of the context, shape (V, n, C + 1)."""
         centred = context - 0.5
-        along = (centred * self.shift_ridges[:, None]).sum(-1)[..., None]
-        return namespace(context).concatenate([centred * self.shift_rates[:, None], along], -1)
+        each = (slice(None), *[None] * (context.ndim - 1))
+        along = (centred * self.shift_ridges[each]).sum(-1)[..., None]
+        return namespace(context).concatenate([centred * self.shift_rates[each], along], -1)
 
     def landscape(self, z: Any, context: Any, other_z: Any, other_context: Any) -> Any:
         """Covariance of ``h`` between all pairs."""
@@ -141,3 +142,7 @@ class Points:
 
     def map(self, convert: Any) -> Points:
         return Points(convert(self.z), convert(self.context), convert(self.slopes))
+
+    def __add__(self, other: Points) -> Points:
+        names = (field.name for field in fields(self))
+        return Points(*(np.vstack([getattr(self, n), getattr(other, n)]) for n in names))

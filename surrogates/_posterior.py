@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +18,7 @@ from pmto.surrogates._x import X
 
 BASIS_ROWS = X.get("basis", 900)
 BLOCK_ROWS = 128
+ABSORBED_ROWS = 1024
 
 
 def basis_rows(count: int) -> Array:
@@ -46,12 +48,21 @@ class Posterior:
         self.factor = cholesky(matrix)
         if self.exact:
             whitened = whiten(self.factor, self.tensor(targets)[:, None])
-            self.misfit = 0.5 * float(whitened.square().sum())
-            self.complexity = float(self.factor.diagonal().log().sum())
         else:
             whitened = self._absorb_all_rows()
+        self._whitened = whitened
         self.weights = torch.linalg.solve_triangular(self.factor.T, whitened, upper=True)[:, 0]
         self.surface = Surface(kernel, points[self.rows], array(self.weights))
+
+    @property
+    def misfit(self) -> float:
+        """``½ rᵀK⁻¹r``, for an exact posterior."""
+        return 0.5 * float(self._whitened.square().sum())
+
+    @property
+    def complexity(self) -> float:
+        """``½ log det K``, for an exact posterior."""
+        return float(self.factor.diagonal().log().sum())
 
     def tensor(self, values: Array) -> Tensor:
         return tensor(values, self.device)
@@ -62,21 +73,24 @@ class Posterior:
         blocks = (points[start : start + BLOCK_ROWS] for start in starts)
         return torch.cat([self.on_device.covariance(block, self.basis) for block in blocks])
 
+    def _loadings(self) -> Iterator[tuple[Tensor, Tensor, Tensor]]:
+        """Yield blocks of rows: their loadings on the basis and targets, over their spread."""
+        for start in range(0, len(self.points), ABSORBED_ROWS):
+            rows = slice(start, start + ABSORBED_ROWS)
+            points = self.points[rows].map(self.tensor)
+            loadings = whiten(self.factor, self.cross(points).T)
+            unexplained = self.on_device.variance(points) - loadings.square().sum(0)
+            spread = (unexplained.clamp_min(0) + self.tensor(self.noise[rows])).sqrt()
+            yield loadings.div_(spread), self.tensor(self.targets[rows]) / spread, spread
+
     def _absorb_all_rows(self) -> Tensor:
-        points = self.points.map(self.tensor)
-        loadings = whiten(self.factor, self.cross(points).T)
-        unexplained = self.on_device.variance(points) - loadings.square().sum(0)
-        self._spread = (unexplained.clamp_min(0) + self.tensor(self.noise)).sqrt()
-        self._loadings = loadings.div_(self._spread)
-        precision = loadings @ loadings.T
-        precision.diagonal().add_(1)
+        precision = torch.eye(len(self.rows)).to(self.factor)
+        pull = torch.zeros_like(precision[0])
+        for loadings, targets, _ in self._loadings():
+            precision.addmm_(loadings, loadings.T)
+            pull.addmv_(loadings, targets)
         self.inner = cholesky(precision)
-        scaled = self.tensor(self.targets) / self._spread
-        whitened = torch.cholesky_solve((loadings @ scaled)[:, None], self.inner)
-        self._residuals = scaled - (loadings.T @ whitened)[:, 0]
-        self.misfit = 0.5 * float(self._residuals.square().sum() + whitened.square().sum())
-        self.complexity = float(self.inner.diagonal().log().sum() + self._spread.log().sum())
-        return whitened
+        return torch.cholesky_solve(pull[:, None], self.inner)
 
     def explained(self, cross: Tensor) -> tuple[Tensor, Tensor]:
         """Return A and B such that the posterior covariance is the prior's − AᵀA + BᵀB."""
@@ -92,15 +106,43 @@ class Posterior:
         on_device = points.map(self.tensor)
         return array(self.reduce(self.on_device.variance(on_device), self.cross(on_device)))
 
-    def shift_spread(self, context: Array) -> Array:
-        """Return the standard deviation of each shift, shape (n, V)."""
-        spread = np.zeros((len(context), self.points.z.shape[1]))
+    def landscape_spread(self, z: Tensor, context: Tensor) -> Tensor:
+        """Return the standard deviation of ``h``, differentiably."""
+        cross = self.on_device.landscape(z, context, self.basis.z, self.basis.context)
+        return self.reduce(self.on_device.landscape_variance(z), cross).sqrt()
+
+    def _shift_terms(self, context: Array) -> Iterator[tuple[Tensor, Tensor, Tensor]]:
+        """Yield each shift's prior variance, its view of the context, and its cross term."""
         views = self.on_device.shift_inputs(self.tensor(context))
         basis_views = self.on_device.shift_inputs(self.basis.context)
         for v, variance in enumerate(self.on_device.shift_variances):
             cross = variance * rbf(views[v], basis_views[v]) * self.basis.slopes[:, v]
+            yield variance, views[v], cross
+
+    def shift_spread(self, context: Array) -> Array:
+        """Return the standard deviation of each shift, shape (n, V)."""
+        spread = np.zeros((len(context), self.points.z.shape[1]))
+        for v, (variance, _, cross) in enumerate(self._shift_terms(context)):
             spread[:, v] = array(self.reduce(variance, cross).sqrt())
         return spread
+
+    def shift_covariance(self, context: Array) -> Array:
+        """Return the posterior covariance of the shifts, summed over the variables."""
+        total = np.zeros((len(context), len(context)))
+        for variance, view, cross in self._shift_terms(context):
+            removed, returned = self.explained(cross)
+            total += array(variance * rbf(view, view) - removed.T @ removed + returned.T @ returned)
+        return total
+
+    def believing(self, inputs: Array) -> Posterior:
+        """Take pending rows as observed at their mean, which shrinks only the variance."""
+        if not len(inputs):
+            return self
+        mean, new = self.surface.linearise(inputs)
+        shifts = inputs[:, : new.z.shape[1]] - new.z
+        targets = np.concatenate([self.targets, mean - (new.slopes * shifts).sum(axis=1)])
+        noise = np.concatenate([self.noise, np.full(len(new), self.noise.min())])
+        return Posterior(self.kernel, self.points + new, targets, noise, self.device)
 
     @cached_property
     def left_out(self) -> tuple[Array, Array]:
@@ -108,5 +150,9 @@ class Posterior:
         if self.exact:
             precision = torch.cholesky_inverse(self.factor).diagonal()
             return array(self.weights / precision), array(1 / precision)
-        kept = (1 - whiten(self.inner, self._loadings).square().sum(0)).clamp_min(1e-12)
-        return array(self._residuals * self._spread / kept), array(self._spread**2 / kept)
+        errors, variances = [], []
+        for loadings, targets, spread in self._loadings():
+            kept = (1 - whiten(self.inner, loadings).square().sum(0)).clamp_min(1e-12)
+            errors.append((targets - self._whitened[:, 0] @ loadings) * spread / kept)
+            variances.append(spread**2 / kept)
+        return array(torch.cat(errors)), array(torch.cat(variances))

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 import numpy as np
 import torch
+from threadpoolctl import ThreadpoolController
 from torch import Tensor
 
 from pmto.surrogates._warp import Array
@@ -23,9 +25,10 @@ def array(values: Tensor) -> Array:
 
 def cholesky(matrix: Tensor) -> Tensor:
     """Factor a covariance, adding to its diagonal, in place, only what rounding demands."""
-    diagonal = matrix.diagonal(dim1=-2, dim2=-1)
+    diagonal = matrix.detach().diagonal(dim1=-2, dim2=-1)
     for jitter in (0.0, 1e-13, 1e-11, 1e-9, 1e-7, 1e-5, 1e-3):
-        diagonal += jitter * diagonal.max()
+        if jitter:
+            diagonal += jitter * diagonal.max()
         factor, failed = torch.linalg.cholesky_ex(matrix)
         if not failed.any():
             return factor
@@ -34,6 +37,18 @@ def cholesky(matrix: Tensor) -> Tensor:
 
 def whiten(factor: Tensor, columns: Tensor) -> Tensor:
     return torch.linalg.solve_triangular(factor, columns, upper=False)
+
+
+@cache
+def _libraries() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+def with_gradient(function: Callable[[Tensor], Tensor], x: Array, device: str) -> tuple[Array, Array]:
+    """Return a function's value for each row of ``x``, and its gradient by that row."""
+    leaf = tensor(x, device).requires_grad_()
+    values = function(leaf)
+    return array(values), np.nan_to_num(array(torch.autograd.grad(values.sum(), leaf)[0]))
 
 
 @contextmanager
@@ -46,7 +61,7 @@ def one_thread() -> Iterator[None]:
     before = torch.get_num_threads()
     torch.set_num_threads(1)
     try:
-        with torch.inference_mode(False), torch.enable_grad():
+        with _libraries().limit(limits=1), torch.inference_mode(False), torch.enable_grad():
             yield
     finally:
         torch.set_num_threads(before)

@@ -1,0 +1,72 @@
+"""The options of the default method."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from pmto._checks import positive_number
+from pmto._definition import Definition
+from pmto._ledger import Plan
+from pmto.methods._base import Method, Request, check_device
+from pmto.problems._names import suggest
+from pmto.problems._parameters import Array
+from pmto.surrogates._answers import Answers
+
+TASK_CHOICES = ("sobol", "uncertainty")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Auto(Method):
+    """The default method: a fresh task for each evaluation, and the aligned surrogate.
+
+    ``refit_share`` is how much the data grows between fits; a smaller share costs more
+    CPU time. ``task_choice`` is ``"sobol"`` or ``"uncertainty"``.
+
+    ``model(train_X, train_Y)`` may return a fitted BoTorch model to use in place of ours,
+    and ``acquisition(model)`` a BoTorch acquisition function. Inputs are solutions and
+    then tasks in the unit cube; outputs are standardised, and higher is better.
+    """
+
+    name = "auto"
+    _summary = "The default: one surrogate that learns how the landscape slides with the task"
+    _most_rows = 100_000
+
+    refit_share: float = 0.16
+    task_choice: str = "sobol"
+    model: Callable[[Any, Any], Any] | None = None
+    acquisition: Callable[[Any], Any] | None = None
+    device: str = "cpu"
+
+    def __post_init__(self) -> None:
+        share = positive_number("refit_share", self.refit_share, or_zero=True)
+        object.__setattr__(self, "refit_share", share)
+        if self.task_choice not in TASK_CHOICES:
+            hint = suggest(self.task_choice, TASK_CHOICES)
+            raise ValueError(f"task_choice cannot be {self.task_choice!r}. {hint}")
+        for name, call in (("model", "model(train_X, train_Y)"), ("acquisition", "acquisition(model)")):
+            given = getattr(self, name)
+            if given is not None and (not callable(given) or hasattr(given, "training")):
+                raise ValueError(
+                    f"{name} must be a function or class called as {call}, since it is built "
+                    f"anew as results arrive, but got a {type(given).__name__}"
+                )
+        if self.model and self.task_choice != "sobol":
+            raise ValueError("task_choice='uncertainty' needs the aligned surrogate, not model=")
+        check_device(self.device)
+
+    def _check(self, definition: Definition, n_rows: int | None) -> None:
+        super()._check(definition, n_rows)
+        if self.task_choice != "sobol" and definition.tasks is not None:
+            raise ValueError("task_choice='uncertainty' has nothing to choose when tasks= is given")
+
+    def _plan(self, request: Request, count: int, task: Array | None) -> Plan:
+        from pmto.methods._auto_run import AutoRun
+
+        return AutoRun(self, request).plan(count, task)
+
+    def _fit(self, request: Request) -> Answers:
+        from pmto.methods._auto_run import AutoRun
+
+        return AutoRun(self, request).answers()

@@ -1,0 +1,135 @@
+"""One step of the default method. docs/method.md describes it."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pmto._definition import distinct_rows
+from pmto._ledger import Plan
+from pmto.methods._base import Request, Stream
+from pmto.methods._designs import Untried, fixed_tasks, sobol
+from pmto.methods._training import ANSWER_CAUTION, TRIAL_CAUTION, Training
+from pmto.problems._parameters import Array
+from pmto.surrogates._answers import Answers
+from pmto.surrogates._arrays import prefixed, under
+from pmto.surrogates._boundary import Boundary
+from pmto.surrogates._x import X
+
+if TYPE_CHECKING:
+    from pmto.methods._auto import Auto
+    from pmto.methods._guided import Guide
+
+DESIGN_ROWS_PER_PARAMETER = 3
+LEAST_BATCH = 4
+MOST_WAVES = 4
+N_ANCHORS = X.get("anchors", 256)
+HOPELESS_SHARE = 0.15
+
+
+class AutoRun:
+    def __init__(self, options: Auto, request: Request) -> None:
+        self.options, self.request = options, request
+        self.definition, self.rng = request.definition, request.rng
+        self.training, self.untried = Training(request), Untried(request)
+        self.n_drawn = int(request.state.get("n_drawn", 0))
+        self.pool = fixed_tasks(self.definition)
+
+    def plan(self, count: int, task: Array | None) -> Plan:
+        """Return the next batch. Nothing here depends on the budget, so a run can be extended."""
+        evaluations, fitted = self.request.evaluations, under("fitted", self.request.state)
+        design_rows = DESIGN_ROWS_PER_PARAMETER * self.definition.width
+        batch = max(LEAST_BATCH, int(self.options.refit_share * len(evaluations.costs)))
+        if len(evaluations.tried) < design_rows or not self.training.can_teach(design_rows // 3):
+            if not len(evaluations.tried):
+                self._rehearse()
+            missing = design_rows - len(evaluations.tried)
+            size = missing if missing > 0 else batch if len(evaluations.costs) else count
+            points = self.untried.near(self._draw(max(count, size) if task is None else count, task))
+        else:
+            from pmto.surrogates._torch import one_thread
+
+            with one_thread():
+                self.guide.catch_up(least_new_rows=max(2, batch // 2))
+                points = self._guided(max(count, batch) if task is None else count, task)
+            fitted = self.guide.to_arrays()
+        if not len(points) and task is None:
+            points = self.untried.remaining(count, self.pool)
+        state = prefixed("fitted", fitted) | {"n_drawn": np.array(self.n_drawn)}
+        # In Sobol order, a simulator that fails every nth call would seem to fail in a region.
+        return Plan(self.rng.permutation(points), state)
+
+    def answers(self) -> Answers:
+        from pmto.surrogates._torch import one_thread
+
+        space = self.definition.task
+        known = distinct_rows(self.training.inputs[:, self.definition.solution.n_features :])
+        spread = space.to_features(space.from_unit(sobol(len(space), 0, N_ANCHORS, self.rng)))
+        tasks = distinct_rows(np.vstack([known, spread]) if len(known) < N_ANCHORS // 2 else spread)
+        with one_thread():
+            self.guide.catch_up(least_new_rows=1)
+            return self.guide.answers(tasks, self.training.boundary(ANSWER_CAUTION))
+
+    @cached_property
+    def guide(self) -> Guide:
+        from pmto.methods._guided import Guide
+
+        if self.options.model or self.options.acquisition:
+            from pmto.methods._custom import CustomGuide
+
+            return CustomGuide(self.options, self.training)
+        return Guide(self.options, self.training)
+
+    def _rehearse(self) -> None:
+        if self.options.model or self.options.acquisition:
+            from pmto.methods._custom import rehearse
+
+            rehearse(self.options, self.definition)
+
+    def _draw(self, count: int, task: Array | None) -> Array:
+        """Continue the study's Sobol sequence over solutions and tasks."""
+        definition, start = self.definition, self.n_drawn
+        self.n_drawn += count
+        unit = sobol(definition.width, start, count, definition.generator(Stream.DESIGN))
+        # Sobol's first coordinates are its most even, and tasks use them for the whole run.
+        unit_tasks, unit_x = np.split(unit, [len(definition.task)], axis=1)
+        if task is not None:
+            tasks = np.tile(task, (count, 1))
+        elif self.pool is not None:
+            tasks = self.pool[(start + np.arange(count)) % len(self.pool)]
+        else:
+            tasks = definition.task.from_unit(unit_tasks)
+        return np.hstack([definition.solution.from_unit(unit_x), tasks])
+
+    def _guided(self, count: int, task: Array | None) -> Array:
+        definition, boundary = self.definition, self.training.boundary(TRIAL_CAUTION)
+        tasks = definition.split(self._draw(count, task))[1]
+        if task is None and self.options.task_choice == "uncertainty":
+            tasks = self.guide.unsure_tasks(count)
+        # Each repeat of a task is planned with the earlier ones pending.
+        waves = np.minimum(_repeats(tasks), MOST_WAVES - 1)
+        pending, found = self.training.pending, []
+        for wave in np.unique(waves):
+            part = tasks[waves == wave]
+            x = self.guide.propose(definition.task.to_features(part), pending, boundary)
+            found.append(self.untried.near(np.hstack([definition.solution.from_features(x), part])))
+            pending = np.vstack([pending, definition.features(found[-1])])
+        points = np.vstack(found)
+        return self._hopeful(points, boundary) if boundary and task is None else points
+
+    def _hopeful(self, points: Array, boundary: Boundary) -> Array:
+        """Drop most trials at tasks for which no solution seems to work."""
+        hopeless = boundary.clearance(self.definition.features(points))[0] < -0.05
+        kept = ~hopeless | (self.rng.random(len(points)) < HOPELESS_SHARE)
+        return points[kept] if kept.any() else points
+
+
+def _repeats(rows: Array) -> Array:
+    """For each row, how many equal rows come before it."""
+    groups = np.unique(rows, axis=0, return_inverse=True)[1]
+    order = np.argsort(groups, kind="stable")
+    repeats = np.empty(len(rows))
+    repeats[order] = np.arange(len(rows)) - np.searchsorted(groups[order], groups[order])
+    return repeats

@@ -1,0 +1,82 @@
+"""Space-filling points, and the promise that no point is paid for twice."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator
+from itertools import product
+
+import numpy as np
+from scipy.stats import qmc
+
+from pmto._definition import Definition, distinct_rows
+from pmto.methods._base import Request, Stream
+from pmto.problems._parameters import Array
+from pmto.problems._space import Space
+
+
+def sobol(size: int, start: int, count: int, rng: np.random.Generator) -> Array:
+    """Return rows ``start`` to ``start + count`` of a scrambled Sobol sequence."""
+    engine = qmc.Sobol(size, rng=rng)
+    if start:
+        engine.fast_forward(start)
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        return engine.random(count)
+
+
+def latin_hypercube(space: Space, count: int, rng: np.random.Generator) -> Array:
+    return space.from_unit(qmc.LatinHypercube(len(space), rng=rng).random(count))
+
+
+def fixed_tasks(definition: Definition, default_count: int | None = None) -> Array | None:
+    """Return the codes of the listed tasks, or a Latin hypercube of the counted ones."""
+    tasks = default_count if definition.tasks is None else definition.tasks
+    if not isinstance(tasks, int):
+        return tasks
+    rng = definition.generator(Stream.TASKS)
+    return distinct_rows(latin_hypercube(definition.task, tasks, rng))
+
+
+def _every_point(space: Space) -> Iterator[tuple[int, ...]]:
+    return product(*(range(int(low), int(high) + 1) for low, high in space.code_bounds.T))
+
+
+class Untried:
+    """Hands out points that differ from all that are told, pending or already handed out."""
+
+    def __init__(self, request: Request) -> None:
+        self._definition, self._rng = request.definition, request.rng
+        self._seen = {row.tobytes() for row in request.evaluations.tried + 0.0}
+
+    def claim(self, point: Array) -> bool:
+        key, before = (point + 0.0).tobytes(), len(self._seen)
+        self._seen.add(key)
+        return len(self._seen) > before
+
+    def near(self, points: Array) -> Array:
+        """Move repeats to an untried solution nearby; drop those whose task has none."""
+        found = (next(filter(self.claim, self._around(point)), None) for point in points)
+        kept = [point for point in found if point is not None]
+        return np.array(kept).reshape(len(kept), self._definition.width)
+
+    def _around(self, point: Array) -> Iterator[Array]:
+        yield point
+        space = self._definition.solution
+        x, task = self._definition.split(point)
+        radii = np.geomspace(0.01, 1, 60)[:, None]
+        unit = space.to_unit(x[None]) + radii * self._rng.standard_normal((len(radii), len(x)))
+        moved = space.from_unit(np.clip(unit, 0, 1))
+        yield from np.hstack([moved, np.tile(task, (len(moved), 1))])
+        if space.n_points <= 4 * len(self._seen):
+            yield from (np.concatenate([other, task]) for other in _every_point(space))
+
+    def remaining(self, count: int, tasks: Array | None) -> Array:
+        """Return what is left of a finite space, at ``tasks`` or else at any task."""
+        definition, found = self._definition, []
+        if tasks is not None or definition.task.n_points <= 4 * len(self._seen):
+            x = definition.solution.code_bounds[0]
+            for task in _every_point(definition.task) if tasks is None else tasks:
+                found.extend(self.near(np.concatenate([x, task])[None]))
+                if len(found) >= count:
+                    break
+        return np.array(found).reshape(len(found), definition.width)

@@ -1,0 +1,131 @@
+"""What a model file holds, and how it answers: plain NumPy, one row at a time."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pmto.surrogates._arrays import flatten, prefixed, restore, under
+from pmto.surrogates._boundary import Boundary
+from pmto.surrogates._domain import Domain, climb, is_continuous, lowest, scored
+from pmto.surrogates._seeker import Mean, Seeker, carried
+from pmto.surrogates._surface import Centres, Surface, chunks, rowwise
+from pmto.surrogates._warp import Array, Warp
+from pmto.surrogates._x import X
+
+NEAREST_ANCHORS = X.get("near", 4)
+POLISH_STEPS = X.get("pol", 12)
+OTHER_BASIN = 0.1
+TASKS_AT_ONCE = 2048
+
+
+@dataclass(frozen=True)
+class CostModel:
+    """The surrogate's mean and variance, with the 5 and 95 % quantiles of its errors."""
+
+    surface: Surface
+    warp: Warp
+    row_noise: Array
+    noise: float
+    error_quantiles: Array
+
+    @cached_property
+    def _whitener(self) -> Array:
+        # Rebuilt, since it would make the file many times larger.
+        basis = self.surface.basis
+        matrix = self.surface.kernel.covariance(basis, basis) + np.diag(self.row_noise)
+        values, vectors = np.linalg.eigh(matrix)
+        return vectors / np.sqrt(np.maximum(values, self.row_noise.min()))
+
+    def interval(self, inputs: Array) -> Array:
+        """Return columns: the expected cost, and the ends of its 90 % interval."""
+        surface = self.surface
+        mean, points = surface.linearise(inputs)
+        variance = surface.kernel.variance(points)
+        for rows in chunks(len(inputs), len(surface.basis) // 4):
+            cross = surface.kernel.covariance(points[rows].map(lambda a: a[:, None]), surface.basis)
+            variance[rows] -= np.square(rowwise(cross[:, 0], self._whitener)).sum(axis=1)
+        spread = np.sqrt(np.maximum(variance, 0) + self.noise)
+        return self.warp.invert(mean[:, None] + spread[:, None] * [0, *self.error_quantiles])
+
+
+@dataclass(frozen=True)
+class Anchors:
+    """The aligned best solutions of some tasks, from which a search for any task starts.
+
+    ``retreats`` step back from a best solution that lies too near a steep rise.
+    """
+
+    tasks: Array
+    solutions: Array
+    retreats: Array
+
+    def answer(self, tasks: Array, seeker: Seeker, surface: Surface) -> Array:
+        closeness = Centres(self.tasks).log2_rbf(tasks)
+        count = min(NEAREST_ANCHORS, len(self.tasks))
+        nearest = np.argpartition(-closeness, count - 1, axis=1)[:, :count]
+        candidates = carried(surface, self.solutions[nearest], tasks)
+        scores = scored(seeker.score, candidates, tasks)
+        first = lowest(candidates, scores)
+        x, source = seeker.polish(first, tasks, POLISH_STEPS), lowest(nearest, scores)
+        # Where the best solution jumps, the anchors disagree, and both basins get a search.
+        scores[np.abs(candidates - first[:, None]).max(axis=2) < OTHER_BASIN] = np.inf
+        if len(rows := np.flatnonzero(np.isfinite(scores).any(axis=1))):
+            second = seeker.polish(lowest(candidates, scores)[rows], tasks[rows], POLISH_STEPS)
+            both = scored(seeker.score, np.stack([x[rows], second], axis=1), tasks[rows])
+            wins = both[:, 1] < both[:, 0]
+            x[rows[wins]], source[rows[wins]] = second[wins], lowest(nearest, scores)[rows[wins]]
+        return np.clip(x + self.retreats[source], 0, 1)
+
+
+@dataclass(frozen=True)
+class PerVariable:
+    """One RBF GP from the task to each solution feature: the PMTO paper's task model."""
+
+    tasks: Array
+    rates: Array  # (solution features, task features)
+    weights: Array  # (solution features, tasks)
+    means: Array
+
+    def answer(self, tasks: Array, seeker: Seeker, surface: Surface) -> Array:
+        columns = [
+            rowwise(Centres(self.tasks * rates).rbf(tasks * rates), weights[:, None])
+            for rates, weights in zip(self.rates, self.weights, strict=True)
+        ]
+        return np.clip(np.hstack(columns) + self.means, 0, 1)
+
+
+RULES: dict[str, type[Anchors | PerVariable]] = {"anchors": Anchors, "per_variable": PerVariable}
+
+
+@dataclass(frozen=True)
+class Answers:
+    rule: Anchors | PerVariable
+    costs: CostModel
+    boundary: Boundary | None
+
+    def solutions(self, tasks: Array, domain: Domain) -> Array:
+        """Return solution features for rows of task features."""
+        seeker = Seeker(Mean(self.costs.surface), domain, self.boundary)
+        x = np.empty((len(tasks), domain.n_features))
+        for start in range(0, len(tasks), TASKS_AT_ONCE):
+            part = tasks[rows := slice(start, start + TASKS_AT_ONCE)]
+            x[rows] = seeker.kept_inside(self.rule.answer(part, seeker, self.costs.surface), part)
+            if self.boundary and not is_continuous(domain):
+                x[rows] = climb(self.boundary.toll, domain, x[rows], part)
+        return x
+
+    def to_arrays(self) -> dict[str, Any]:
+        rule = next(name for name, kind in RULES.items() if isinstance(self.rule, kind))
+        arrays = prefixed(rule, flatten(self.rule)) | prefixed("costs", flatten(self.costs))
+        return arrays | (prefixed("boundary", flatten(self.boundary)) if self.boundary else {})
+
+    @classmethod
+    def from_arrays(cls, arrays: dict[str, Any]) -> Answers:
+        [rule] = [restore(kind, part) for n, kind in RULES.items() if (part := under(n, arrays))]
+        edge = under("boundary", arrays)
+        costs = restore(CostModel, under("costs", arrays))
+        return cls(rule, costs, restore(Boundary, edge) if edge else None)

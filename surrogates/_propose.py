@@ -1,0 +1,115 @@
+"""The next solution to try for each task, from the aligned surrogate."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from pmto.surrogates._boundary import Boundary
+from pmto.surrogates._domain import Domain
+from pmto.surrogates._fit import Fit
+from pmto.surrogates._posterior import Posterior
+from pmto.surrogates._search import Rows, Slope
+from pmto.surrogates._seeker import Mean, Objective, Seeker, carried
+from pmto.surrogates._surface import Surface
+from pmto.surrogates._torch import array, with_gradient
+from pmto.surrogates._warp import Array
+from pmto.surrogates._x import X
+
+WIDTH = X.get("beta", 1.0)
+PROBED_SHARE = X.get("frac", 0.4)
+LONGEST_PROBE = 0.4
+
+
+@dataclass(frozen=True)
+class Optimism(Objective):
+    """``mean − width · sd`` of the landscape ``h``, with the shifts taken as known."""
+
+    posterior: Posterior
+    surface: Surface
+    width: float
+
+    def values(self, inputs: Array) -> Array:
+        mean, points = self.surface.linearise(inputs)
+        on_device = points.map(self.posterior.tensor)
+        return mean - self.width * array(self.posterior.landscape_spread(on_device.z, on_device.context))
+
+    def along(self, context: Array) -> Slope:
+        posterior, mean = self.posterior, Mean(self.surface).along(context)
+        shift, on_device = self.surface.shift(context), posterior.tensor(context)
+
+        def slope(x: Array, rows: Rows) -> tuple[Array, Array]:
+            values, gradients = mean(x, rows)
+            spread, widening = with_gradient(
+                lambda z: posterior.landscape_spread(z, on_device[rows]), x - shift[rows], posterior.device
+            )
+            return values - self.width * spread, gradients - self.width * widening
+
+        return slope
+
+
+def starts(fit: Fit, domain: Domain, tasks: Array, n_random: int, rng: np.random.Generator) -> Array:
+    """Random solutions; then the aligned solutions of the nearest tasks and of the best rows."""
+    size, count = domain.n_features, len(tasks)
+    aligned = np.hstack([fit.points.z, fit.inputs[:, domain.n_ordered : size]])
+    # The jitter varies the choice among the many rows that a fixed task has.
+    known = fit.inputs[:, size:] + 1e-9 * rng.random(fit.inputs[:, size:].shape)
+    nearest = cKDTree(known).query(tasks, [*range(1, min(40, len(known)) + 1)])[1]
+    good = np.take_along_axis(nearest, fit.costs[nearest].argsort(axis=1)[:, :2], axis=1)
+    best = np.tile(fit.costs.argsort()[:3], (count, 1))
+    rows = np.hstack([nearest[:, :7], good, best])
+    drawn = domain.draw(count * n_random, rng).reshape(count, n_random, size)
+    return np.concatenate([drawn, carried(fit.posterior.surface, aligned[rows], tasks)], axis=1)
+
+
+def propose(
+    fit: Fit,
+    domain: Domain,
+    boundary: Boundary | None,
+    tasks: Array,
+    pending: Array,
+    rng: np.random.Generator,
+) -> Array:
+    """Return solution features for rows of task features."""
+    posterior, surface = fit.posterior.believing(pending), fit.posterior.surface
+    on_mean = Seeker(Mean(surface), domain, boundary)
+    hopeful = replace(on_mean, objective=Optimism(posterior, surface, WIDTH))
+    n_random, found = X.get("nrand", 9), []
+    for part in np.array_split(tasks, -(-len(tasks) // 200)):
+        candidates = starts(fit, domain, part, n_random, rng)
+        minima = on_mean.polish_each(on_mean.leading(candidates, part, X.get("npol", 2)), part, 8)
+        if X.get("lcbrand", 1):
+            minima = np.concatenate([minima, candidates[:, :n_random]], axis=1)
+        x = hopeful.polish(hopeful.best_of(minima, part), part, 8)
+        size = domain.n_ordered
+        if size:
+            context = np.hstack([x[:, size:], part])
+            draw = posterior.shift_spread(context) * rng.standard_normal((len(x), size))
+            x[:, :size] = np.clip(x[:, :size] + draw + _probes(fit, x[:, :size], context, rng), 0, 1)
+        found.append(on_mean.kept_inside(x, part))
+    return np.vstack(found)
+
+
+def _probes(fit: Fit, x: Array, context: Array, rng: np.random.Generator) -> Array:
+    """Steps up the sides of the valley, for a share of the rows.
+
+    The floor of a valley has no slope, and so says nothing of where the valley lies.
+    Each step ends where the mean has risen by a few times the noise.
+    """
+    steps, rows = np.zeros_like(x), np.flatnonzero(rng.random(len(x)) < PROBED_SHARE)
+    if not len(rows):
+        return steps
+    directions = rng.standard_normal(x[rows].shape)
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    rises = np.sqrt(fit.noise) * np.exp(rng.uniform(np.log(0.3), np.log(X.get("rise", 30)), len(rows)))
+    mean, every = Mean(fit.posterior.surface).along(context[rows]), np.arange(len(rows))
+    floor = mean(x[rows], every)[0]
+    short, long = np.full(len(rows), 1e-4), np.full(len(rows), LONGEST_PROBE)
+    for _ in range(7):
+        middle = np.sqrt(short * long)
+        risen = mean(np.clip(x[rows] + directions * middle[:, None], 0, 1), every)[0] - floor > rises
+        short, long = np.where(risen, short, middle), np.where(risen, middle, long)
+    steps[rows] = directions * long[:, None]
+    return steps
