@@ -6,7 +6,27 @@ offers ask and tell.
 
 from pmto import methods, problems
 from pmto._errors import PmtoWarning, SimulatorError, StorageError
+from pmto._optimize import optimize
 from pmto._study import Study
 from pmto._task_model import Estimate, TaskModel
 from pmto._trial import Trial
 from pmto.problems import Choice, Integer, Problem, Real
+
+__all__ = [
+    "Choice",
+    "Estimate",
+    "Integer",
+    "PmtoWarning",
+    "Problem",
+    "Real",
+    "SimulatorError",
+    "StorageError",
+    "Study",
+    "TaskModel",
+    "Trial",
+    "__version__",
+    "methods",
+    "optimize",
+    "problems",
+]
+__version__ = "0.1.0"

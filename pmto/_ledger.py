@@ -49,7 +49,7 @@ class Change:
 
 
 @contextmanager
-def _interrupt_held() -> Iterator[None]:
+def interrupt_held() -> Iterator[None]:
     """Let Ctrl-C take effect only after the block."""
     previous = signal.getsignal(signal.SIGINT)
     if threading.current_thread() is not threading.main_thread() or not callable(previous):
@@ -81,14 +81,14 @@ class Ledger:
     def reading(self) -> Iterator[History]:
         with self._lock:
             if self.store:
-                with _interrupt_held(), self.store.session() as session:
+                with interrupt_held(), self.store.session() as session:
                     self._catch_up(session)
             yield self.history
 
     @contextmanager
     def writing(self) -> Iterator[Change]:
         change = Change()
-        with self._lock, _interrupt_held():
+        with self._lock, interrupt_held():
             with self.store.session(write=True) if self.store else nullcontext() as session:
                 if session:
                     self._catch_up(session)

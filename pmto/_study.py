@@ -7,7 +7,7 @@ import secrets
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from pmto._errors import warn
 from pmto._files import Arrays, PathLike
 from pmto._history import OK, PENDING, Evaluations, Event, Ids, best_of_each_task
 from pmto._ledger import Ledger, Plan
+from pmto._model_cache import ModelCache
 from pmto._store import Store
 from pmto._task_model import TaskModel, trained_range
 from pmto._trial import Trial, Trials
@@ -25,9 +26,6 @@ from pmto.methods._registry import describe, resolve, revive
 from pmto.problems._goal import Goal, Outcomes
 from pmto.problems._parameters import Array
 from pmto.problems._space import Space, SpaceLike
-
-if TYPE_CHECKING:
-    from pmto._tables import TableLike
 
 
 class Study:
@@ -95,7 +93,7 @@ class Study:
         self._planned_budget: int | None = header["budget"]
         self._ledger = Ledger(self._definition, store)
         self._said: set[str] = set()
-        self._model: tuple[int, TaskModel] | None = None
+        self._models = ModelCache(store, describe(method))
         with self._ledger.reading():
             pass  # Damage shows now, not at some later call.
 
@@ -155,19 +153,20 @@ class Study:
         with self._ledger.writing() as change:
             self._ledger.add(change, point[None], outcomes)
 
-    def add_table(self, table: TableLike) -> int:
+    def add_table(self, table: Any, *, value: str | None = None, sheet: str | None = None) -> int:
         """Add the results in a CSV, TSV or xlsx file or a data frame; return how many were new.
 
-        Columns match by name. Rows that the study already holds are skipped, and a table
-        with a bad cell changes nothing.
+        Columns match by name, and ``value`` names the results' column if it is not "value" or
+        the objective. Rows that the study already holds are skipped, and a table with a bad
+        cell changes nothing.
         """
-        from pmto._trial_tables import add_table
+        from pmto._tables._trials import add_table
 
-        return add_table(self, table)
+        return add_table(self, table, value, sheet)[0]
 
     def export(self, path: PathLike) -> None:
         """Write every trial to a ``.csv`` or ``.tsv`` file, which ``add_table`` reads back."""
-        from pmto._trial_tables import export
+        from pmto._tables._trials import export
 
         export(self, path)
 
@@ -181,17 +180,17 @@ class Study:
     def task_model(self) -> TaskModel:
         """Fit a task model to the results so far. This does not change the trials to come."""
         evaluations, state, _ = self._snapshot()
+        definition, count = self._definition, len(evaluations.costs)
         if not evaluations.ok.any():
             raise ValueError("a task model needs at least one successful evaluation; there is none")
-        self._method._check(self._definition, len(evaluations.costs))
-        if self._model is None or self._model[0] != len(evaluations.costs):
-            rng = self._definition.generator(Stream.MODEL, len(evaluations.costs))
+        if (model := self._models.get(count)) is None:
+            self._method._check(definition, count)
+            rng = definition.generator(Stream.MODEL, count)
             answers = self._method._fit(self._request(evaluations, state, rng))
-            definition = self._definition
             tasks = definition.split(evaluations.points[evaluations.ok])[1]
-            box = trained_range(definition.task, tasks, listed=isinstance(definition.tasks, np.ndarray))
-            self._model = len(evaluations.costs), TaskModel(definition, answers, box)
-        return self._model[1]
+            model = TaskModel(definition, answers, trained_range(definition, tasks))
+            self._models.put(count, model)
+        return model
 
     def __repr__(self) -> str:
         with self._ledger.reading() as history:
@@ -246,9 +245,11 @@ class Study:
             if refresh:
                 return True
 
-    def _take(self, count: int, *, at_least: int = 0) -> Ids:
-        """Turn up to ``count`` queued points into pending trials."""
+    def _take(self, count: int, *, at_least: int = 0, total: int | None = None) -> Ids:
+        """Turn up to ``count`` queued points into pending trials, to at most ``total`` trials."""
         with self._ledger.writing() as change:
+            if total is not None:
+                count = min(count, max(total - self._ledger.history.size, 0))
             points = self._ledger.queue[:count]
             change.take = len(points) if len(points) >= at_least else 0
             ids = self._ledger.history.next_ids(change.take)

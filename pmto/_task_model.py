@@ -7,7 +7,7 @@ import zipfile
 import zlib
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -75,14 +75,28 @@ class TaskModel:
 
     def save(self, path: PathLike) -> None:
         """Write one ``.npz`` file, under exactly this name."""
-        header = {"format": FORMAT_NAME, "version": FORMAT_VERSION} | self._definition.to_json()
-        arrays = {"header": np.array(json.dumps(header)), "trained_range": self._trained_range}
         with replacing(path) as file:
-            file.write(pack(arrays | self._answers.to_arrays()))
+            file.write(self._packed())
 
     @classmethod
     def load(cls, path: PathLike) -> TaskModel:
-        header, arrays = _read(Path(path).expanduser())
+        """Read a model file. A damaged, foreign or newer one raises ``ValueError``."""
+        path = Path(path).expanduser()
+        if not path.is_file():
+            raise FileNotFoundError(f"there is no model file {path}")
+        if is_database(path):
+            raise ValueError(f"{path} is a study file. Use Study.open(path).task_model().")
+        with path.open("rb") as file:
+            return cls._unpacked(file, str(path))
+
+    def _packed(self) -> bytes:
+        header = {"format": FORMAT_NAME, "version": FORMAT_VERSION} | self._definition.to_json()
+        arrays = {"header": np.array(json.dumps(header)), "trained_range": self._trained_range}
+        return pack(arrays | self._answers.to_arrays())
+
+    @classmethod
+    def _unpacked(cls, file: IO[bytes], path: str) -> TaskModel:
+        header, arrays = _read(file, path)
         try:
             definition = Definition.from_json(header)
             model = cls(definition, Answers.from_arrays(arrays), arrays["trained_range"])
@@ -129,15 +143,15 @@ class TaskModel:
         return f"{which} outside the trained range{within}. Do not rely on the answer."
 
 
-def trained_range(space: Space, tasks: Array, *, listed: bool) -> Array:
+def trained_range(definition: Definition, tasks: Array) -> Array:
     """Return the box, in features, of the tasks that worked.
 
     Tasks drawn from a range never quite reach its ends, so a gap that such a draw
     would leave is not counted as untrained.
     """
-    features = space.to_features(tasks)
+    features = definition.task.to_features(tasks)
     low, high = features.min(axis=0), features.max(axis=0)
-    if not listed:
+    if not isinstance(definition.tasks, np.ndarray):
         slack = min(0.25, 4 / len(np.unique(tasks, axis=0))) * (high - low > 0.5)
         low, high = np.where(low <= slack, 0, low), np.where(high >= 1 - slack, 1, high)
     return np.array([low, high])
@@ -156,18 +170,13 @@ def _in_form(space: Space, x: Array, form: str, given: Any) -> Any:
     return space.by_name(x[0]) if form == "dict" else [space.by_name(row) for row in x]
 
 
-def _read(path: Path) -> tuple[dict[str, Any], Arrays]:
-    if not path.is_file():
-        raise FileNotFoundError(f"there is no model file {path}")
-    if is_database(path):
-        raise ValueError(f"{path} is a study file. Use Study.open(path).task_model().")
-    with path.open("rb") as file:
-        if file.read(2) != b"PK":
-            raise ValueError(f"{path} is not a pmto model file")
-        try:
-            arrays = unpack(file)
-        except _DAMAGE as error:
-            raise ValueError(f"{path} is damaged, or not a pmto model file: {error}") from error
+def _read(file: IO[bytes], path: str) -> tuple[dict[str, Any], Arrays]:
+    if file.read(2) != b"PK":
+        raise ValueError(f"{path} is not a pmto model file")
+    try:
+        arrays = unpack(file)
+    except _DAMAGE as error:
+        raise ValueError(f"{path} is damaged, or not a pmto model file: {error}") from error
     try:
         header = json.loads(str(arrays.pop("header")))
         newer = {FORMAT_NAME: header["version"]}[header["format"]] > FORMAT_VERSION

@@ -55,14 +55,14 @@ def describe_error(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}"[:LONGEST_REASON].removesuffix(": ")
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     """Return data that JSON can hold, so that an odd output cannot lose the result."""
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
+        return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
     return value if value is None or isinstance(value, str | int | float) else repr(value)
 
 
@@ -108,7 +108,7 @@ class Goal:
         None, NaN, an infinity and an exception are failures. So is anything else, unless
         ``strict``, which raises for it: a caller who is still there can put it right.
         """
-        outputs = {0: _plain(returned)} if isinstance(returned, Mapping) else {}
+        outputs = {0: plain(returned)} if isinstance(returned, Mapping) else {}
         try:
             return Outcomes(np.array([self._numbers(returned)]), {}, outputs)
         except ValueError as error:

@@ -1,0 +1,3 @@
+from pmto._cli._app import main
+
+main()

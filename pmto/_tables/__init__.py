@@ -1,0 +1,1 @@
+"""Tables in and out: one reader for results and for tasks, and one writer."""

@@ -1,0 +1,127 @@
+"""Single cells: numbers as people and programs write them, and the options of a choice."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from typing import Any
+
+from pmto._text import folded
+from pmto.problems._parameters import Choice
+
+_SIGNS = str.maketrans("−–\u00a0\u202f\u2009’", "--   '", "\ufeff\u200b\u200e\u200f")
+_PLAIN = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[eEdDqQ]([+-]?\d+))?", re.ASCII)
+_SHORT_EXPONENT = re.compile(r"([+-]?\d?\.\d+)([+-]\d{3})", re.ASCII)  # Fortran's 1.5-103.
+_NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)", re.IGNORECASE)
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+_GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([., '])(?:\d{2,3}\2)*\d{3})(?:(?!\2)([.,])(\d*))?")
+_TRUTH = {
+    **dict.fromkeys(("true", "yes", "y", "t", "1", "1.0", "wahr", "vrai", "verdadero"), True),
+    **dict.fromkeys(("false", "no", "n", "f", "0", "0.0", "falsch", "faux", "falso"), False),
+}
+_FORMULA = re.compile(r"'*(?:\s*[=+\-@＝＋－＠]|[\t\r\n])")
+
+
+def parse_number(text: str) -> float:
+    """Read a number with a decimal point, Fortran's ``1.5D+03`` included."""
+    plain = text.translate(_SIGNS).strip()
+    if match := _PLAIN.fullmatch(plain) or _SHORT_EXPONENT.fullmatch(plain):
+        return float(f"{match[1]}e{match[2] or 0}")
+    if _NOT_FINITE.fullmatch(plain):
+        return float(plain)
+    raise ValueError(f"{text[:80]!r} is not a number")
+
+
+def is_blank(cell: Any) -> bool:
+    return cell is None or (isinstance(cell, str) and not cell.strip())
+
+
+def decimal_marks(cells: Iterable[Any]) -> set[str]:
+    """Return the decimal marks that the cells show beyond doubt."""
+    marks = set()
+    for cell in cells:
+        if isinstance(cell, str) and not _EITHER.fullmatch(cell := cell.translate(_SIGNS).strip()):
+            if grouped := _GROUPED.fullmatch(cell):
+                marks.add(grouped[3] or {".": ",", ",": "."}.get(grouped[2], ""))
+            elif _PLAIN.fullmatch(cell.replace(",", ".")):
+                marks.add("," if "," in cell else "." if "." in cell else "")
+    return marks - {""}
+
+
+class Numbers:
+    """Reads a column. ``1,234`` follows the column's other cells, or else the table's."""
+
+    def __init__(self, cells: list[Any], table_mark: Callable[[], str | None]) -> None:
+        self._cells, self._table_mark = cells, table_mark
+        self._mark: str | None = None
+
+    def __call__(self, cell: Any) -> Any:
+        if not isinstance(cell, str):
+            return cell
+        text = cell.translate(_SIGNS).strip().removeprefix("'")
+        if text.startswith('="') and text.endswith('"'):
+            text = text[2:-1]
+        grouped = _GROUPED.fullmatch(text)
+        if grouped and not (_EITHER.fullmatch(text) and self._decimal_mark(text) == grouped[2]):
+            return float(f"{grouped[1].replace(grouped[2], '')}.{grouped[4] or 0}")
+        with suppress(ValueError):
+            return parse_number(text.replace(",", "."))
+        hint = ". Write it without a unit or a % sign" if re.match(r"[+-]?[\d.,]+ *[%a-zA-Z]", text) else ""
+        raise ValueError(f"{cell[:80]!r} is not a number{hint}")
+
+    def _decimal_mark(self, text: str) -> str:
+        if self._mark is None:
+            own = decimal_marks(self._cells)
+            self._mark = own.pop() if len(own) == 1 else None if own else self._table_mark()
+        if self._mark is None:
+            whole, decimal = re.sub("[.,]", "", text), float(text.replace(",", "."))
+            raise ValueError(
+                f"{text!r} is ambiguous: {whole} with a thousands separator, or {decimal} with a "
+                f"decimal mark. Write {whole} or {decimal:.4f}"
+            )
+        return self._mark
+
+
+def guarded(text: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    return f"'{text}" if _FORMULA.match(text) else text
+
+
+def unguarded(text: str) -> str:
+    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
+
+
+def labels(choice: Choice) -> list[Any]:
+    """Return each option as it is exported: quoted if it would be blank, or look like another."""
+    counts = Counter(map(str, choice.options))
+    return [
+        repr(option) if option is None or is_blank(option) or counts[str(option)] > 1 else option
+        for option in choice.options
+    ]
+
+
+def option_reader(choice: Choice, numbers: Numbers) -> Callable[[Any], Any]:
+    exact = dict(zip(map(str, labels(choice)), choice.options, strict=True))
+    spellings = Counter(map(folded, exact))
+    loose = {folded(label): option for label, option in exact.items() if spellings[folded(label)] == 1}
+    truths = [option for option in choice.options if isinstance(option, bool)]
+
+    def read(cell: Any) -> Any:
+        if is_blank(cell) or cell != cell:  # A data frame's missing value is NaN.
+            return "" if cell == "" and "" in choice.options else None
+        if not isinstance(cell, str) and cell in choice.options:
+            return cell
+        text = unguarded(str(cell))
+        for known, key in ((exact, text), (exact, text.strip()), (loose, folded(text))):
+            if key in known:
+                return known[key]
+        if _TRUTH.get(folded(text)) in truths:
+            return _TRUTH[folded(text)]
+        with suppress(ValueError):
+            if (number := numbers(cell)) in choice.options:
+                return number
+        return cell
+
+    return read
