@@ -1,0 +1,127 @@
+"""``pmto query``, ``export``, ``status`` and ``list``."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from pmto._cli._setup import open_study
+from pmto._cli._shared import (
+    AsJson,
+    Sheet,
+    StudyPath,
+    TaskValues,
+    aligned,
+    emit,
+    file_or_input,
+    note,
+    read_tasks,
+    typed_task,
+)
+from pmto._errors import warn
+from pmto._files import is_database
+from pmto._tables._reader import space_columns
+from pmto._tables._trials import SEPARATORS
+from pmto._tables._writer import as_text, space_cells
+from pmto._task_model import TaskModel
+from pmto.methods._registry import METHODS
+from pmto.problems._catalogue import FAMILIES
+
+COMMONEST_FAILURES = 3
+
+
+def _model_of(target: str) -> TaskModel:
+    path = Path(target).expanduser()
+    is_model = path.is_file() and not is_database(path) and path.suffix not in (".toml", ".pmto")
+    return TaskModel.load(path) if is_model or path.suffix == ".npz" else open_study(target).task_model()
+
+
+def query(
+    source: Annotated[str, Argument(help="A model file, a study file or a study.toml.")],
+    task: TaskValues = None,
+    tasks: Annotated[str | None, Option(metavar="FILE", help="A table of tasks, or - for input.")] = None,
+    sheet: Sheet = None,
+    as_json: AsJson = False,
+) -> None:
+    """Print the best solution for a task; for a table of tasks, as CSV."""
+    if (task and tasks) or (sheet and not tasks):
+        raise ValueError("give either NAME=VALUE pairs, or --tasks with or without --sheet")
+    model = _model_of(source)
+    if tasks:
+        codes = read_tasks(model.task, file_or_input(tasks), bounded=False, sheet=sheet)
+    else:
+        codes = typed_task(model.task, task or [], bounded=False)
+    x, numbers = model._estimate(codes)
+    if numbers["outside"].any():
+        warn(model._outside_message(codes, numbers["outside"]))
+    columns = {name: column.tolist() for name, column in numbers.items()}
+    answers = [
+        {"task": model.task.by_name(codes[row]), "x": model.solution.by_name(x[row])}
+        | {name: column[row] for name, column in columns.items()}
+        for row in range(len(x) if as_json or not tasks else 0)
+    ]
+    if tasks:
+        names = space_columns(model.task, model.solution, reserved=columns)
+        cells = space_cells(model.task, codes, names) | space_cells(model.solution, x, names)
+        emit(answers, as_text(cells | columns), as_json)
+    else:
+        emit(answers[0], _worded(model, answers[0]), as_json)
+
+
+def _worded(model: TaskModel, answer: dict[str, Any]) -> str:
+    lines = []
+    for name, value in answer["x"].items():
+        shown = f"{value:.7g}" if isinstance(value, float) else value
+        lines.append(f"{name} = {shown} {getattr(model.solution[name], 'unit', '')}".rstrip())
+    expected = "expected value {value:.6g} (90 %: {low:.6g} to {high:.6g})".format(**answer)
+    return "\n".join([*lines, expected])
+
+
+def export(
+    study: StudyPath,
+    file: Annotated[Path, Argument(help="A .npz for the task model; a .csv or .tsv for the trials.")],
+) -> None:
+    """Write a study's task model, or its trials, to a file."""
+    if file.suffix.lower() == ".npz":
+        open_study(study).task_model().save(file)
+    elif file.suffix.lower() in SEPARATORS:
+        open_study(study).export(file)
+    else:
+        raise ValueError(f"{file} must end in .npz for the task model, or .csv or .tsv for the trials")
+    note(f"Wrote {file}.")
+
+
+def status(study: StudyPath, as_json: AsJson = False) -> None:
+    """Show how far a study is, and why trials failed."""
+    opened = open_study(study)
+    definition, history = opened._definition, opened._ledger.history
+    causes = Counter(re.sub(r" \(see .*\)$", "", reason) for reason in history.reasons.values())
+    facts = {
+        "study": str(opened.path),
+        "method": opened._method.name,
+        "seed": definition.seed,
+        "goal": str(definition.goal),
+        "evaluations": history.n_told,
+        "ok": history.n_told - history.n_failed,
+        "failed": history.n_failed,
+        "pending": history.size - history.n_told,
+    }
+    spaces = {"solution": definition.solution, "task": definition.task}
+    commonest = dict(causes.most_common(COMMONEST_FAILURES))
+    failures = [(f"{count} failed with", " ".join(reason.split())) for reason, count in commonest.items()]
+    result = facts | {role: space.to_json()["parameters"] for role, space in spaces.items()}
+    emit(result | {"failures": commonest}, aligned([*facts.items(), *spaces.items(), *failures]), as_json)
+
+
+def list_(as_json: AsJson = False) -> None:
+    """List the built-in problems and the methods."""
+    groups = {
+        "problems": {name: family.summary for name, family in FAMILIES.items()},
+        "methods": {name: kind._summary for name, kind in METHODS.items()},
+    }
+    parts = [f"{title.title()}\n{aligned(entries.items())}" for title, entries in groups.items()]
+    emit(groups, "\n\n".join(parts), as_json)

@@ -1,0 +1,131 @@
+"""``pmto init`` and ``pmto run``."""
+
+from __future__ import annotations
+
+import json
+import shlex
+import sys
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from importlib.resources import files
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import numpy as np
+from typer import Argument, Exit, Option
+
+from pmto._cli._setup import Setup, load_setup
+from pmto._cli._shared import AsJson, aligned, emit, note
+from pmto._errors import SimulatorError
+from pmto.problems._parameters import Choice
+
+if TYPE_CHECKING:
+    from pmto._workers._backends import Workers
+    from pmto._workers._simulator import Simulator
+
+INTERRUPTED = 130
+CONNECT_SECONDS = 15
+
+
+def init(place: Annotated[Path, Argument(help="A folder, or a .toml file's name.")] = Path()) -> None:
+    """Write a commented study.toml, and a small simulator that it runs."""
+    study = place if place.suffix == ".toml" else place / "study.toml"
+    if study.exists():
+        raise ValueError(f"{study} exists already, and is left as it is")
+    study.parent.mkdir(parents=True, exist_ok=True)
+    starter = files("pmto._cli")
+    script = study.with_name("simulate.py")
+    python = json.dumps(sys.executable, ensure_ascii=False)
+    text = starter.joinpath("starter.toml").read_text("utf-8").replace('"python"', python)
+    study.write_text(text, "utf-8")
+    if not script.exists():
+        script.write_text(starter.joinpath("starter.py.txt").read_text("utf-8"), "utf-8")
+    print(f"Wrote {study}. Try it with: pmto run {shlex.quote(str(study))} --check")
+
+
+def run(
+    target: Annotated[str, Argument(help="A study.toml, or a built-in problem.")] = "study.toml",
+    budget: Annotated[int | None, Option(help="The study's total of evaluations.")] = None,
+    out: Annotated[Path | None, Option(help="The study file. One that exists is resumed.")] = None,
+    method: Annotated[str | None, Option(help="See `pmto list`. The default is auto.")] = None,
+    seed: Annotated[int | None, Option(help="Makes a serial run repeatable.")] = None,
+    workers: Annotated[int | None, Option(help="Evaluations at a time.")] = None,
+    timeout: Annotated[float | None, Option(help="Seconds after which one is ended.")] = None,
+    dask: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to run on.")] = None,
+    check: Annotated[bool, Option("--check", help="Try one evaluation, and record nothing.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Run a study until its budget is spent. The same command resumes it."""
+    from pmto._cli._simulator_table import build_simulator
+    from pmto._run import Run
+    from pmto._workers._backends import Workers
+
+    setup = load_setup(target).overridden(
+        budget=budget, out=out, method=method, seed=seed, workers=workers, timeout=timeout
+    )
+    simulator = build_simulator(setup)
+    if setup.budget is None and not check:
+        raise ValueError("say how many evaluations to spend, with --budget or budget = in the file")
+    with _dask_client(dask) as client:
+        where = Workers(1 if check else setup.workers, client, setup.timeout)
+        if check or setup.budget is None:
+            _check(setup, simulator, where, as_json)
+            return
+        study = setup.study()
+        try:
+            Run(study, setup.budget, simulator, where, progress=True).complete()
+            study.task_model()  # Kept in the file, so that queries are quick.
+        except KeyboardInterrupt:
+            note(f"Stopped. {setup.out} holds {study.n_evaluations} evaluations; the same command resumes.")
+            raise Exit(INTERRUPTED) from None
+    done, failed = study.n_evaluations, study._ledger.history.n_failed
+    middle = setup.definition.task.by_name(setup.definition.split(setup.definition.middle)[1])
+    typed = [
+        f"{name}={value}" if isinstance(parameter, Choice) else f"{name}={value:.6g}"
+        for (name, value), parameter in zip(middle.items(), setup.definition.task.parameters, strict=True)
+    ]
+    emit(
+        {"study": str(setup.out), "evaluations": done, "failed": failed},
+        f"{setup.out} holds {done} evaluations ({failed} failed). Ask it about any task:\n"
+        f"  {shlex.join(['pmto', 'query', str(setup.out), *typed])}",
+        as_json,
+    )
+
+
+@contextmanager
+def _dask_client(address: str | None) -> Iterator[Any]:
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ValueError('--dask needs Dask: pip install "pmto[cluster]"') from None
+    try:
+        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ValueError(f"there is no Dask scheduler at {address}: {error}") from None
+    with client:
+        if not client.nthreads():
+            note("Waiting for the cluster's first worker.")
+        yield client
+
+
+def _check(setup: Setup, simulator: Simulator, where: Workers, as_json: bool) -> None:
+    from pmto._workers._command import CHECK_ID, CommandSimulator
+
+    definition = setup.definition
+    x, task = definition.split(definition.middle)
+    report: dict[str, Any] = {"x": definition.solution.by_name(x), "task": definition.task.by_name(task)}
+    if isinstance(simulator, CommandSimulator):
+        report["command"] = shlex.join(simulator.filled(CHECK_ID, definition.middle)[0])
+        report["folder"] = str(simulator.folder(CHECK_ID))
+    with closing(where.open(simulator)) as backend:
+        backend.check()
+        outcomes = backend.submit(np.array([CHECK_ID]), definition.middle[None]).result()
+    if outcomes.outputs:
+        report["outputs"] = outcomes.outputs[0]
+    report["value"] = None if outcomes.reasons else float(outcomes.values[0, 0])
+    emit(report | {"reason": outcomes.reasons.get(0)}, aligned(report.items()), as_json)
+    if outcomes.reasons:
+        raise SimulatorError(f"the evaluation failed: {outcomes.reasons[0]}")
