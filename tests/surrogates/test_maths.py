@@ -1,0 +1,143 @@
+import gpytorch
+import numpy as np
+import pytest
+import torch
+from scipy.optimize import approx_fprime, minimize, rosen, rosen_der
+from scipy.stats import boxcox, multivariate_normal
+
+from pmto.surrogates import _posterior
+from pmto.surrogates._classifier import fit_boundary
+from pmto.surrogates._committee import FORMS
+from pmto.surrogates._fit import Fit
+from pmto.surrogates._gpytorch import RbfGP, Schedule
+from pmto.surrogates._kernel import log2_rbf, matern_parts, rbf
+from pmto.surrogates._posterior import Posterior
+from pmto.surrogates._search import descend
+from pmto.surrogates._warp import Warp, cap_penalties
+
+
+def sliding_bowl(count, seed=0):
+    inputs = np.random.default_rng(seed).random((count, 4))
+    centres = 0.5 + 0.3 * np.sin(3 * inputs[:, 2:])
+    return inputs, np.square(inputs[:, :2] - centres).sum(axis=1)
+
+
+def fitted(name, count=40, rounds=1):
+    rng = np.random.default_rng(0)
+    return Fit.start(FORMS[name], *sliding_bowl(count), 2, rng).refined(rounds, 3, rng)
+
+
+def test_kernels_agree_with_gpytorch():
+    a, b = torch.tensor(np.random.default_rng(0).normal(size=(2, 7, 3)))
+    for peer, ours in ((gpytorch.kernels.RBFKernel(), rbf(a, b)), (gpytorch.kernels.MaternKernel(), matern_parts(log2_rbf(a, b))[0])):
+        peer.double().lengthscale = torch.ones(1, dtype=torch.float64)
+        np.testing.assert_allclose(ours, peer(a, b).to_dense().detach(), atol=1e-10)
+
+
+def test_warp_is_standardised_box_cox_and_inverts():
+    costs = np.random.default_rng(0).lognormal(size=30)
+    warp = Warp.of(costs, 0.3, 0.02)
+    expected = boxcox((costs - costs.min()) / warp.scale + 0.02, 0.3)
+    np.testing.assert_allclose(warp(costs), (expected - expected.mean()) / expected.std())
+    np.testing.assert_allclose(warp.invert(warp(costs - 1)), costs - 1, atol=1e-10)
+
+
+def test_only_a_far_off_penalty_is_capped():
+    costs = np.linspace(0, 1, 20)
+    np.testing.assert_array_equal(cap_penalties(np.exp(20 * costs)), np.exp(20 * costs))
+    assert cap_penalties(np.append(costs, 1e10)).tolist() == [*costs, 2]
+
+
+@pytest.mark.parametrize("name", FORMS)
+def test_evidence_is_a_gaussian_density_with_the_right_gradient(name):
+    fit, rows = fitted(name), np.arange(40)
+    evidence, solved = fit._evidence(), fit.posterior
+    loss, gradient = evidence(fit.vector, rows)
+    covariance = solved.kernel.covariance(fit.points, fit.points) + np.diag(solved.noise)
+    density = multivariate_normal(cov=covariance).logpdf(solved.targets) + 20 * np.log(2 * np.pi)
+    rest = fit.layout.penalty(fit.vector)[0] - fit.warp.log_slope(fit.costs).sum()
+    assert loss == pytest.approx(rest - density, abs=1e-5)
+    numeric = approx_fprime(fit.vector, lambda vector: evidence(vector, rows)[0], 1e-6)
+    np.testing.assert_allclose(gradient, numeric, atol=2e-3, rtol=1e-3)
+
+
+@pytest.mark.parametrize("name", FORMS)
+def test_the_numpy_mean_and_slope_equal_the_textbook_formula(name):
+    solved, inputs = fitted(name).posterior, sliding_bowl(5, seed=1)[0]
+    mean, at = solved.surface.linearise(inputs)
+    known = solved.points
+    weights = np.linalg.solve(solved.kernel.covariance(known, known) + np.diag(solved.noise), solved.targets)
+
+    def landscape(z):
+        return solved.kernel.landscape(z, at.context, known.z, known.context) @ weights
+
+    np.testing.assert_allclose(mean, landscape(at.z), atol=1e-7)
+    step = np.array([1e-5, 0])
+    np.testing.assert_allclose(at.slopes[:, 0], (landscape(at.z + step) - landscape(at.z - step)) / 2e-5, atol=1e-4)
+
+
+def test_left_out_errors_equal_a_refit_without_the_row():
+    solved = fitted("sliding").posterior
+    rest = Posterior(solved.kernel, solved.points[1:], solved.targets[1:], solved.noise[1:], "cpu")
+    mean = solved.kernel.covariance(solved.points[:1], rest.points) @ rest.surface.weights
+    errors, variances = solved.left_out
+    assert errors[0] == pytest.approx(solved.targets[0] - mean[0], abs=1e-6)
+    assert variances[0] == pytest.approx(rest.variance(solved.points[:1])[0] + solved.noise[0], rel=1e-4)
+
+
+@pytest.mark.parametrize("count", [800, _posterior.BASIS_ROWS])
+def test_one_more_row_changes_little_at_any_size(count):
+    fit, (inputs, costs) = fitted("sliding", count), sliding_bowl(count + 1)
+    before, after = fit.posterior, fit.extended(inputs, costs).posterior
+    assert (before.exact, after.exact) == (True, count == 800)
+    (old, at), (new, _) = (p.surface.linearise(sliding_bowl(50, 1)[0]) for p in (before, after))
+    np.testing.assert_allclose(new, old, atol=0.02)
+    np.testing.assert_allclose(after.variance(at), before.variance(at), rtol=0.2)
+
+
+def test_the_shifts_learn_how_the_bowl_moves():
+    surface, tasks = fitted("sliding", 80, rounds=15).posterior.surface, sliding_bowl(50, 1)[0][:, 2:]
+    error = surface.shift(tasks) - 0.3 * np.sin(3 * tasks)
+    assert error.std(axis=0).max() < 0.01
+
+
+def test_the_papers_gp_is_exact_past_800_rows():
+    inputs, costs = sliding_bowl(801)
+    gp = RbfGP(inputs, costs[None]).fit(Schedule(2, 0.1), np.random.default_rng(0))
+    covariance = gp.kernel.outputscale.item() * rbf(inputs * gp.rates, inputs * gp.rates)
+    covariance += gp.likelihood.noise.item() * np.eye(801)
+    density = multivariate_normal(cov=covariance).logpdf(gp.targets[0].numpy())
+    assert gp.loss().item() == pytest.approx(-density - 400.5 * np.log(2 * np.pi))
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_other_tasks_never_raise_a_tasks_information_gain(seed):
+    rng = np.random.default_rng(seed)
+    x, tasks = rng.random((4, 6, 2)), rng.random((4, 1, 2)).repeat(6, axis=1)
+    inputs = np.concatenate([x, tasks], axis=2).reshape(24, 4)
+    raw = rng.normal(size=6) + [-3, 0, -4, -4, -4, -4]
+
+    def gain(known):
+        """Half the log determinant of I + K/σ², from the GP's own likelihood at zero targets."""
+        gp = RbfGP(known, np.zeros((1, len(known))), np.roll(raw, -1))
+        return (gp.loss() - len(known) / 2 * gp.likelihood.noise.log()).item()
+
+    alone, given_others = gain(inputs[:6]), gain(inputs) - gain(inputs[6:])
+    assert 0 < given_others < alone
+
+
+def test_the_batched_search_agrees_with_scipy_on_a_bounded_valley():
+    def slope(x, _):
+        return rosen((0.8 * x).T), 0.8 * np.array([rosen_der(0.8 * row) for row in x])
+
+    found, _ = descend(slope, np.random.default_rng(0).random((6, 2)), 200)
+    expected = minimize(lambda x: rosen(0.8 * x), [0.5, 0.5], bounds=[(0, 1)] * 2).x
+    np.testing.assert_allclose(found, np.tile(expected, (6, 1)), atol=1e-3)
+
+
+def test_the_classifier_finds_a_round_hole_and_no_pattern_in_chance():
+    rng = np.random.default_rng(0)
+    inputs, unseen = rng.random((2, 200, 2))
+    boundary = fit_boundary(inputs, np.linalg.norm(inputs - 0.5, axis=1) > 0.3, caution=0)
+    assert np.mean((boundary.clearance(unseen)[0] > 0) == (np.linalg.norm(unseen - 0.5, axis=1) > 0.3)) > 0.94
+    assert fit_boundary(inputs, rng.random(200) > 0.2, caution=0) is None
