@@ -81,9 +81,8 @@ class AlignedGP(Model):
 
         if not len(kernel.shift_variances):
             return landscape(z), Points(z, context, torch.zeros_like(z))
-        near = rbf(kernel.shift_inputs(context), kernel.shift_inputs(basis.context))
-        pulls = (basis.slopes * kernel.shift_variances).T * solved.weights
-        z = z + (near @ pulls[..., None])[..., 0].T
+        centres, weights, constants = map(solved.tensor, solved.surface.shift_sums)
+        z = z - (rbf(kernel.shift_inputs(context), centres) @ weights[..., None])[..., 0].T - constants
         # Central differences, since callers may have switched gradients off.
         steps = DIFFERENCE_STEP * torch.eye(size).to(z)
         rises = torch.stack([landscape(z + step) - landscape(z - step) for step in steps], dim=1)

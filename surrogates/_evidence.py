@@ -36,6 +36,16 @@ def _pullback(weights: Tensor, inputs: Array, scales: Array) -> tuple[Array, Arr
     return sums[..., 0], 2 * (products[..., 1:] - sums * inputs)
 
 
+def _centring_pullback(bells: Tensor, inputs: Array, pulls: Array) -> tuple[Array, Array]:
+    """As ``_pullback``, for ``W = bells ∘ (u1ᵀ + 1uᵀ)``: what centring adds to its weights."""
+    u = (pulls.mean(axis=1, keepdims=True) / 2 - pulls) / pulls.shape[1]
+    columns = np.concatenate([np.ones_like(u), inputs], axis=-1)
+    both = array(bells @ tensor(np.concatenate([columns, u * columns], axis=-1), bells.device))
+    plain, weighted = np.split(both, 2, axis=-1)
+    products = u * plain + weighted
+    return products[..., 0], 2 * (products[..., 1:] - products[..., :1] * inputs)
+
+
 @dataclass(frozen=True)
 class Evidence:
     """The negative log posterior of the hyperparameters, on ``rows`` of the data.
@@ -57,11 +67,12 @@ class Evidence:
         costs = self.costs[rows]
         log_slope = warp.log_slope(costs)
         slopes = self.points.slopes[rows] * np.exp(log_slope - self.warp.log_slope(costs))[:, None]
-        return warp(costs) - (slopes * self.shifts[rows]).sum(axis=1), slopes, log_slope
+        shifts = self.shifts[rows] - self.shifts[rows].mean(axis=0)
+        return warp(costs) - (slopes * shifts).sum(axis=1), slopes, log_slope
 
     def __call__(self, vector: Array, rows: Array) -> tuple[float, Array]:
         layout, device = self.layout, self.device
-        kernel = layout.kernel(vector)
+        kernel = layout.kernel(vector, self.points.context[rows])
         matern, smooth, squares, quadratic, varying = kernel.variances.tolist()
         z, context = self.points.z[rows], self.points.context[rows]
         targets, slopes, log_slope = self.targets(vector, rows)
@@ -87,6 +98,11 @@ class Evidence:
             shift_bells = _rbf(tensor(views, device))
             for shift_bell, scale in zip(shift_bells, tensor(scales, device), strict=True):
                 matrix.addcmul_(shift_bell * scale, scale.T)
+            # The shifts are centred on these very rows, which takes off a term of low rank.
+            means = array(shift_bells.mean(2, keepdim=True))
+            less = scales * (means - means.mean(axis=1, keepdims=True) / 2)
+            left = tensor(np.concatenate([less, scales])[..., 0], device)
+            matrix.addmm_(left.T, left.roll(len(less), 0), alpha=-1)
         diagonal = matrix.diagonal()
         diagonal *= 1 + RELATIVE_JITTER * len(rows)
         diagonal += tensor(layout.noise(vector) + self.extra_noise[rows], device)
@@ -117,8 +133,11 @@ class Evidence:
             layout.part(gradient, "varying_rates")[:] += 0.5 * varying * (by_input * varied).sum(0)
         by_log_slope = -np.ones(len(rows))
         if layout.form.aligned:
+            on_less, on_scales = np.split(array(left @ sensitivity)[..., None], 2)
+            centring_sums, by_centring = _centring_pullback(shift_bells, views, scales * on_scales)
             sums, by_input = _pullback(shift_bells.mul_(sensitivity), views, scales)
-            by_log_slope += sums.sum(axis=0)
+            by_log_slope += (sums - (less * on_scales + scales * on_less)[..., 0]).sum(axis=0)
+            sums, by_input = sums + centring_sums, by_input + by_centring
             layout.part(gradient, "shift_variances")[:] += 0.5 * sums.sum(axis=1)
             layout.part(gradient, "shift_rates")[:] += 0.5 * (by_input * views)[..., :-1].sum(1)
             layout.part(gradient, "shift_ridges")[:] += 0.5 * by_input[..., -1] @ (context - 0.5)

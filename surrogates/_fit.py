@@ -16,6 +16,7 @@ from pmto.surrogates._ridges import scan_ridges
 from pmto.surrogates._warp import Array, Warp
 from pmto.surrogates._x import X
 
+REFERENCE_ROWS = 32
 SUBSET_ROWS = X.get("subset", 300)
 
 
@@ -54,13 +55,20 @@ class Fit:
         return Points(self.inputs[:, :size] - self.shifts, self.inputs[:, size:], self.slopes)
 
     @property
+    def _reference_rows(self) -> Array:
+        return basis_rows(len(self.costs), REFERENCE_ROWS)
+
+    def _centred(self) -> Fit:
+        return replace(self, shifts=self.shifts - self.shifts[self._reference_rows].mean(axis=0))
+
+    @property
     def noise(self) -> float:
         return self.layout.noise(self.vector)
 
     @cached_property
     def posterior(self) -> Posterior:
         targets = self.warp(self.costs) - (self.slopes * self.shifts).sum(axis=1)
-        kernel = self.layout.kernel(self.vector)
+        kernel = self.layout.kernel(self.vector, self.points.context[self._reference_rows])
         return Posterior(kernel, self.points, targets, self.noise + self.extra_noise, self.device)
 
     @property
@@ -78,7 +86,7 @@ class Fit:
         slopes = np.vstack([self.slopes, new.slopes * self.layout.form.aligned])
         extra_noise = np.concatenate([self.extra_noise, np.zeros(len(new))])
         grown = Fit(self.layout, inputs, costs, self.vector, shifts, slopes, extra_noise, self.device)
-        return grown._on_scale_of(self.warp)
+        return grown._on_scale_of(self.warp)._centred()
 
     def _on_scale_of(self, previous: Warp) -> Fit:
         """Carry slopes that were found under another warp over to this one."""
@@ -157,6 +165,7 @@ class Fit:
                 best, chosen = rigid, length
                 break
         shifts = self.shifts + chosen * move
+        if X.get("v") and len(move)>X["v"]: print("      step", chosen, (move.mean(0)*1000).round(1), (move.std(0)*1000).round(1), round(best.misfit), round(self.posterior.misfit))
         if chosen > X.get("rig", 0.5):
             return self._relinearised(shifts)
         _, slopes = best.surface.landscape(self.inputs[:, : shifts.shape[1]] - shifts, self.points.context)
@@ -172,7 +181,7 @@ class Fit:
     def refined(self, rounds: int, steps: int, rng: np.random.Generator, scan: bool = False) -> Fit:
         fit = self
         for index in range(rounds):
-            if X.get("robust", 1) and index == 0:
+            if X.get("robust", 2) and index == (0 if X.get("robust", 2) == 1 else rounds - 1):
                 fit = fit.robust()
             fit = fit.tuned(steps, rng)
             if self.layout.form.aligned:
@@ -191,4 +200,4 @@ class Fit:
     def reordered(self, rows: Array) -> Fit:
         names = ("inputs", "costs", "shifts", "slopes", "extra_noise")
         moved = replace(self, **{name: getattr(self, name)[rows] for name in names})
-        return moved._on_scale_of(self.warp)
+        return moved._on_scale_of(self.warp)._centred()

@@ -66,7 +66,7 @@ class Layout:
     def part(self, vector: Array, name: str) -> Array:
         return vector[self._slices[name]].reshape(self.groups[name].shape)
 
-    def kernel(self, vector: Array) -> Kernel:
+    def kernel(self, vector: Array, reference: Array) -> Kernel:
         positive = np.exp(vector)
         return Kernel(
             self.part(positive, "rates"),
@@ -75,6 +75,7 @@ class Layout:
             self.part(positive, "shift_variances"),
             self.part(positive, "shift_rates"),
             self.part(vector, "shift_ridges").copy(),
+            reference,
         )
 
     def noise(self, vector: Array) -> float:

@@ -62,6 +62,7 @@ class Kernel:
     shift_variances: Any  # (V,), or empty if nothing is aligned
     shift_rates: Any  # (V, C)
     shift_ridges: Any  # (V, C): one oblique direction along which each shift may vary
+    reference: Any  # (R, C): contexts over which every shift averages zero
 
     def map(self, convert: Any) -> Kernel:
         return Kernel(*(convert(getattr(self, field.name)) for field in fields(self)))
@@ -98,20 +99,32 @@ class Kernel:
         bowls = (quadratic + varying) * (linear_basis(z) ** 2).sum(-1) ** 2
         return 1 + matern + smooth + squares * (square_basis(z) ** 2).sum(-1) + bowls
 
+    def shift_views(self, context: Any) -> tuple[Any, Any]:
+        """Return ``shift_inputs``, and what centring takes from the kernel for each row, (V, n).
+
+        Adding a constant to a shift only moves ``h``. Left free, that constant absorbs the
+        errors of the linearisation, and the iteration swings ever wider.
+        """
+        views, reference = self.shift_inputs(context), self.shift_inputs(self.reference)
+        each = (slice(None), *[None] * (context.ndim - 2))
+        overall = rbf(reference, reference).mean((1, 2))[each][..., None]
+        return views, rbf(views, reference[each]).mean(-1) - overall / 2
+
     def covariance(self, a: Points, b: Points) -> Any:
         """Covariance of the linearised model between all pairs."""
         total = self.landscape(a.z, a.context, b.z, b.context)
         if len(self.shift_variances):
-            views_a, views_b = self.shift_inputs(a.context), self.shift_inputs(b.context)
+            (views_a, less_a), (views_b, less_b) = map(self.shift_views, (a.context, b.context))
             for v, variance in enumerate(self.shift_variances):
-                slopes = (variance * a.slopes[..., v, None]) * b.slopes[..., None, :, v]
-                total = total + slopes * rbf(views_a[v], views_b[v])
+                centred = rbf(views_a[v], views_b[v]) - less_a[v][..., None] - less_b[v][..., None, :]
+                total = total + centred * (variance * a.slopes[..., v, None]) * b.slopes[..., None, :, v]
         return total
 
     def variance(self, points: Points) -> Any:
         total = self.landscape_variance(points.z)
         if len(self.shift_variances):
-            total = total + (points.slopes**2 * self.shift_variances).sum(-1)
+            kept = 1 - 2 * namespace(total).moveaxis(self.shift_views(points.context)[1], 0, -1)
+            total = total + (points.slopes**2 * self.shift_variances * kept).sum(-1)
         return total
 
 

@@ -17,13 +17,13 @@ from pmto.surrogates._warp import Array
 from pmto.surrogates._x import X
 
 BASIS_ROWS = X.get("basis", 900)
-BLOCK_ROWS = 128
+BLOCK_ROWS = 192
 ABSORBED_ROWS = 1024
 
 
-def basis_rows(count: int) -> Array:
-    """All rows up to ``BASIS_ROWS``; beyond that, so many spread evenly over the run."""
-    return np.linspace(0, count - 1, min(count, BASIS_ROWS)).round().astype(np.intp)
+def basis_rows(count: int, most: int = BASIS_ROWS) -> Array:
+    """All rows up to ``most``; beyond that, so many spread evenly over the run."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(np.intp)
 
 
 class Posterior:
@@ -111,27 +111,30 @@ class Posterior:
         cross = self.on_device.landscape(z, context, self.basis.z, self.basis.context)
         return self.reduce(self.on_device.landscape_variance(z), cross).sqrt()
 
-    def _shift_terms(self, context: Array) -> Iterator[tuple[Tensor, Tensor, Tensor]]:
-        """Yield each shift's prior variance, its view of the context, and its cross term."""
-        views = self.on_device.shift_inputs(self.tensor(context))
-        basis_views = self.on_device.shift_inputs(self.basis.context)
+    def _shift_terms(self, context: Array) -> Iterator[tuple[Tensor, Tensor, Tensor, Tensor]]:
+        """Yield for each shift: its variance, its ``shift_views``, and its cross covariance."""
+        if not len(self.kernel.shift_variances):
+            return
+        views, less = self.on_device.shift_views(self.tensor(context))
+        basis_views, basis_less = self.on_device.shift_views(self.basis.context)
         for v, variance in enumerate(self.on_device.shift_variances):
-            cross = variance * rbf(views[v], basis_views[v]) * self.basis.slopes[:, v]
-            yield variance, views[v], cross
+            centred = rbf(views[v], basis_views[v]) - less[v, :, None] - basis_less[v]
+            yield variance, views[v], less[v], variance * centred * self.basis.slopes[:, v]
 
     def shift_spread(self, context: Array) -> Array:
         """Return the standard deviation of each shift, shape (n, V)."""
         spread = np.zeros((len(context), self.points.z.shape[1]))
-        for v, (variance, _, cross) in enumerate(self._shift_terms(context)):
-            spread[:, v] = array(self.reduce(variance, cross).sqrt())
+        for v, (variance, _, less, cross) in enumerate(self._shift_terms(context)):
+            spread[:, v] = array(self.reduce(variance * (1 - 2 * less), cross).sqrt())
         return spread
 
     def shift_covariance(self, context: Array) -> Array:
         """Return the posterior covariance of the shifts, summed over the variables."""
         total = np.zeros((len(context), len(context)))
-        for variance, view, cross in self._shift_terms(context):
+        for variance, view, less, cross in self._shift_terms(context):
             removed, returned = self.explained(cross)
-            total += array(variance * rbf(view, view) - removed.T @ removed + returned.T @ returned)
+            prior = variance * (rbf(view, view) - less - less[:, None])
+            total += array(prior - removed.T @ removed + returned.T @ returned)
         return total
 
     def believing(self, inputs: Array) -> Posterior:

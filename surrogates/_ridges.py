@@ -53,26 +53,32 @@ def scan_ridges(
     positions = (positions - positions.min(axis=0)) / spans * (N_BUMPS - 3) + 1
     # Bumps of unit width and spacing stand for an RBF kernel of lengthscale √2.
     bumps = np.exp(-0.5 * (positions[:, :, None] - np.arange(N_BUMPS)) ** 2) / np.pi**0.25
-    bumps_on_device = tensor(bumps, device)
+    bumps_on_device = tensor(bumps - bumps.mean(axis=0), device)
 
     def term(hyper: Array, v: int) -> torch.Tensor:
-        kernel = layout.kernel(hyper)
+        kernel = layout.kernel(hyper, context)
         view = tensor(kernel.shift_inputs(context)[v], device)
         slope = points.slopes[:, v]
-        return rbf(view, view) * torch.outer(slope * kernel.shift_variances[v], slope)
+        bell = rbf(view, view)
+        less = bell.mean(0) - bell.mean() / 2
+        return (bell - less - less[:, None]) * torch.outer(slope * kernel.shift_variances[v], slope)
 
     def loss(matrix: torch.Tensor, hyper: Array) -> float:
         factor = cholesky(matrix.clone())
         misfit = 0.5 * whiten(factor, observed).square().sum()
         return float(misfit + factor.diagonal().log().sum()) + layout.penalty(hyper)[0]
 
-    matrix = layout.kernel(vector).map(lambda a: tensor(a, device)).covariance(points, points)
+    kernel = layout.kernel(vector, context)
+    on_device = kernel.map(lambda a: tensor(a, device))
+    matrix = on_device.landscape(points.z, points.context, points.z, points.context)
+    terms = [term(vector, v) for v in range(len(kernel.shift_variances))]
+    matrix += sum(terms)
     matrix.diagonal().add_(tensor(layout.noise(vector) + evidence.extra_noise[rows], device))
     best_loss = loss(matrix, vector)
     for v in variables:
-        without = matrix - term(vector, v)
+        without = matrix - terms[v]
         factor = cholesky(without.clone())
-        variance = max(layout.kernel(vector).shift_variances[v], 0.01)
+        variance = max(kernel.shift_variances[v], 0.01)
         features = bumps_on_device * (points.slopes[:, v, None, None] * variance**0.5)
         features = whiten(factor, features.flatten(1)).view(features.shape).permute(1, 2, 0)
         inner = cholesky(features @ features.mT + torch.eye(N_BUMPS).to(features))

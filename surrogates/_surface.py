@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pmto.surrogates._kernel import LOG2_E, Kernel, Points, linear_basis, matern_parts, square_basis
+from pmto.surrogates._kernel import LOG2_E, Kernel, Points, linear_basis, matern_parts, rbf, square_basis
 from pmto.surrogates._warp import Array
 
 CHUNK_CELLS = 24_000  # Keeps a chunk's temporaries in the processor's cache.
@@ -58,8 +58,20 @@ class Surface:
         return self.basis.z.shape[1]
 
     @cached_property
+    def shift_sums(self) -> tuple[Array, Array, Array]:
+        """The shifts as sums of plain RBF kernels: their centres, weights and constants."""
+        kernel, count = self.kernel, len(self.kernel.reference)
+        views, less = kernel.shift_views(self.basis.context)
+        weights = -kernel.shift_variances[:, None] * self.basis.slopes.T * self.weights
+        totals = weights.sum(axis=1)
+        reference = kernel.shift_inputs(kernel.reference)
+        constants = totals * rbf(reference, reference).mean((1, 2)) / 2 - (weights * less).sum(axis=1)
+        balancing = np.repeat(-totals[:, None] / count, count, axis=1)
+        return np.concatenate([views, reference], axis=1), np.hstack([weights, balancing]), constants
+
+    @cached_property
     def _shift_centres(self) -> list[Centres]:
-        return [Centres(view) for view in self.kernel.shift_inputs(self.basis.context)]
+        return [Centres(view) for view in self.shift_sums[0]] if len(self.kernel.shift_variances) else []
 
     @cached_property
     def _varying_centres(self) -> Centres:
@@ -95,9 +107,10 @@ class Surface:
         shift = np.zeros((len(context), self.n_ordered))
         views = self.kernel.shift_inputs(context)
         for v, centres in enumerate(self._shift_centres):
-            weights = -self.kernel.shift_variances[v] * self.basis.slopes[:, v] * self.weights
+            weights, constant = (part[v] for part in self.shift_sums[1:])
             for rows in chunks(len(context), len(weights)):
                 shift[rows, v] = rowwise(centres.rbf(views[v, rows]), weights[:, None])[:, 0]
+            shift[:, v] += constant
         return shift
 
     def forms(self, context: Array) -> Array:

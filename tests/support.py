@@ -16,7 +16,7 @@ TASKS = np.linspace(0.1, 0.9, 9)
 
 
 def bowl(x, task):
-    return (x["x"] - task["t"]) ** 2
+    return np.square(x["x"] - task["t"])
 
 
 def run(function=bowl, **options):

@@ -113,7 +113,7 @@ def test_a_dict_with_no_objective_stops_after_one_call():
 def test_a_resume_in_a_new_process_equals_an_unbroken_run(solved):
     lock = threading.Lock()
     run(lambda x, task: lock.locked() + bowl(x, task), budget=17, path="s.pmto")
-    python("-c", f"import pmto; pmto.optimize(lambda x, t: (x['x'] - t['t']) ** 2, **{SPACES}, budget=40, path='s.pmto')")
+    python("-c", f"import numpy, pmto; pmto.optimize(lambda x, t: numpy.square(x['x'] - t['t']), **{SPACES}, budget=40, path='s.pmto')")
     assert pmto.Study.open("s.pmto").trials == solved.trials
 
 

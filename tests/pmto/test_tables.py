@@ -124,7 +124,7 @@ def test_an_export_with_its_values_filled_in_answers_the_pending_trials():
     study.ask(3)
     study.export("t.csv")
     assert study.add_table("t.csv") == 0
-    assert study.add_table(pd.read_csv("t.csv", float_precision="round_trip").assign(value=[1, 2, 3])) == 3
+    assert study.add_table(pd.read_csv("t.csv").assign(value=[1, 2, 3])) == 3
     assert [trial.value for trial in study.trials] == [1, 2, 3]
 
 

@@ -50,11 +50,11 @@ def test_only_a_far_off_penalty_is_capped():
 
 @pytest.mark.parametrize("name", FORMS)
 def test_evidence_is_a_gaussian_density_with_the_right_gradient(name):
-    fit, rows = fitted(name), np.arange(40)
+    fit, rows = fitted(name, 30), np.arange(30)
     evidence, solved = fit._evidence(), fit.posterior
     loss, gradient = evidence(fit.vector, rows)
     covariance = solved.kernel.covariance(fit.points, fit.points) + np.diag(solved.noise)
-    density = multivariate_normal(cov=covariance).logpdf(solved.targets) + 20 * np.log(2 * np.pi)
+    density = multivariate_normal(cov=covariance).logpdf(solved.targets) + 15 * np.log(2 * np.pi)
     rest = fit.layout.penalty(fit.vector)[0] - fit.warp.log_slope(fit.costs).sum()
     assert loss == pytest.approx(rest - density, abs=1e-5)
     numeric = approx_fprime(fit.vector, lambda vector: evidence(vector, rows)[0], 1e-6)
@@ -87,12 +87,14 @@ def test_left_out_errors_equal_a_refit_without_the_row():
 
 @pytest.mark.parametrize("count", [800, _posterior.BASIS_ROWS])
 def test_one_more_row_changes_little_at_any_size(count):
-    fit, (inputs, costs) = fitted("sliding", count), sliding_bowl(count + 1)
+    rng, (inputs, costs) = np.random.default_rng(0), sliding_bowl(count + 1)
+    costs[0] = -0.01  # The lowest cost sets the scale, so it is held fixed.
+    fit = Fit.start(FORMS["sliding"], inputs[:-1], costs[:-1], 2, rng).refined(2, 3, rng)
     before, after = fit.posterior, fit.extended(inputs, costs).posterior
     assert (before.exact, after.exact) == (True, count == 800)
-    (old, at), (new, _) = (p.surface.linearise(sliding_bowl(50, 1)[0]) for p in (before, after))
+    (old, at), (new, new_at) = (p.surface.linearise(sliding_bowl(50, 1)[0]) for p in (before, after))
     np.testing.assert_allclose(new, old, atol=0.02)
-    np.testing.assert_allclose(after.variance(at), before.variance(at), rtol=0.2)
+    np.testing.assert_allclose(after.variance(new_at), before.variance(at), rtol=0.2)
 
 
 def test_the_shifts_learn_how_the_bowl_moves():
