@@ -16,7 +16,9 @@ import pmto
 
 Array = NDArray[np.float64]
 
-PAPER = [f"{bowl}-{path}" for bowl in ("sphere", "ackley", "rastrigin", "griewank") for path in "12"]
+PAPER = [
+    f"{bowl}-{path}" for bowl in ("sphere", "ackley", "rastrigin", "griewank") for path in "12"
+]
 PAPER += ["arm-3", "crane-1-published", "crane-2-published"]
 ALL = [*PAPER, "hartmann", "branin", "rotating", "cliff", "scaled", "noisy"]
 WIDE = "sphere-1-wide"

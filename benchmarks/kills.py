@@ -51,7 +51,9 @@ def survive_kills(parent: Path, n_kills: int, seed: int) -> dict[str, int]:
 
     def start(budget: int) -> subprocess.Popen[bytes]:
         command = [sys.executable, "-m", "pmto", "run", "--budget", str(budget)]
-        return subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+        return subprocess.Popen(
+            command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+        )
 
     for _ in range(n_kills):
         process = start(len(told) + 100)
@@ -70,7 +72,11 @@ def survive_kills(parent: Path, n_kills: int, seed: int) -> dict[str, int]:
     start(budget).wait()
     study = pmto.Study.open(path)
     report["lost"] += len(told - _results(path))
-    return report | {"budget": budget, "evaluations": study.n_evaluations, "trials": len(study.trials)}
+    return report | {
+        "budget": budget,
+        "evaluations": study.n_evaluations,
+        "trials": len(study.trials),
+    }
 
 
 if __name__ == "__main__":

@@ -32,7 +32,9 @@ class SBX:
     prob_var: float = 0.5
     prob_swap: float = 0.5
 
-    def __call__(self, first: Array, second: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+    def __call__(
+        self, first: Array, second: Array, rng: np.random.Generator
+    ) -> tuple[Array, Array]:
         low, high = np.minimum(first, second), np.maximum(first, second)
         crossed = (rng.random((len(first), 1)) < self.prob) & (high - low > 1e-14)
         crossed &= rng.random(first.shape) < self.prob_var

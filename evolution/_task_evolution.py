@@ -17,7 +17,12 @@ JITTER = 1e-8
 
 
 def evolve(
-    fitness: Fitness, size: int, rng: np.random.Generator, *, population: int = 100, generations: int = 50
+    fitness: Fitness,
+    size: int,
+    rng: np.random.Generator,
+    *,
+    population: int = 100,
+    generations: int = 50,
 ) -> Array:
     """Maximise ``fitness`` over rows in the unit cube; return the population, fittest first."""
     crossover, mutation = SBX(), PolynomialMutation()
@@ -26,7 +31,10 @@ def evolve(
     for _ in range(generations):
         parents = members[tournament(scores, population // 2 * 2, rng)]
         children = mutation(np.vstack(crossover(parents[::2], parents[1::2], rng)), rng)
-        members, scores = np.vstack([members, children]), np.concatenate([scores, fitness(children)])
+        members, scores = (
+            np.vstack([members, children]),
+            np.concatenate([scores, fitness(children)]),
+        )
         survivors = np.argsort(-scores, kind="stable")[:population]
         members, scores = members[survivors], scores[survivors]
     return members

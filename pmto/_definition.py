@@ -35,7 +35,9 @@ class Definition:
     def middle(self) -> Array:
         """The point at the centre of both spaces."""
         spaces = (self.solution, self.task)
-        return np.concatenate([space.from_unit(np.full((1, len(space)), 0.5))[0] for space in spaces])
+        return np.concatenate(
+            [space.from_unit(np.full((1, len(space)), 0.5))[0] for space in spaces]
+        )
 
     def split(self, points: Array) -> tuple[Array, Array]:
         return points[..., : len(self.solution)], points[..., len(self.solution) :]

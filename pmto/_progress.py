@@ -14,7 +14,9 @@ LOG_EVERY_SECONDS = 10
 
 
 @contextmanager
-def progress_display(wanted: bool | None, history: History, budget: int) -> Iterator[Callable[[], None]]:
+def progress_display(
+    wanted: bool | None, history: History, budget: int
+) -> Iterator[Callable[[], None]]:
     """Yield a function that updates a bar, or where there is no terminal, logs a line."""
     on_terminal = sys.stderr is not None and sys.stderr.isatty()
     if not (on_terminal if wanted is None else wanted):
@@ -43,7 +45,9 @@ def progress_display(wanted: bool | None, history: History, budget: int) -> Iter
     def log() -> None:
         nonlocal logged, logged_at
         due = time.monotonic() - logged_at > LOG_EVERY_SECONDS
-        if history.n_told > logged and (due or history.n_told * 10 // budget > logged * 10 // budget):
+        if history.n_told > logged and (
+            due or history.n_told * 10 // budget > logged * 10 // budget
+        ):
             logged, logged_at = history.n_told, time.monotonic()
             print(summary(), file=sys.stderr, flush=True)
 

@@ -30,7 +30,12 @@ class Run:
     claims: Claims
 
     def __init__(
-        self, study: Study, budget: int, simulator: Simulator, workers: Workers, progress: bool | None
+        self,
+        study: Study,
+        budget: int,
+        simulator: Simulator,
+        workers: Workers,
+        progress: bool | None,
     ) -> None:
         study._method._check(study._definition, budget)
         self.study, self.budget, self.progress = study, budget, progress
@@ -85,7 +90,9 @@ class Run:
 
     def _next(self, size: int) -> Ids:
         if self.unfinished:
-            return np.array([self.unfinished.popleft() for _ in range(min(size, len(self.unfinished)))])
+            return np.array(
+                [self.unfinished.popleft() for _ in range(min(size, len(self.unfinished)))]
+            )
         if self.history.size < self.budget and self.workers.serial and not self._waiting:
             self.exhausted = not self.study._fill(1)
         if self.history.size >= self.budget or not self._waiting:
@@ -155,7 +162,9 @@ def _rescue(unsaved: list[tuple[Ids, Outcomes]]) -> str:
         for number, value in zip(ids.tolist(), outcomes.values[:, 0].tolist(), strict=True)
     ]
     try:
-        with tempfile.NamedTemporaryFile("w", prefix="pmto-unsaved-", suffix=".csv", delete=False) as file:
+        with tempfile.NamedTemporaryFile(
+            "w", prefix="pmto-unsaved-", suffix=".csv", delete=False
+        ) as file:
             file.write("id,value\n" + "".join(f"{number},{value!r}\n" for number, value in pairs))
     except OSError:
         return f"Earlier results are safe. These, by trial id, are not saved: {dict(pairs)}"

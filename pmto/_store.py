@@ -152,7 +152,9 @@ class Store:
             sqlite3.SQLITE_BUSY: f"another process has locked it for {LOCK_WAIT_SECONDS} s",
         }
         if code in causes:
-            return StorageError(f"cannot {'write' if write else 'read'} {self.name}: {causes[code]}")
+            return StorageError(
+                f"cannot {'write' if write else 'read'} {self.name}: {causes[code]}"
+            )
         if not is_database(self.path):
             return ValueError(f"{self.name} is not a pmto study file")
         return ValueError(f"the study file {self.name} is damaged: {error}")

@@ -215,7 +215,9 @@ class Study:
             evaluations = history.evaluations(self._definition.goal.signs, ledger.queue)
             return evaluations, ledger.plan.state, ledger.cursor.n_plans
 
-    def _request(self, evaluations: Evaluations, state: Arrays, rng: np.random.Generator) -> Request:
+    def _request(
+        self, evaluations: Evaluations, state: Arrays, rng: np.random.Generator
+    ) -> Request:
         definition, budget = self._definition, self._planned_budget
         return Request(definition, budget, evaluations, state, rng, self._say_once)
 

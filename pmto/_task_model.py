@@ -138,7 +138,9 @@ class TaskModel:
             if not isinstance(parameter, Choice)
         ]
         first = self.task.by_name(codes[outside][0])
-        which = f"{outside.sum()} tasks, such as {first}, are" if outside.sum() > 1 else f"{first} is"
+        which = (
+            f"{outside.sum()} tasks, such as {first}, are" if outside.sum() > 1 else f"{first} is"
+        )
         within = f" ({', '.join(ranges)})" if ranges else ""
         return f"{which} outside the trained range{within}. Do not rely on the answer."
 

@@ -126,9 +126,7 @@ class Goal:
                 )
             for name in self.names:
                 if name not in returned:
-                    raise ValueError(
-                        f"got no output {name!r}. {suggest(name, map(str, returned))}"
-                    )
+                    raise ValueError(f"got no output {name!r}. {suggest(name, map(str, returned))}")
             returned = [returned[name] for name in self.names]
         if hasattr(returned, "tolist"):
             returned = returned.tolist()

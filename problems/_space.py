@@ -40,8 +40,7 @@ def _as_parameter(declared: Any) -> Parameter:
     if _is_sequence(declared) and len(declared) == 2 and not isinstance(declared[0], str):
         return Real(declared[0], declared[1])
     raise ValueError(
-        "expected (low, high), pmto.Real, pmto.Integer or pmto.Choice([...]), "
-        f"but got {declared!r}"
+        f"expected (low, high), pmto.Real, pmto.Integer or pmto.Choice([...]), but got {declared!r}"
     )
 
 

@@ -7,10 +7,10 @@ from abc import abstractmethod
 import torch
 from torch import Tensor
 
-from pmto.surrogates._search import Rows, Slope
+from pmto.surrogates._search import Slope
 from pmto.surrogates._seeker import Objective
 from pmto.surrogates._torch import array, tensor, with_gradient
-from pmto.surrogates._warp import Array
+from pmto.surrogates._warp import Array, Rows
 
 SCORED_ROWS = 512
 
@@ -32,6 +32,8 @@ class TorchObjective(Objective):
         fixed = tensor(context, self.device)
 
         def slope(x: Array, rows: Rows) -> tuple[Array, Array]:
-            return with_gradient(lambda at: self.forward(torch.cat([at, fixed[rows]], 1)), x, self.device)
+            return with_gradient(
+                lambda at: self.forward(torch.cat([at, fixed[rows]], 1)), x, self.device
+            )
 
         return slope

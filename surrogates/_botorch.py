@@ -82,7 +82,11 @@ class AlignedGP(Model):
         if not len(kernel.shift_variances):
             return landscape(z), Points(z, context, torch.zeros_like(z))
         centres, weights, constants = map(solved.tensor, solved.surface.shift_sums)
-        z = z - (rbf(kernel.shift_inputs(context), centres) @ weights[..., None])[..., 0].T - constants
+        z = (
+            z
+            - (rbf(kernel.shift_inputs(context), centres) @ weights[..., None])[..., 0].T
+            - constants
+        )
         # Central differences, since callers may have switched gradients off.
         steps = DIFFERENCE_STEP * torch.eye(size).to(z)
         rises = torch.stack([landscape(z + step) - landscape(z - step) for step in steps], dim=1)
@@ -105,8 +109,10 @@ class AlignedGP(Model):
         covariance = covariance - removed @ removed.mT + returned @ returned.mT
         # Rounding can leave a variance that should be tiny below zero.
         floor = 1e-12 * len(solved.rows) * solved.on_device.variance(groups)
-        noise = observation_noise[..., 0] if isinstance(observation_noise, Tensor) else (
-            observation_noise * self._fit.noise
+        noise = (
+            observation_noise[..., 0]
+            if isinstance(observation_noise, Tensor)
+            else (observation_noise * self._fit.noise)
         )
         covariance = DenseLinearOperator(covariance + torch.diag_embed(floor + noise))
         posterior = GPyTorchPosterior(MultivariateNormal(-mean.reshape(shape), covariance))

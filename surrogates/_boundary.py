@@ -52,7 +52,7 @@ class Boundary:
         return np.where(values < -1e-3, 1e3 * (1 - values), 0)
 
     def pulled_back(self, x: Array, tasks: Array, free: Array) -> Array:
-        """Move the ``free`` ordered features of solutions beyond the edge onto it, by Newton's method."""
+        """Move solutions beyond the edge onto it, by Newton's method on the ``free`` features."""
         x, n_ordered = x.copy(), len(free)
         for _ in range(8):
             values, gradients = self.clearance(np.hstack([x, tasks]))

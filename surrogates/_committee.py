@@ -11,7 +11,7 @@ import numpy as np
 from pmto.surrogates._arrays import prefixed, under
 from pmto.surrogates._fit import Fit
 from pmto.surrogates._hyper import Form, Layout
-from pmto.surrogates._warp import Array
+from pmto.surrogates._warp import Array, Rows
 from pmto.surrogates._x import X
 
 FORMS = {
@@ -72,7 +72,11 @@ class Committee:
         device: str = "cpu",
     ) -> Committee:
         """Fit from nothing. ``inputs`` are rows of (solution, task) features."""
-        names = X.get("forms", ("sliding", "bending", "plain")) if aligned and n_ordered else ("warped", "plain")
+        names = (
+            X.get("forms", ("sliding", "bending", "plain"))
+            if aligned and n_ordered
+            else ("warped", "plain")
+        )
         order = rng.permutation(len(costs))
         first = order[: FIRST_ROWS if len(costs) > 2 * FIRST_ROWS else None]
         candidates = {}
@@ -100,7 +104,7 @@ class Committee:
         return self._grown_in_stages(inputs, costs, order, rng)
 
     def _grown_in_stages(
-        self, inputs: Array, costs: Array, order: Array, rng: np.random.Generator
+        self, inputs: Array, costs: Array, order: Rows, rng: np.random.Generator
     ) -> Committee:
         """Take in many rows a share at a time, shuffled, since a table may well be sorted."""
         committee = self
@@ -108,7 +112,9 @@ class Committee:
             rows = order[: _next_stage(committee.n_rows)]
             committee = committee._round(inputs[rows], costs[rows], rng)
         back = np.argsort(order)
-        candidates = {n: replace(c, fit=c.fit.reordered(back)) for n, c in committee.candidates.items()}
+        candidates = {
+            n: replace(c, fit=c.fit.reordered(back)) for n, c in committee.candidates.items()
+        }
         return Committee(candidates, committee.n_rounds)
 
     def _round(self, inputs: Array, costs: Array, rng: np.random.Generator) -> Committee:

@@ -7,7 +7,7 @@ import numpy as np
 from pmto.surrogates._answers import Anchors, CostModel
 from pmto.surrogates._boundary import Boundary
 from pmto.surrogates._committee import Candidate
-from pmto.surrogates._domain import Domain, lowest, paired, scored
+from pmto.surrogates._domain import Domain, lowest, scored
 from pmto.surrogates._fit import Fit
 from pmto.surrogates._propose import starts
 from pmto.surrogates._seeker import Mean, Seeker
@@ -72,6 +72,8 @@ def _retreats(fit: Fit, x: Array, context: Array, rng: np.random.Generator) -> A
         values, gradients = mean((at[:, None] + offsets[rows]).reshape(len(every), -1), every)
         costs = fit.warp.invert(values)
         gain = np.exp(-fit.warp.log_slope(costs))
-        return (costs / fit.warp.scale).reshape(-1, n).mean(1), (gradients * gain[:, None]).reshape(len(rows), n, -1).mean(1)
+        return (costs / fit.warp.scale).reshape(-1, n).mean(1), (gradients * gain[:, None]).reshape(
+            len(rows), n, -1
+        ).mean(1)
 
     return descend(slope, x, 8)[0] - x

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -47,7 +47,7 @@ def scored(score: Score, candidates: Array, tasks: Array) -> Array:
     return score(paired(candidates, tasks)).reshape(candidates.shape[:2])
 
 
-def lowest(candidates: Array, scores: Array) -> Array:
+def lowest(candidates: NDArray[Any], scores: Array) -> NDArray[Any]:
     return candidates[np.arange(len(candidates)), scores.argmin(axis=1)]
 
 

@@ -15,7 +15,7 @@ from torch import Tensor
 from pmto.surrogates._hyper import Layout
 from pmto.surrogates._kernel import Points, linear_basis, log2_rbf, matern_parts, square_basis
 from pmto.surrogates._torch import array, cholesky, tensor
-from pmto.surrogates._warp import Array, Warp
+from pmto.surrogates._warp import Array, Rows, Warp
 
 RELATIVE_JITTER = 1e-13
 
@@ -61,7 +61,7 @@ class Evidence:
     extra_noise: Array
     device: str
 
-    def targets(self, vector: Array, rows: Array) -> tuple[Array, Array, Array]:
+    def targets(self, vector: Array, rows: Rows) -> tuple[Array, Array, Array]:
         """Return the linearised targets, the slopes, and the warp's log derivative."""
         warp = self.warp.reshaped(self.costs, *self.layout.warp_shape(vector))
         costs = self.costs[rows]
@@ -70,7 +70,7 @@ class Evidence:
         shifts = self.shifts[rows] - self.shifts[rows].mean(axis=0)
         return warp(costs) - (slopes * shifts).sum(axis=1), slopes, log_slope
 
-    def __call__(self, vector: Array, rows: Array) -> tuple[float, Array]:
+    def __call__(self, vector: Array, rows: Rows) -> tuple[float, Array]:
         layout, device = self.layout, self.device
         kernel = layout.kernel(vector, self.points.context[rows])
         matern, smooth, squares, quadratic, varying = kernel.variances.tolist()

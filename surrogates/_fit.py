@@ -13,7 +13,7 @@ from pmto.surrogates._hyper import Form, Layout
 from pmto.surrogates._kernel import Points
 from pmto.surrogates._posterior import Posterior, basis_rows
 from pmto.surrogates._ridges import scan_ridges
-from pmto.surrogates._warp import Array, Warp
+from pmto.surrogates._warp import Array, Rows, Warp
 from pmto.surrogates._x import X
 
 REFERENCE_ROWS = 32
@@ -35,7 +35,13 @@ class Fit:
 
     @classmethod
     def start(
-        cls, form: Form, inputs: Array, costs: Array, n_ordered: int, rng: np.random.Generator, device: str = "cpu"
+        cls,
+        form: Form,
+        inputs: Array,
+        costs: Array,
+        n_ordered: int,
+        rng: np.random.Generator,
+        device: str = "cpu",
     ) -> Fit:
         layout = Layout(form, n_ordered, inputs.shape[1] - n_ordered)
         vector = layout.start.copy()
@@ -55,7 +61,7 @@ class Fit:
         return Points(self.inputs[:, :size] - self.shifts, self.inputs[:, size:], self.slopes)
 
     @property
-    def _reference_rows(self) -> Array:
+    def _reference_rows(self) -> Rows:
         return basis_rows(len(self.costs), REFERENCE_ROWS)
 
     def _centred(self) -> Fit:
@@ -85,7 +91,9 @@ class Fit:
         shifts = np.vstack([self.shifts, inputs[old:, : new.z.shape[1]] - new.z])
         slopes = np.vstack([self.slopes, new.slopes * self.layout.form.aligned])
         extra_noise = np.concatenate([self.extra_noise, np.zeros(len(new))])
-        grown = Fit(self.layout, inputs, costs, self.vector, shifts, slopes, extra_noise, self.device)
+        grown = Fit(
+            self.layout, inputs, costs, self.vector, shifts, slopes, extra_noise, self.device
+        )
         return grown._on_scale_of(self.warp)._centred()
 
     def _on_scale_of(self, previous: Warp) -> Fit:
@@ -94,19 +102,31 @@ class Fit:
         factor = np.exp(change) * (previous.scale / self.warp.scale)
         return replace(self, slopes=self.slopes * factor[:, None])
 
-    def _subset(self, rng: np.random.Generator) -> Array:
-        size = SUBSET_ROWS + 15 * max(0, self.shifts.shape[1] - 6) + int(X.get("grow", 0.05) * min(len(self.costs), 2000))
+    def _subset(self, rng: np.random.Generator) -> Rows:
+        size = (
+            SUBSET_ROWS
+            + 15 * max(0, self.shifts.shape[1] - 6)
+            + int(X.get("grow", 0.05) * min(len(self.costs), 2000))
+        )
         return np.sort(rng.permutation(len(self.costs))[:size])
 
     def _evidence(self) -> Evidence:
         return Evidence(
-            self.layout, self.costs, self.warp, self.points, self.shifts, self.extra_noise, self.device
+            self.layout,
+            self.costs,
+            self.warp,
+            self.points,
+            self.shifts,
+            self.extra_noise,
+            self.device,
         )
 
     def tuned(self, steps: int, rng: np.random.Generator) -> Fit:
         """Improve the hyperparameters at the current linearisation."""
         layout, evidence, vector = self.layout, self._evidence(), self.vector
-        if X.get("lbfgs", 1) == 2 or (X.get("lbfgs", 1) and not layout.form.aligned and len(self.costs) < SUBSET_ROWS):
+        if X.get("lbfgs", 1) == 2 or (
+            X.get("lbfgs", 1) and not layout.form.aligned and len(self.costs) < SUBSET_ROWS
+        ):
             rows = self._subset(rng)
             scale = layout.step * 3
 
@@ -117,7 +137,9 @@ class Fit:
             bounds = np.column_stack([layout.low - vector, layout.high - vector]) / scale[:, None]
             bounds = np.clip(bounds, -X.get("trust", 4), X.get("trust", 4))
             options = {"maxfun": steps, "maxiter": steps, "maxls": 4, "ftol": 1e-5}
-            found = minimize(scaled, 0 * vector, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+            found = minimize(
+                scaled, 0 * vector, jac=True, method="L-BFGS-B", bounds=bounds, options=options
+            )
             vector = vector + found.x * scale
         else:
             mean, square = 0 * vector, 0 * vector
@@ -125,7 +147,9 @@ class Fit:
                 _, gradient = evidence(vector, self._subset(rng))
                 mean += 0.4 * (gradient - mean)
                 square += 0.1 * (gradient**2 - square)
-                move = mean / (1 - 0.6**step) / np.sqrt(square / (1 - 0.9**step) + X.get("eps", 0.01))
+                move = (
+                    mean / (1 - 0.6**step) / np.sqrt(square / (1 - 0.9**step) + X.get("eps", 0.01))
+                )
                 pace = X.get("lr", 1.0) * (1 - 0.8 * (step - 1) / steps)
                 vector = np.clip(vector - pace * layout.step * move, layout.low, layout.high)
         return replace(self, vector=vector)._on_scale_of(self.warp)
@@ -165,10 +189,20 @@ class Fit:
                 best, chosen = rigid, length
                 break
         shifts = self.shifts + chosen * move
-        if X.get("v") and len(move)>X["v"]: print("      step", chosen, (move.mean(0)*1000).round(1), (move.std(0)*1000).round(1), round(best.misfit), round(self.posterior.misfit))
+        if X.get("v") and len(move) > X["v"]:
+            print(
+                "      step",
+                chosen,
+                (move.mean(0) * 1000).round(1),
+                (move.std(0) * 1000).round(1),
+                round(best.misfit),
+                round(self.posterior.misfit),
+            )
         if chosen > X.get("rig", 0.5):
             return self._relinearised(shifts)
-        _, slopes = best.surface.landscape(self.inputs[:, : shifts.shape[1]] - shifts, self.points.context)
+        _, slopes = best.surface.landscape(
+            self.inputs[:, : shifts.shape[1]] - shifts, self.points.context
+        )
         return replace(self, shifts=shifts, slopes=slopes)
 
     def robust(self) -> Fit:
@@ -197,7 +231,7 @@ class Fit:
         unit = np.log(spread) - self.warp.log_slope(costs) + np.log(self.warp.scale)
         return np.column_stack([(self.warp(costs) - mean) / spread, unit])
 
-    def reordered(self, rows: Array) -> Fit:
+    def reordered(self, rows: Rows) -> Fit:
         names = ("inputs", "costs", "shifts", "slopes", "extra_noise")
         moved = replace(self, **{name: getattr(self, name)[rows] for name in names})
         return moved._on_scale_of(self.warp)._centred()

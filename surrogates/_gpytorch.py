@@ -20,7 +20,7 @@ from torch.nn.utils import parameters_to_vector, vector_to_parameters
 from pmto.surrogates._answers import PerVariable
 from pmto.surrogates._autograd import TorchObjective
 from pmto.surrogates._torch import array, cholesky, tensor, whiten
-from pmto.surrogates._warp import Array
+from pmto.surrogates._warp import Array, Rows
 
 SUBSET_ROWS = 400
 NOISE_FLOOR = 1e-6
@@ -38,12 +38,16 @@ class Schedule:
 class RbfGP(torch.nn.Module):
     """A GP for each row of ``targets`` (k, n), all on the same ``inputs`` (n, d)."""
 
-    def __init__(self, inputs: Array, targets: Array, raw: Array | None = None, device: str = "cpu") -> None:
+    def __init__(
+        self, inputs: Array, targets: Array, raw: Array | None = None, device: str = "cpu"
+    ) -> None:
         super().__init__()
         batch = torch.Size([len(targets)])
         rbf = RBFKernel(inputs.shape[1], batch, lengthscale_constraint=Interval(0.02, 50.0))
         self.kernel = ScaleKernel(rbf, batch_shape=batch)
-        self.likelihood = GaussianLikelihood(noise_constraint=GreaterThan(NOISE_FLOOR), batch_shape=batch)
+        self.likelihood = GaussianLikelihood(
+            noise_constraint=GreaterThan(NOISE_FLOOR), batch_shape=batch
+        )
         self.to(device, torch.float64)
         self.device = device
         self.means = targets.mean(axis=1)
@@ -69,7 +73,7 @@ class RbfGP(torch.nn.Module):
         noise = torch.diag_embed(self.likelihood.noise.expand(-1, len(inputs)))
         return cholesky(self.kernel.forward(inputs, inputs) + noise)
 
-    def loss(self, rows: Array | slice = slice(None)) -> Tensor:
+    def loss(self, rows: Rows | slice = slice(None)) -> Tensor:
         """The negative log marginal likelihood of each GP, without its constant."""
         factor = self._factor(self.inputs[rows])
         misfit = 0.5 * whiten(factor, self.targets[:, rows, None]).square().sum((1, 2))
@@ -105,7 +109,9 @@ class RbfGP(torch.nn.Module):
 
     def per_variable(self) -> PerVariable:
         weights = array(self._solved[1][..., 0] * self.kernel.outputscale[:, None])
-        return PerVariable(array(self.inputs), self.rates, weights * self.spreads[:, None], self.means)
+        return PerVariable(
+            array(self.inputs), self.rates, weights * self.spreads[:, None], self.means
+        )
 
 
 class LowerBound(TorchObjective):

@@ -43,8 +43,24 @@ class Layout:
         rates = [rate] * n_ordered + [X.get("crate", -1.0) if form.aligned else rate] * n_context
         variances = [-1, -2, 0, -3, -4] if form.rough else [0.0] * 5
         self.groups = {
-            "rates": Group((size,), rates, [-0.5]*n_ordered+[X.get("cm",-0.5) if form.aligned else -0.5]*n_context, 2.0, -7, 4.5, 0.1),
-            "variances": Group((5,), variances, [0, 0, 0, -2, -2], X.get("vsd", 4.0) if form.rough else 1.0, -25, 9, 0.25),
+            "rates": Group(
+                (size,),
+                rates,
+                [-0.5] * n_ordered + [X.get("cm", -0.5) if form.aligned else -0.5] * n_context,
+                2.0,
+                -7,
+                4.5,
+                0.1,
+            ),
+            "variances": Group(
+                (5,),
+                variances,
+                [0, 0, 0, -2, -2],
+                X.get("vsd", 4.0) if form.rough else 1.0,
+                -25,
+                9,
+                0.25,
+            ),
             "varying_rates": Group((n_context,), 0.0, 0.0, 1.5, -6, 2.5, 0.1),
             "shift_variances": Group((shifts,), -3.5, -3.5, 2.0, -16, 1, 0.15),
             "shift_rates": Group((shifts, n_context), 0.5, X.get("srm", -1.0), 3.0, -8, 3.5, 0.2),
@@ -55,7 +71,9 @@ class Layout:
         ends = np.cumsum([np.prod(group.shape) for group in self.groups.values()], dtype=int)
         self._slices = dict(zip(self.groups, map(slice, [0, *ends[:-1]], ends), strict=True))
         self.start, self.prior_mean, self.prior_spread, self.low, self.high, self.step = (
-            np.concatenate([np.broadcast_to(g[field], g.shape).ravel() for g in self.groups.values()])
+            np.concatenate(
+                [np.broadcast_to(g[field], g.shape).ravel() for g in self.groups.values()]
+            )
             for field in range(1, 7)
         )
         self.part(self.low, "warp")[0], self.part(self.high, "warp")[0] = np.log([0.02, 3.0])

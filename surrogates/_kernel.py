@@ -116,8 +116,13 @@ class Kernel:
         if len(self.shift_variances):
             (views_a, less_a), (views_b, less_b) = map(self.shift_views, (a.context, b.context))
             for v, variance in enumerate(self.shift_variances):
-                centred = rbf(views_a[v], views_b[v]) - less_a[v][..., None] - less_b[v][..., None, :]
-                total = total + centred * (variance * a.slopes[..., v, None]) * b.slopes[..., None, :, v]
+                centred = (
+                    rbf(views_a[v], views_b[v]) - less_a[v][..., None] - less_b[v][..., None, :]
+                )
+                total = (
+                    total
+                    + centred * (variance * a.slopes[..., v, None]) * b.slopes[..., None, :, v]
+                )
         return total
 
     def variance(self, points: Points) -> Any:

@@ -13,7 +13,7 @@ from pmto.surrogates._evidence import RELATIVE_JITTER
 from pmto.surrogates._kernel import Kernel, Points, rbf
 from pmto.surrogates._surface import Surface
 from pmto.surrogates._torch import array, cholesky, tensor, whiten
-from pmto.surrogates._warp import Array
+from pmto.surrogates._warp import Array, Rows
 from pmto.surrogates._x import X
 
 BASIS_ROWS = X.get("basis", 900)
@@ -21,7 +21,7 @@ BLOCK_ROWS = 192
 ABSORBED_ROWS = 1024
 
 
-def basis_rows(count: int, most: int = BASIS_ROWS) -> Array:
+def basis_rows(count: int, most: int = BASIS_ROWS) -> Rows:
     """All rows up to ``most``; beyond that, so many spread evenly over the run."""
     return np.linspace(0, count - 1, min(count, most)).round().astype(np.intp)
 

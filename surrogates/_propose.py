@@ -11,11 +11,11 @@ from pmto.surrogates._boundary import Boundary
 from pmto.surrogates._domain import Domain
 from pmto.surrogates._fit import Fit
 from pmto.surrogates._posterior import Posterior
-from pmto.surrogates._search import Rows, Slope
+from pmto.surrogates._search import Slope
 from pmto.surrogates._seeker import Mean, Objective, Seeker, carried
 from pmto.surrogates._surface import Surface
 from pmto.surrogates._torch import array, with_gradient
-from pmto.surrogates._warp import Array
+from pmto.surrogates._warp import Array, Rows
 from pmto.surrogates._x import X
 
 WIDTH = X.get("beta", 1.0)
@@ -34,7 +34,9 @@ class Optimism(Objective):
     def values(self, inputs: Array) -> Array:
         mean, points = self.surface.linearise(inputs)
         on_device = points.map(self.posterior.tensor)
-        return mean - self.width * array(self.posterior.landscape_spread(on_device.z, on_device.context))
+        return mean - self.width * array(
+            self.posterior.landscape_spread(on_device.z, on_device.context)
+        )
 
     def along(self, context: Array) -> Slope:
         posterior, mean = self.posterior, Mean(self.surface).along(context)
@@ -43,14 +45,18 @@ class Optimism(Objective):
         def slope(x: Array, rows: Rows) -> tuple[Array, Array]:
             values, gradients = mean(x, rows)
             spread, widening = with_gradient(
-                lambda z: posterior.landscape_spread(z, on_device[rows]), x - shift[rows], posterior.device
+                lambda z: posterior.landscape_spread(z, on_device[rows]),
+                x - shift[rows],
+                posterior.device,
             )
             return values - self.width * spread, gradients - self.width * widening
 
         return slope
 
 
-def starts(fit: Fit, domain: Domain, tasks: Array, n_random: int, rng: np.random.Generator) -> Array:
+def starts(
+    fit: Fit, domain: Domain, tasks: Array, n_random: int, rng: np.random.Generator
+) -> Array:
     """Random solutions; then the aligned solutions of the nearest tasks and of the best rows."""
     size, count = domain.n_features, len(tasks)
     aligned = np.hstack([fit.points.z, fit.inputs[:, domain.n_ordered : size]])
@@ -87,7 +93,9 @@ def propose(
         if size:
             context = np.hstack([x[:, size:], part])
             draw = posterior.shift_spread(context) * rng.standard_normal((len(x), size))
-            x[:, :size] = np.clip(x[:, :size] + draw + _probes(fit, x[:, :size], context, rng), 0, 1)
+            x[:, :size] = np.clip(
+                x[:, :size] + draw + _probes(fit, x[:, :size], context, rng), 0, 1
+            )
         found.append(on_mean.kept_inside(x, part))
     return np.vstack(found)
 
@@ -103,13 +111,17 @@ def _probes(fit: Fit, x: Array, context: Array, rng: np.random.Generator) -> Arr
         return steps
     directions = rng.standard_normal(x[rows].shape)
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
-    rises = np.sqrt(fit.noise) * np.exp(rng.uniform(np.log(0.3), np.log(X.get("rise", 30)), len(rows)))
+    rises = np.sqrt(fit.noise) * np.exp(
+        rng.uniform(np.log(0.3), np.log(X.get("rise", 30)), len(rows))
+    )
     mean, every = Mean(fit.posterior.surface).along(context[rows]), np.arange(len(rows))
     floor = mean(x[rows], every)[0]
     short, long = np.full(len(rows), 1e-4), np.full(len(rows), LONGEST_PROBE)
     for _ in range(7):
         middle = np.sqrt(short * long)
-        risen = mean(np.clip(x[rows] + directions * middle[:, None], 0, 1), every)[0] - floor > rises
+        risen = (
+            mean(np.clip(x[rows] + directions * middle[:, None], 0, 1), every)[0] - floor > rises
+        )
         short, long = np.where(risen, short, middle), np.where(risen, middle, long)
     steps[rows] = directions * long[:, None]
     return steps

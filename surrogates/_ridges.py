@@ -14,7 +14,7 @@ import torch
 from pmto.surrogates._evidence import Evidence
 from pmto.surrogates._kernel import Points, rbf
 from pmto.surrogates._torch import array, cholesky, tensor, whiten
-from pmto.surrogates._warp import Array
+from pmto.surrogates._warp import Array, Rows
 from pmto.surrogates._x import X
 
 N_DIRECTIONS = 120
@@ -38,7 +38,7 @@ def _directions(size: int, rng: np.random.Generator) -> Array:
 
 
 def scan_ridges(
-    evidence: Evidence, vector: Array, rows: Array, variables: Array, rng: np.random.Generator
+    evidence: Evidence, vector: Array, rows: Rows, variables: Rows, rng: np.random.Generator
 ) -> Array:
     """Give each of ``variables`` the best ridge of a scan, where that raises the evidence."""
     layout, device = evidence.layout, evidence.device

@@ -6,12 +6,10 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pmto.surrogates._surface import rowwise
-from pmto.surrogates._warp import Array
+from pmto.surrogates._warp import Array, Rows
 
-Rows = NDArray[np.intp]
 # Takes positions and the rows that they belong to; returns values and gradients.
 Slope = Callable[[Array, Rows], tuple[Array, Array]]
 
@@ -41,9 +39,8 @@ def descend(
         length = lengths[active] * np.minimum(1, LONGEST_STEP / _longest(direction))
         there = np.clip(here + direction * length[:, None], 0, 1)
         moving = _longest(there - here) > tolerance
-        active, here, there, gradient, metric, loose = (
-            part[moving] for part in (active, here, there, gradient, metric, loose)
-        )
+        active, loose = active[moving], loose[moving]
+        here, there, gradient, metric = (part[moving] for part in (here, there, gradient, metric))
         if not len(active):
             break
         new_values, new_gradient = slope(there, active)
@@ -61,7 +58,11 @@ def descend(
         curved[active] |= usable
         lengths[active] = np.where(better, 1.0, 0.4 * lengths[active])
         kept = active[better]
-        x[kept], values[kept], gradients[kept] = there[better], new_values[better], new_gradient[better]
+        x[kept], values[kept], gradients[kept] = (
+            there[better],
+            new_values[better],
+            new_gradient[better],
+        )
     return x, values
 
 

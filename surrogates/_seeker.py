@@ -10,9 +10,9 @@ import numpy as np
 
 from pmto.surrogates._boundary import Boundary
 from pmto.surrogates._domain import Domain, climb, is_continuous, lowest, paired, scored
-from pmto.surrogates._search import Rows, Slope, descend
+from pmto.surrogates._search import Slope, descend
 from pmto.surrogates._surface import Surface
-from pmto.surrogates._warp import Array
+from pmto.surrogates._warp import Array, Rows
 
 
 class Objective(ABC):
@@ -102,4 +102,6 @@ def carried(surface: Surface, aligned: Array, tasks: Array) -> Array:
         shifts = surface.shift(tasks)[:, None]
     else:
         shifts = surface.shift(paired(aligned, tasks)[:, size:]).reshape(count, each, size)
-    return np.concatenate([np.clip(aligned[..., :size] + shifts, 0, 1), aligned[..., size:]], axis=2)
+    return np.concatenate(
+        [np.clip(aligned[..., :size] + shifts, 0, 1), aligned[..., size:]], axis=2
+    )

@@ -11,7 +11,15 @@ from functools import cached_property
 
 import numpy as np
 
-from pmto.surrogates._kernel import LOG2_E, Kernel, Points, linear_basis, matern_parts, rbf, square_basis
+from pmto.surrogates._kernel import (
+    LOG2_E,
+    Kernel,
+    Points,
+    linear_basis,
+    matern_parts,
+    rbf,
+    square_basis,
+)
 from pmto.surrogates._warp import Array
 
 CHUNK_CELLS = 24_000  # Keeps a chunk's temporaries in the processor's cache.
@@ -65,13 +73,23 @@ class Surface:
         weights = -kernel.shift_variances[:, None] * self.basis.slopes.T * self.weights
         totals = weights.sum(axis=1)
         reference = kernel.shift_inputs(kernel.reference)
-        constants = totals * rbf(reference, reference).mean((1, 2)) / 2 - (weights * less).sum(axis=1)
+        constants = totals * rbf(reference, reference).mean((1, 2)) / 2 - (weights * less).sum(
+            axis=1
+        )
         balancing = np.repeat(-totals[:, None] / count, count, axis=1)
-        return np.concatenate([views, reference], axis=1), np.hstack([weights, balancing]), constants
+        return (
+            np.concatenate([views, reference], axis=1),
+            np.hstack([weights, balancing]),
+            constants,
+        )
 
     @cached_property
     def _shift_centres(self) -> list[Centres]:
-        return [Centres(view) for view in self.shift_sums[0]] if len(self.kernel.shift_variances) else []
+        return (
+            [Centres(view) for view in self.shift_sums[0]]
+            if len(self.kernel.shift_variances)
+            else []
+        )
 
     @cached_property
     def _varying_centres(self) -> Centres:
@@ -123,7 +141,9 @@ class Surface:
                 forms[rows] += varying * rowwise(near, own).reshape(-1, *shared.shape)
         return forms
 
-    def landscape(self, z: Array, context: Array, forms: Array | None = None) -> tuple[Array, Array]:
+    def landscape(
+        self, z: Array, context: Array, forms: Array | None = None
+    ) -> tuple[Array, Array]:
         """Return ``h`` and ``∂h/∂z``."""
         matern, smooth = self.kernel.variances[:2]
         centres, moments = self._stationary

@@ -44,7 +44,9 @@ def _libraries() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
-def with_gradient(function: Callable[[Tensor], Tensor], x: Array, device: str) -> tuple[Array, Array]:
+def with_gradient(
+    function: Callable[[Tensor], Tensor], x: Array, device: str
+) -> tuple[Array, Array]:
     """Return a function's value for each row of ``x``, and its gradient by that row."""
     leaf = tensor(x, device).requires_grad_()
     values = function(leaf)

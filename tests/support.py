@@ -46,7 +46,11 @@ class Counted:
 
 def python(*arguments, status=0, **options):
     done = subprocess.run(
-        [sys.executable, *map(str, arguments)], capture_output=True, text=True, timeout=300, **options
+        [sys.executable, *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        timeout=300,
+        **options,
     )
     assert done.returncode == status, done.stdout + done.stderr
     return done

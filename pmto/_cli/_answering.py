@@ -37,13 +37,19 @@ COMMONEST_FAILURES = 3
 def _model_of(target: str) -> TaskModel:
     path = Path(target).expanduser()
     is_model = path.is_file() and not is_database(path) and path.suffix not in (".toml", ".pmto")
-    return TaskModel.load(path) if is_model or path.suffix == ".npz" else open_study(target).task_model()
+    return (
+        TaskModel.load(path)
+        if is_model or path.suffix == ".npz"
+        else open_study(target).task_model()
+    )
 
 
 def query(
     source: Annotated[str, Argument(help="A model file, a study file or a study.toml.")],
     task: TaskValues = None,
-    tasks: Annotated[str | None, Option(metavar="FILE", help="A table of tasks, or - for input.")] = None,
+    tasks: Annotated[
+        str | None, Option(metavar="FILE", help="A table of tasks, or - for input.")
+    ] = None,
     sheet: Sheet = None,
     as_json: AsJson = False,
 ) -> None:
@@ -83,7 +89,9 @@ def _worded(model: TaskModel, answer: dict[str, Any]) -> str:
 
 def export(
     study: StudyPath,
-    file: Annotated[Path, Argument(help="A .npz for the task model; a .csv or .tsv for the trials.")],
+    file: Annotated[
+        Path, Argument(help="A .npz for the task model; a .csv or .tsv for the trials.")
+    ],
 ) -> None:
     """Write a study's task model, or its trials, to a file."""
     if file.suffix.lower() == ".npz":
@@ -91,7 +99,9 @@ def export(
     elif file.suffix.lower() in SEPARATORS:
         open_study(study).export(file)
     else:
-        raise ValueError(f"{file} must end in .npz for the task model, or .csv or .tsv for the trials")
+        raise ValueError(
+            f"{file} must end in .npz for the task model, or .csv or .tsv for the trials"
+        )
     note(f"Wrote {file}.")
 
 
@@ -112,9 +122,15 @@ def status(study: StudyPath, as_json: AsJson = False) -> None:
     }
     spaces = {"solution": definition.solution, "task": definition.task}
     commonest = dict(causes.most_common(COMMONEST_FAILURES))
-    failures = [(f"{count} failed with", " ".join(reason.split())) for reason, count in commonest.items()]
+    failures = [
+        (f"{count} failed with", " ".join(reason.split())) for reason, count in commonest.items()
+    ]
     result = facts | {role: space.to_json()["parameters"] for role, space in spaces.items()}
-    emit(result | {"failures": commonest}, aligned([*facts.items(), *spaces.items(), *failures]), as_json)
+    emit(
+        result | {"failures": commonest},
+        aligned([*facts.items(), *spaces.items(), *failures]),
+        as_json,
+    )
 
 
 def list_(as_json: AsJson = False) -> None:

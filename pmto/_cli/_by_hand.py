@@ -10,7 +10,16 @@ from typer import Argument, Option
 
 from pmto._checks import whole_number
 from pmto._cli._setup import open_study
-from pmto._cli._shared import AsJson, Sheet, StudyPath, TaskValues, emit, file_or_input, note, typed_task
+from pmto._cli._shared import (
+    AsJson,
+    Sheet,
+    StudyPath,
+    TaskValues,
+    emit,
+    file_or_input,
+    note,
+    typed_task,
+)
 from pmto._tables._cells import Numbers
 from pmto._tables._trials import add_table, tell_table, trial_columns
 from pmto._tables._writer import as_text
@@ -26,14 +35,24 @@ def ask(
     """Print new trials to evaluate, as CSV with an empty column for the value."""
     count, opened = whole_number("--count", count), open_study(study, create=True)
     definition, history = opened._definition, opened._ledger.history
-    at = definition.task.by_name(typed_task(definition.task, task, bounded=True)[0]) if task else None
+    at = (
+        definition.task.by_name(typed_task(definition.task, task, bounded=True)[0])
+        if task
+        else None
+    )
     ids = np.array([trial.id for trial in opened.ask(count, at)], dtype=np.int64)
     trials = [
         {"id": number, "x": definition.solution.by_name(x), "task": definition.task.by_name(codes)}
-        for number, x, codes in zip(ids.tolist(), *definition.split(history.points[ids]), strict=True)
+        for number, x, codes in zip(
+            ids.tolist(), *definition.split(history.points[ids]), strict=True
+        )
     ]
     columns = trial_columns(definition, history, ids)
-    emit(trials, as_text({k: v for k, v in columns.items() if k not in ("reason", "outputs")}), as_json)
+    emit(
+        trials,
+        as_text({k: v for k, v in columns.items() if k not in ("reason", "outputs")}),
+        as_json,
+    )
 
 
 def tell(
@@ -41,7 +60,9 @@ def tell(
     trial: Annotated[int | None, Argument(metavar="[ID]", help="The trial's id.")] = None,
     value: Annotated[str | None, Argument(help="A number, or a JSON object of outputs.")] = None,
     failed: Annotated[str | None, Option(metavar="REASON", help="Record a failure.")] = None,
-    file: Annotated[str | None, Option(help="CSV or JSON rows of id and value, or - for input.")] = None,
+    file: Annotated[
+        str | None, Option(help="CSV or JSON rows of id and value, or - for input.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Record the result of one trial, or a file of results."""
@@ -51,13 +72,19 @@ def tell(
     if trial is None:
         count = tell_table(opened, file_or_input(file or "-"))
     elif value is None:
-        opened._tell(np.array([whole_number("a trial id", trial, 0)]), Outcomes.failure(failed or "failed"))
+        opened._tell(
+            np.array([whole_number("a trial id", trial, 0)]), Outcomes.failure(failed or "failed")
+        )
     elif value.lstrip().startswith("{"):
         opened.tell(trial, json.loads(value))
     else:
         opened.tell(trial, Numbers([value], lambda: None if "," in value else ".")(value))
     total = opened.n_evaluations
-    emit({"told": count, "evaluations": total}, f"Recorded {count}; the study holds {total}.", as_json)
+    emit(
+        {"told": count, "evaluations": total},
+        f"Recorded {count}; the study holds {total}.",
+        as_json,
+    )
 
 
 def import_(
@@ -75,6 +102,6 @@ def import_(
     total, failed = opened.n_evaluations, opened._ledger.history.n_failed
     emit(
         {"added": added, "skipped": len(table) - added, "evaluations": total, "failed": failed},
-        f"Added {added} of {len(table)} rows. The study holds {total} evaluations ({failed} failed).",
+        f"Added {added} of {len(table)} rows. The study holds {total}, of which {failed} failed.",
         as_json,
     )

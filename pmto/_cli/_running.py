@@ -27,7 +27,9 @@ INTERRUPTED = 130
 CONNECT_SECONDS = 15
 
 
-def init(place: Annotated[Path, Argument(help="A folder, or a .toml file's name.")] = Path()) -> None:
+def init(
+    place: Annotated[Path, Argument(help="A folder, or a .toml file's name.")] = Path(),
+) -> None:
     """Write a commented study.toml, and a small simulator that it runs."""
     study = place if place.suffix == ".toml" else place / "study.toml"
     if study.exists():
@@ -51,8 +53,12 @@ def run(
     seed: Annotated[int | None, Option(help="Makes a serial run repeatable.")] = None,
     workers: Annotated[int | None, Option(help="Evaluations at a time.")] = None,
     timeout: Annotated[float | None, Option(help="Seconds after which one is ended.")] = None,
-    dask: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to run on.")] = None,
-    check: Annotated[bool, Option("--check", help="Try one evaluation, and record nothing.")] = False,
+    dask: Annotated[
+        str | None, Option(metavar="ADDRESS", help="A Dask scheduler to run on.")
+    ] = None,
+    check: Annotated[
+        bool, Option("--check", help="Try one evaluation, and record nothing.")
+    ] = False,
     as_json: AsJson = False,
 ) -> None:
     """Run a study until its budget is spent. The same command resumes it."""
@@ -76,13 +82,18 @@ def run(
             Run(study, setup.budget, simulator, where, progress=True).complete()
             study.task_model()  # Kept in the file, so that queries are quick.
         except KeyboardInterrupt:
-            note(f"Stopped. {setup.out} holds {study.n_evaluations} evaluations; the same command resumes.")
+            note(
+                f"Stopped. {setup.out} holds {study.n_evaluations} evaluations; "
+                "the same command resumes it."
+            )
             raise Exit(INTERRUPTED) from None
     done, failed = study.n_evaluations, study._ledger.history.n_failed
     middle = setup.definition.task.by_name(setup.definition.split(setup.definition.middle)[1])
     typed = [
         f"{name}={value}" if isinstance(parameter, Choice) else f"{name}={value:.6g}"
-        for (name, value), parameter in zip(middle.items(), setup.definition.task.parameters, strict=True)
+        for (name, value), parameter in zip(
+            middle.items(), setup.definition.task.parameters, strict=True
+        )
     ]
     emit(
         {"study": str(setup.out), "evaluations": done, "failed": failed},
@@ -116,7 +127,10 @@ def _check(setup: Setup, simulator: Simulator, where: Workers, as_json: bool) ->
 
     definition = setup.definition
     x, task = definition.split(definition.middle)
-    report: dict[str, Any] = {"x": definition.solution.by_name(x), "task": definition.task.by_name(task)}
+    report: dict[str, Any] = {
+        "x": definition.solution.by_name(x),
+        "task": definition.task.by_name(task),
+    }
     if isinstance(simulator, CommandSimulator):
         report["command"] = shlex.join(simulator.filled(CHECK_ID, definition.middle)[0])
         report["folder"] = str(simulator.folder(CHECK_ID))

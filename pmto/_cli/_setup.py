@@ -21,9 +21,27 @@ from pmto.problems._parameters import Choice, Integer, Parameter, Real
 from pmto.problems._problem import Problem
 from pmto.problems._space import Space
 
-SETTINGS = ("budget", "method", "seed", "direction", "objective", "tasks", "workers", "timeout", "out")
+SETTINGS = (
+    "budget",
+    "method",
+    "seed",
+    "direction",
+    "objective",
+    "tasks",
+    "workers",
+    "timeout",
+    "out",
+)
 TABLES = ("solution", "task", "simulator", "options")
-SIMULATOR_KEYS = ("function", "vectorized", "command", "templates", "copy", "result_file", "pattern")
+SIMULATOR_KEYS = (
+    "function",
+    "vectorized",
+    "command",
+    "templates",
+    "copy",
+    "result_file",
+    "pattern",
+)
 RANGE_KEYS = ("type", "low", "high", "log", "unit")
 TYPES = ("real", "integer", "choice")
 
@@ -68,7 +86,9 @@ def _with_options(name: str | Method, options: dict[str, Any]) -> str | Method:
     if not options:
         return name
     kind = type(resolve(name))
-    known = [key for key in inspect.signature(kind).parameters if key not in ("model", "acquisition")]
+    known = [
+        key for key in inspect.signature(kind).parameters if key not in ("model", "acquisition")
+    ]
     return kind(**Section(options, "options.").only(known).entries)
 
 
@@ -83,10 +103,13 @@ def load_setup(target: str) -> Setup:
     if not path.is_file():
         if path.suffix or path.parent != Path():
             raise FileNotFoundError(f"there is no file {path}. `pmto init` writes a study.toml")
-        raise ValueError(f"there is no built-in problem or file {target!r}. {suggest(target, FAMILIES)}")
+        raise ValueError(
+            f"there is no built-in problem or file {target!r}. {suggest(target, FAMILIES)}"
+        )
     if is_database(path):
         raise ValueError(
-            f"{path} holds results, not a simulator. To resume it: pmto run NAME-OR-TOML --out {path}"
+            f"{path} holds results, not a simulator. "
+            f"To resume it: pmto run NAME-OR-TOML --out {path}"
         )
     try:
         return _from_file(read_toml(path), path)
@@ -97,7 +120,11 @@ def load_setup(target: str) -> Setup:
 def open_study(target: str, *, create: bool = False) -> Study:
     """Open a study file, or the one that belongs to a study.toml or a built-in problem."""
     path = Path(target).expanduser()
-    if path.suffix.lower() != ".toml" and not path.is_dir() and (target not in FAMILIES or path.exists()):
+    if (
+        path.suffix.lower() != ".toml"
+        and not path.is_dir()
+        and (target not in FAMILIES or path.exists())
+    ):
         return Study.open(path)
     setup = load_setup(target)
     if not (create or setup.out.exists()):
@@ -131,7 +158,9 @@ def _from_file(top: Section, path: Path) -> Setup:
 def _space(top: Section, role: str) -> Space:
     section = top.section(role)
     if not section.entries:
-        raise ValueError(f"it needs a [{role}] table with at least one parameter, such as a = [0, 1]")
+        raise ValueError(
+            f"it needs a [{role}] table with at least one parameter, such as a = [0, 1]"
+        )
     return Space.declare({name: _parameter(section, name) for name in section.entries}, role)
 
 

@@ -64,4 +64,6 @@ def typed_task(space: Space, pairs: list[str], *, bounded: bool) -> Array:
     try:
         return read_tasks(space, [cells], bounded=bounded)
     except ValueError as error:
-        raise ValueError(str(error).replace("the table, row 1, column 'task.", "task '", 1)) from None
+        raise ValueError(
+            str(error).replace("the table, row 1, column 'task.", "task '", 1)
+        ) from None

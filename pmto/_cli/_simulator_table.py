@@ -10,7 +10,13 @@ from pathlib import Path, PurePath
 from pmto._cli._setup import Setup
 from pmto._cli._toml import Section
 from pmto._text import unicode_encoding
-from pmto._workers._command import PARAMETERS_FILE, STDERR_FILE, STDOUT_FILE, Blanks, CommandSimulator
+from pmto._workers._command import (
+    PARAMETERS_FILE,
+    STDERR_FILE,
+    STDOUT_FILE,
+    Blanks,
+    CommandSimulator,
+)
 from pmto._workers._readout import Readout
 from pmto._workers._simulator import FileFunction, FunctionSimulator, Simulator
 from pmto.problems._parameters import Choice
@@ -25,7 +31,9 @@ def build_simulator(setup: Setup) -> Simulator:
         return FunctionSimulator(table)
     try:
         if ("function" in table.entries) == ("command" in table.entries):
-            raise ValueError('[simulator] needs either function = "file.py:name" or command = [...]')
+            raise ValueError(
+                '[simulator] needs either function = "file.py:name" or command = [...]'
+            )
         return (_function if "function" in table.entries else _command)(setup, table)
     except ValueError as error:
         raise ValueError(f"{setup.origin}: {error}") from None
@@ -90,7 +98,9 @@ def _arguments(table: Section, home: Path, local: set[str | None]) -> list[str]:
     arguments = table.texts("command")
     if isinstance(table.entries["command"], str):
         try:
-            arguments = shlex.split(arguments[0].replace("\\", "\\\\") if sys.platform == "win32" else arguments[0])
+            arguments = shlex.split(
+                arguments[0].replace("\\", "\\\\") if sys.platform == "win32" else arguments[0]
+            )
         except ValueError as error:
             raise ValueError(f"simulator.command cannot be split into words: {error}") from None
         if operator := next(filter(SHELL_SYNTAX.fullmatch, arguments), None):
@@ -133,7 +143,9 @@ def _templates(setup: Setup, table: Section) -> dict[str, str]:
     templates = {}
     for name, source in table.entries.items():
         if isinstance(source, dict):
-            raise ValueError('simulator.templates needs quotes around a name with a dot: "in.txt" = ...')
+            raise ValueError(
+                'simulator.templates needs quotes around a name with a dot: "in.txt" = ...'
+            )
         if PurePath(name).name != name or name in ("..", PARAMETERS_FILE, STDOUT_FILE, STDERR_FILE):
             raise ValueError(f"simulator.templates cannot write a file named {name!r}")
         data = _beside(setup, table.paths(name)[0], "templates").read_bytes()

@@ -13,8 +13,17 @@ from pmto._text import decode
 from pmto.problems._names import suggest
 
 MOST_BYTES = 2**24
-BACKSLASH_HINT = "Put a Windows path or a pattern in 'single quotes', where a backslash is plain text"
-_KINDS = {str: "text", bool: "true or false", int: "a number", float: "a number", list: "a list", dict: "a table"}
+BACKSLASH_HINT = (
+    "Put a Windows path or a pattern in 'single quotes', where a backslash is plain text"
+)
+_KINDS = {
+    str: "text",
+    bool: "true or false",
+    int: "a number",
+    float: "a number",
+    list: "a list",
+    dict: "a table",
+}
 _HINTS = (
     (r"[“”‘’„]", "Replace the curly quotes with straight ones"),
     (r'"[^"]*\\', BACKSLASH_HINT),

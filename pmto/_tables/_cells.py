@@ -68,7 +68,11 @@ class Numbers:
             return float(f"{grouped[1].replace(grouped[2], '')}.{grouped[4] or 0}")
         with suppress(ValueError):
             return parse_number(text.replace(",", "."))
-        hint = ". Write it without a unit or a % sign" if re.match(r"[+-]?[\d.,]+ *[%a-zA-Z]", text) else ""
+        hint = (
+            ". Write it without a unit or a % sign"
+            if re.match(r"[+-]?[\d.,]+ *[%a-zA-Z]", text)
+            else ""
+        )
         raise ValueError(f"{cell[:80]!r} is not a number{hint}")
 
     def _decimal_mark(self, text: str) -> str:
@@ -105,7 +109,9 @@ def labels(choice: Choice) -> list[Any]:
 def option_reader(choice: Choice, numbers: Numbers) -> Callable[[Any], Any]:
     exact = dict(zip(map(str, labels(choice)), choice.options, strict=True))
     spellings = Counter(map(folded, exact))
-    loose = {folded(label): option for label, option in exact.items() if spellings[folded(label)] == 1}
+    loose = {
+        folded(label): option for label, option in exact.items() if spellings[folded(label)] == 1
+    }
     truths = [option for option in choice.options if isinstance(option, bool)]
 
     def read(cell: Any) -> Any:

@@ -136,7 +136,9 @@ def _locate(header: list[str], wanted: Wanted) -> dict[str, list[int]]:
         spellings = ["" if j in used else of_heading(text) for j, text in enumerate(header)]
         for key in [key for key in wanted if key not in found]:
             for name in wanted[key]:
-                if places := [j for j, text in enumerate(spellings) if text and text == of_name(name)]:
+                if places := [
+                    j for j, text in enumerate(spellings) if text and text == of_name(name)
+                ]:
                     found[key] = places
                     break
     return found
@@ -184,12 +186,21 @@ def read_table(
         if not (ways := [way for way in ways if way.sheet == sheet]):
             raise ValueError(f"{name} has no sheet {sheet!r}. {suggest(sheet, titles)}")
     headers = [_best_header(way, required, wanted) for way in ways]
-    sheets = [h.reading.sheet for h in headers if h.reading.sheet and h.found.keys() >= required.keys()]
+    sheets = [
+        h.reading.sheet for h in headers if h.reading.sheet and h.found.keys() >= required.keys()
+    ]
     if len(sheets) > 1:
-        raise ValueError(f"{name} has such a table on the sheets {sheets}. Choose one as the sheet.")
+        raise ValueError(
+            f"{name} has such a table on the sheets {sheets}. Choose one as the sheet."
+        )
     header = max(
         headers,
-        key=lambda h: (len(h.found.keys() & required), h.reading.separator != " ", len(h.found), len(h.cells)),
+        key=lambda h: (
+            len(h.found.keys() & required),
+            h.reading.separator != " ",
+            len(h.found),
+            len(h.cells),
+        ),
     )
     for key, names in required.items():
         if key not in header.found:
@@ -202,7 +213,9 @@ def read_table(
     places = list(chain.from_iterable(header.found.values()))
     for key, found in header.found.items():
         if len(found) > 1 or places.count(found[0]) > 1:
-            raise ValueError(f"{name} is ambiguous: more than one column could be {wanted[key][0]!r}")
+            raise ValueError(
+                f"{name} is ambiguous: more than one column could be {wanted[key][0]!r}"
+            )
     return _body(name, header, required)
 
 

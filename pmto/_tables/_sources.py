@@ -62,7 +62,8 @@ def _of_objects(source: Any) -> Reading:
         body = [tuple(row.get(name) for name in header) for row in rows]
     else:
         raise ValueError(
-            f"a table is a file's path, a data frame or a list of dicts, not a {type(source).__name__}"
+            f"a table is a file's path, a data frame or a list of dicts, "
+            f"not a {type(source).__name__}"
         )
     return Reading(lambda: enumerate([header, *body]))
 
@@ -116,7 +117,12 @@ def _split(text: str, separator: str, name: str) -> NumberedRows:
     try:
         for number, row in enumerate(reader, start=1):
             # A quote that is never closed would swallow the rows after it without a word.
-            if row and row[-1].endswith("\n") and text.endswith(row[-1]) and row[-1].count("\n") > 1:
+            if (
+                row
+                and row[-1].endswith("\n")
+                and text.endswith(row[-1])
+                and row[-1].count("\n") > 1
+            ):
                 raise ValueError(f"{name}, row {number}: a quote is opened and never closed")
             yield number, row
     except csv.Error as error:
@@ -133,7 +139,9 @@ def _of_workbook(data: bytes, name: str) -> list[Reading]:
             # A formula with no saved result stays text, and so is reported, not taken for a gap.
             for title, results in _sheets(data, computed=True).items():
                 for row, computed in zip(sheets[title], results, strict=True):
-                    row[:] = [old if new is None else new for old, new in zip(row, computed, strict=True)]
+                    row[:] = [
+                        old if new is None else new for old, new in zip(row, computed, strict=True)
+                    ]
     except Exception as error:  # openpyxl passes on whatever its parsers raise.
         raise ValueError(f"{name} is not a readable .xlsx workbook: {error}") from None
     return [Reading(partial(_numbered, rows), sheet=title) for title, rows in sheets.items()]
@@ -154,4 +162,6 @@ def _sheets(data: bytes, *, computed: bool) -> dict[str, list[list[Any]]]:
         workbook = load_workbook(io.BytesIO(data), read_only=True, data_only=computed)
         for sheet in workbook.worksheets:
             sheet.reset_dimensions()  # Some programs state a size that cuts rows off.
-        return {s.title: list(map(list, s.iter_rows(values_only=True))) for s in workbook.worksheets}
+        return {
+            s.title: list(map(list, s.iter_rows(values_only=True))) for s in workbook.worksheets
+        }

@@ -43,7 +43,9 @@ def trial_columns(definition: Definition, history: History, ids: Ids) -> dict[st
     x, tasks = definition.split(history.points[ids])
     status, values = history.status[ids], history.values[ids, 0].tolist()
     columns: dict[str, list[Any]] = {"id": numbers}
-    columns |= space_cells(definition.solution, x, names) | space_cells(definition.task, tasks, names)
+    columns |= space_cells(definition.solution, x, names) | space_cells(
+        definition.task, tasks, names
+    )
     columns[_value_names(definition.goal)[0]] = [
         value if state == OK else None for value, state in zip(values, status, strict=True)
     ]
@@ -60,7 +62,9 @@ def export(study: Study, path: PathLike) -> None:
     if separator is None:
         raise ValueError(f"trials are written as .csv or .tsv, not as {path}")
     with study._ledger.reading() as history:
-        text = as_text(trial_columns(study._definition, history, np.arange(history.size)), separator)
+        text = as_text(
+            trial_columns(study._definition, history, np.arange(history.size)), separator
+        )
     with replacing(path) as file:
         # Without the mark, Excel takes UTF-8 for the local code page.
         file.write(text.encode("ascii" if text.isascii() else "utf-8-sig", "backslashreplace"))
@@ -74,7 +78,11 @@ def _outcomes(table: Table, goal: Goal) -> tuple[Outcomes, np.ndarray]:
         if is_blank(cell) or (isinstance(cell, str) and _NO_RESULT.fullmatch(cell.strip())):
             return math.nan
         number = numbers(cell[goal.names[0]] if _holds_objective(cell, goal) else cell)
-        return math.nan if isinstance(number, float) and not math.isfinite(number) else as_float(number)
+        return (
+            math.nan
+            if isinstance(number, float) and not math.isfinite(number)
+            else as_float(number)
+        )
 
     values, cells = np.array(table.read("value", value)), table.columns["value"]
     nothing = [None] * len(table)
@@ -124,7 +132,9 @@ def add_table(study: Study, source: Any, value: str | None, sheet: str | None) -
         # Counting, so that a table's own replicates all stay, and stay once.
         held = Counter(_keys(np.hstack([history.points, history.values])[history.told]))
         waiting = defaultdict(list)
-        for number, key in zip(history.pending, _keys(history.points[history.pending]), strict=True):
+        for number, key in zip(
+            history.pending, _keys(history.points[history.pending]), strict=True
+        ):
             waiting[key].append(number)
         answered = np.full(len(table), -1)
         for row, key in enumerate(_keys(np.hstack([points, outcomes.values]))):

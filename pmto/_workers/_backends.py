@@ -142,7 +142,9 @@ class OnExecutor(Backend):
         except LoadError:
             raise
         except Exception as error:
-            raise LoadError(f"the executor cannot run the simulator: {describe_error(error)}") from error
+            raise LoadError(
+                f"the executor cannot run the simulator: {describe_error(error)}"
+            ) from error
 
     def slots(self) -> int:
         count = self._workers.count
@@ -150,7 +152,9 @@ class OnExecutor(Backend):
 
     def submit(self, ids: Ids, points: Array) -> Any:
         try:
-            future = self._stand_in.submit(ids, points) if self._stand_in else self._send(ids, points)
+            future = (
+                self._stand_in.submit(ids, points) if self._stand_in else self._send(ids, points)
+            )
         except BrokenExecutor as error:
             future = Future()
             future.set_exception(error)

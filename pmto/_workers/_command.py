@@ -114,7 +114,9 @@ class CommandSimulator(Simulator):
         for name, text in files.items():
             (folder / name).write_bytes(text.encode(errors="surrogateescape"))
         with (folder / STDOUT_FILE).open("wb") as out, (folder / STDERR_FILE).open("wb") as err:
-            status = subprocess.call(arguments, cwd=folder, stdin=subprocess.DEVNULL, stdout=out, stderr=err)
+            status = subprocess.call(
+                arguments, cwd=folder, stdin=subprocess.DEVNULL, stdout=out, stderr=err
+            )
         try:
             if status:
                 raise ValueError(f"{Path(arguments[0]).name} {describe_exit(status)}")

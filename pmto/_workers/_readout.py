@@ -48,9 +48,12 @@ class Readout:
         name = self.objective or (next(iter(outputs)) if len(outputs) == 1 else "value")
         if name not in outputs:
             raise ValueError(
-                f"{source} has no {name!r}; set objective= to one of its outputs. {suggest(name, outputs)}"
+                f"{source} has no {name!r}; set objective= to one of its outputs. "
+                f"{suggest(name, outputs)}"
             )
-        return outputs | {name: _number(outputs[name])} if self.objective else _number(outputs[name])
+        return (
+            outputs | {name: _number(outputs[name])} if self.objective else _number(outputs[name])
+        )
 
     def _last_row(self, path: Path) -> Any:
         with suppress(ValueError):
@@ -69,7 +72,7 @@ def _number(found: Any) -> Any:
 
 
 def _flattened(outputs: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, value in outputs.items():
         if isinstance(value, dict):
             flat |= _flattened(value, f"{prefix}{name}.")

@@ -114,7 +114,9 @@ class Sandbox:
         def watch() -> None:
             while not answered.wait(min(WATCH_SECONDS, max(deadline - time.monotonic(), 0))):
                 if (late := time.monotonic() >= deadline) or abandoned():
-                    verdicts.append(f"timeout: timed out after {timeout:g} s" if late else "cancelled")
+                    verdicts.append(
+                        f"timeout: timed out after {timeout:g} s" if late else "cancelled"
+                    )
                     self._end()
                     return
 
@@ -123,7 +125,9 @@ class Sandbox:
         try:
             return self._exchange((ids, points))
         except EOFError:
-            return Outcomes.failure(verdicts[0] if verdicts else self._cause_of_death(), count=len(ids))
+            return Outcomes.failure(
+                verdicts[0] if verdicts else self._cause_of_death(), count=len(ids)
+            )
         except BaseException:
             self._end()
             raise

@@ -45,7 +45,10 @@ class Auto(Method):
         if self.task_choice not in TASK_CHOICES:
             hint = suggest(self.task_choice, TASK_CHOICES)
             raise ValueError(f"task_choice cannot be {self.task_choice!r}. {hint}")
-        for name, call in (("model", "model(train_X, train_Y)"), ("acquisition", "acquisition(model)")):
+        for name, call in (
+            ("model", "model(train_X, train_Y)"),
+            ("acquisition", "acquisition(model)"),
+        ):
             given = getattr(self, name)
             if given is not None and (not callable(given) or hasattr(given, "training")):
                 raise ValueError(

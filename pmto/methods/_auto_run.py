@@ -47,7 +47,9 @@ class AutoRun:
                 self._rehearse()
             missing = design_rows - len(evaluations.tried)
             size = missing if missing > 0 else batch if len(evaluations.costs) else count
-            points = self.untried.near(self._draw(max(count, size) if task is None else count, task))
+            points = self.untried.near(
+                self._draw(max(count, size) if task is None else count, task)
+            )
         else:
             from pmto.surrogates._torch import one_thread
 

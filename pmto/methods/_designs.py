@@ -72,7 +72,8 @@ class Untried:
 
     def remaining(self, count: int, tasks: Array | None) -> Array:
         """Return what is left of a finite space, at ``tasks`` or else at any task."""
-        definition, found = self._definition, []
+        definition = self._definition
+        found: list[Array] = []
         if tasks is not None or definition.task.n_points <= 4 * len(self._seen):
             x = definition.solution.code_bounds[0]
             for task in _every_point(definition.task) if tasks is None else tasks:

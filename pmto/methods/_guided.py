@@ -39,7 +39,9 @@ class Guide:
         committee = Committee.from_arrays(stored, inputs, costs, device)
         if committee is None:
             n_ordered, aligned = self.definition.solution.n_ordered, self.options.model is None
-            committee = Committee.fitted(inputs, costs, n_ordered, self.rng, aligned=aligned, device=device)
+            committee = Committee.fitted(
+                inputs, costs, n_ordered, self.rng, aligned=aligned, device=device
+            )
         elif len(costs) - committee.n_rows >= least_new_rows:
             committee = committee.updated(inputs, costs, self.rng)
         self.committee = committee
@@ -70,14 +72,17 @@ class Guide:
         choices = fit.inputs[fit.costs.argmin(), solution.n_ordered : solution.n_features]
 
         def context(unit: Array) -> Array:
-            return np.hstack([np.tile(choices, (len(unit), 1)), space.to_features(space.from_unit(unit))])
+            return np.hstack(
+                [np.tile(choices, (len(unit), 1)), space.to_features(space.from_unit(unit))]
+            )
 
         def doubt(unit: Array) -> Array:
             return np.square(fit.posterior.shift_spread(context(unit))).sum(axis=1)
 
         evolved = evolve(doubt, len(space), self.rng, population=50, generations=8)
         pool = np.vstack([evolved, self.rng.random((4 * count, len(space)))])
-        covariance, chosen = fit.posterior.shift_covariance(context(pool)), []
+        covariance = fit.posterior.shift_covariance(context(pool))
+        chosen: list[int] = []
         noise = max(float(np.median(covariance.diagonal())), 1e-30)
         for _ in range(count):
             remaining = covariance.diagonal().copy()

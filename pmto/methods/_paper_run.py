@@ -67,7 +67,12 @@ class PaperRun:
             self.state.pop("task_model", None)
             rule = self._task_model(KEPT_SHARE if self.grows else 1).per_variable()
             committee = Committee.fitted(
-                training.inputs, training.costs, n_ordered, self.rng, aligned=False, device=self.options.device
+                training.inputs,
+                training.costs,
+                n_ordered,
+                self.rng,
+                aligned=False,
+                device=self.options.device,
             )
             return Answers(rule, cost_model(committee.leader), training.boundary(ANSWER_CAUTION))
 
@@ -91,7 +96,9 @@ class PaperRun:
         pool = self.state.get("pool", self.first_tasks)
         if self.options._new_tasks == "evolved" and self.training.can_teach(2):
             fitness = diversity(space.to_features(pool), self._task_model(1).rates)
-            unit = evolve(lambda u: fitness(space.to_features(space.from_unit(u))), len(space), self.rng)
+            unit = evolve(
+                lambda u: fitness(space.to_features(space.from_unit(u))), len(space), self.rng
+            )
         else:
             unit = self.rng.random((1, len(space)))
         self.state["pool"] = distinct_rows(np.vstack([space.from_unit(unit[:1]), pool]))

@@ -23,18 +23,24 @@ def test_crossover_has_pymoos_distribution():
     rng = np.random.default_rng(0)
     pairs = np.column_stack([np.arange(COUNT), COUNT + np.arange(COUNT)])
     parents = Population.new(X=np.vstack([FIRST, SECOND]))
-    theirs = PeerSBX(eta=2, prob=0.9, prob_var=0.5, prob_bin=0.5).do(CUBE, parents, pairs, random_state=rng)
+    theirs = PeerSBX(eta=2, prob=0.9, prob_var=0.5, prob_bin=0.5).do(
+        CUBE, parents, pairs, random_state=rng
+    )
     assert_alike(np.vstack(SBX(eta=2)(FIRST, SECOND, rng)), theirs.get("X"))
 
 
 def test_mutation_has_pymoos_distribution():
     rng = np.random.default_rng(0)
-    theirs = PM(eta=3, prob=0.9, prob_var=0.8).do(CUBE, Population.new(X=FIRST.copy()), random_state=rng)
+    theirs = PM(eta=3, prob=0.9, prob_var=0.8).do(
+        CUBE, Population.new(X=FIRST.copy()), random_state=rng
+    )
     assert_alike(PolynomialMutation(eta=3, prob_var=0.8)(FIRST, rng), theirs.get("X"))
 
 
 def test_the_fitter_of_two_wins_three_tournaments_in_four():
-    assert tournament(np.arange(2.0), COUNT, np.random.default_rng(0)).mean() == pytest.approx(0.75, abs=0.03)
+    assert tournament(np.arange(2.0), COUNT, np.random.default_rng(0)).mean() == pytest.approx(
+        0.75, abs=0.03
+    )
 
 
 def test_diversity_is_the_sum_of_determinants():

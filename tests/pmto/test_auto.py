@@ -96,7 +96,9 @@ def test_noise_is_averaged_out_and_covered_by_the_interval():
 
 def test_where_the_best_solution_jumps_no_answer_lands_between_the_basins():
     def two_wells(x, task):
-        return 50 * ((x["x"] - 0.2) * (x["x"] - 0.8)) ** 2 + 0.2 * (x["x"] - 0.5) * (task["t"] - 0.5)
+        return 50 * ((x["x"] - 0.2) * (x["x"] - 0.8)) ** 2 + 0.2 * (x["x"] - 0.5) * (
+            task["t"] - 0.5
+        )
 
     tasks = np.linspace(0.02, 0.98, 97)
     found = answers(run(two_wells, budget=70), tasks)
@@ -109,19 +111,28 @@ def test_the_best_choice_and_integer_follow_the_task():
         offset = {"low": task["t"], "high": 1 - task["t"], "never": 2}[x["gear"]]
         return offset + (x["n"] / 10 - task["t"]) ** 2 + (x["x"] - 0.3) ** 2
 
-    solution = {"gear": pmto.Choice(["low", "high", "never"]), "n": pmto.Integer(0, 10), "x": (0, 1)}
+    solution = {
+        "gear": pmto.Choice(["low", "high", "never"]),
+        "n": pmto.Integer(0, 10),
+        "x": (0, 1),
+    }
     found = run(function, solution=solution, budget=90).task_model().predict({"t": [0.2, 0.8]})
     assert (found["gear"].tolist(), found["n"].tolist()) == (["low", "high"], [2, 8])
     np.testing.assert_allclose(found["x"], 0.3, atol=0.03)
 
 
 def test_choices_alone_can_be_the_solution():
-    study = run(lambda x, task: (x["x"] - task["t"]) ** 2, solution={"x": pmto.Choice([0.0, 0.5, 1.0])})
+    study = run(
+        lambda x, task: (x["x"] - task["t"]) ** 2, solution={"x": pmto.Choice([0.0, 0.5, 1.0])}
+    )
     assert answers(study, [0.1, 0.5, 0.9]).tolist() == [0, 0.5, 1]
 
 
 def test_a_fast_moving_optimum_is_learned_in_five_task_dimensions():
-    problem, tasks = pmto.problems.get("sphere-1"), np.random.default_rng(0).uniform(0.05, 0.95, (200, 5))
+    problem, tasks = (
+        pmto.problems.get("sphere-1"),
+        np.random.default_rng(0).uniform(0.05, 0.95, (200, 5)),
+    )
     model = pmto.optimize(problem, budget=200, seed=0).task_model()
     assert np.median(problem.evaluate(model.predict(tasks), tasks)) < 0.245 / 10
 
@@ -135,7 +146,9 @@ def test_one_at_a_time_equals_optimize(solved):
 
 
 def test_tasks_can_be_chosen_by_uncertainty():
-    np.testing.assert_allclose(answers(run(method=Auto(task_choice="uncertainty"))), TASKS, atol=0.01)
+    np.testing.assert_allclose(
+        answers(run(method=Auto(task_choice="uncertainty"))), TASKS, atol=0.01
+    )
 
 
 def stock_gp(train_X, train_Y):
@@ -144,11 +157,17 @@ def stock_gp(train_X, train_Y):
     return gp
 
 
-@pytest.mark.parametrize("options", [{"model": stock_gp}, {"acquisition": partial(UpperConfidenceBound, beta=2.0)}], ids=["model", "acquisition"])
+@pytest.mark.parametrize(
+    "options",
+    [{"model": stock_gp}, {"acquisition": partial(UpperConfidenceBound, beta=2.0)}],
+    ids=["model", "acquisition"],
+)
 def test_a_users_botorch_code_drives_the_search(options):
     [(name, function)] = options.items()
     calls, before = [], torch.get_rng_state()
-    study = run(method=Auto(**{name: lambda *given: calls.append(1) or function(*given)}), path="s.pmto")
+    study = run(
+        method=Auto(**{name: lambda *given: calls.append(1) or function(*given)}), path="s.pmto"
+    )
     assert len(calls) > 3
     assert np.median([trial.value for trial in study.trials[-10:]]) < 0.01
     np.testing.assert_allclose(answers(study), TASKS, atol=0.05)
@@ -164,7 +183,11 @@ def test_a_mistake_in_a_users_model_costs_no_evaluation():
     assert function.calls == 0
 
 
-@pytest.mark.parametrize("options", [{"device": "cuda:99"}, {"task_choice": "sobel"}, {"refit_share": -1}, {"model": 3}], ids=str)
+@pytest.mark.parametrize(
+    "options",
+    [{"device": "cuda:99"}, {"task_choice": "sobel"}, {"refit_share": -1}, {"model": 3}],
+    ids=str,
+)
 def test_an_option_that_cannot_be_honoured_is_refused(options):
     with pytest.raises(ValueError, match=next(iter(options))):
         Auto(**options)

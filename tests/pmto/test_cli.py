@@ -23,12 +23,20 @@ def test_the_main_job_from_run_to_query():
     assert json.loads(done.stdout) == {"study": "c.pmto", "evaluations": 40, "failed": 0}
     assert "40/40 evaluations, 0 failed" in done.stderr
     cli("export", "c.pmto", "m.npz")
-    expected = pmto.TaskModel.load("m.npz").predict({"load_mass": 9000, "rope_length": 6, "resistance": 0.01})
+    expected = pmto.TaskModel.load("m.npz").predict(
+        {"load_mass": 9000, "rope_length": 6, "resistance": 0.01}
+    )
     for source in ("c.pmto", "m.npz"):
         done = python("-X", "importtime", "-m", "pmto", "query", source, *CRANE, "--json")
         assert json.loads(done.stdout)["x"] == expected
         assert " torch" not in done.stderr and " scipy" not in done.stderr
-    done = cli("query", "m.npz", "--tasks", "-", input="Resistance;rope length;load_mass\n0,01;6;9000\n0,01;60;9000")
+    done = cli(
+        "query",
+        "m.npz",
+        "--tasks",
+        "-",
+        input="Resistance;rope length;load_mass\n0,01;6;9000\n0,01;60;9000",
+    )
     first, second = table(done)
     assert {name: float(first[name]) for name in expected} == expected
     assert (first["outside"], second["outside"]) == ("False", "True")
@@ -40,7 +48,10 @@ def test_the_main_job_from_run_to_query():
 def test_help_and_list_need_no_torch():
     assert " torch" not in python("-X", "importtime", "-m", "pmto", "--help").stderr
     listed = json.loads(cli("list", "--json").stdout)
-    assert (list(listed["problems"]), list(listed["methods"])) == (pmto.problems.names(), pmto.methods.names())
+    assert (list(listed["problems"]), list(listed["methods"])) == (
+        pmto.problems.names(),
+        pmto.methods.names(),
+    )
 
 
 @pytest.mark.parametrize(
@@ -85,13 +96,17 @@ def test_the_starter_checks_and_runs_from_another_folder():
 
 
 def use_simulator(line):
-    Path("study.toml").write_text(f"budget = 20\n[solution]\nx = [0, 1]\n[task]\nt = [0, 1]\n[simulator]\n{line}")
+    Path("study.toml").write_text(
+        f"budget = 20\n[solution]\nx = [0, 1]\n[task]\nt = [0, 1]\n[simulator]\n{line}"
+    )
 
 
 def test_a_function_in_a_users_problems_py_may_print_and_import_its_neighbours():
     use_simulator('function = "problems.py:cost"')
     Path("helper.py").write_text("SCALE = 2")
-    Path("problems.py").write_text("from helper import SCALE\ndef cost(x, task):\n print('hi')\n return SCALE * x['x']")
+    Path("problems.py").write_text(
+        "from helper import SCALE\ndef cost(x, task):\n print('hi')\n return SCALE * x['x']"
+    )
     assert json.loads(cli("run", "--check", "--json").stdout)["value"] == 1
 
 
@@ -101,7 +116,12 @@ def test_a_function_in_a_users_problems_py_may_print_and_import_its_neighbours()
         ('function = "f.py:cots"', "def cost(x, task): pass", 2, "Did you mean 'cost'?"),
         ('function = "f.py:cost"', "import missing_module", 2, "missing_module"),
         ('command = ["no-such-program"]', "", 2, "was not found"),
-        ('function = "f.py:cost"', "def cost(x, task): raise OSError('no licence')", 1, "no licence (f.py, line 1)"),
+        (
+            'function = "f.py:cost"',
+            "def cost(x, task): raise OSError('no licence')",
+            1,
+            "no licence (f.py, line 1)",
+        ),
     ],
 )
 def test_a_simulator_that_cannot_work_shows_its_own_error(line, source, status, cause):
@@ -122,7 +142,13 @@ def test_ask_and_tell_by_hand_with_csv_and_json():
     cli("tell", "study.pmto", "--file", "-", input=json.dumps(trials[0] | {"value": 3}))
     cli("tell", "study.pmto", 3, "-1.5D-1")
     cli("tell", "study.pmto", 4, "--failed", "power cut")
-    assert [trial.value for trial in pmto.Study.open("study.pmto").trials] == [2.5, 2.5, 3, -0.15, None]
+    assert [trial.value for trial in pmto.Study.open("study.pmto").trials] == [
+        2.5,
+        2.5,
+        3,
+        -0.15,
+        None,
+    ]
     assert "power cut" in cli("status", "study.toml").stdout
 
 
@@ -148,7 +174,9 @@ def test_import_reports_what_it_added_and_left():
 
 @pytest.mark.skipif(not shutil.which("ngspice"), reason="ngspice is not installed")
 def test_ngspice_sizes_a_filter_as_theory_does():
-    shutil.copytree(ROOT / "examples" / "filter", "filter", ignore=shutil.ignore_patterns("*.pmto", "*-runs"))
+    shutil.copytree(
+        ROOT / "examples" / "filter", "filter", ignore=shutil.ignore_patterns("*.pmto", "*-runs")
+    )
     cli("run", "filter/study.toml", "--workers", 1)
     loads, omega = np.array([5.0, 8, 13]), 2 * np.pi * 20e3
     found = pmto.Study.open("filter/study.pmto").task_model().predict({"load": loads})

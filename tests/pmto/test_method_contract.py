@@ -49,7 +49,13 @@ def test_a_stopped_and_extended_run_equals_one_that_never_stopped(method):
 def test_global_state_is_neither_changed_nor_used(method):
     def state():
         legacy = np.random.get_state()  # noqa: NPY002
-        return random.getstate(), str(legacy), torch.get_rng_state().tolist(), torch.get_default_dtype(), torch.get_num_threads()
+        return (
+            random.getstate(),
+            str(legacy),
+            torch.get_rng_state().tolist(),
+            torch.get_default_dtype(),
+            torch.get_num_threads(),
+        )
 
     def reseeding(x, task):
         np.random.seed(0)  # noqa: NPY002
@@ -76,10 +82,17 @@ def test_mixed_spaces_get_legal_values(method):
         return (x["n"] - task["size"]) ** 2 - x["rate"] + 5 * (x["kind"] != task["kind"])
 
     solution = {"kind": Choice(["a", "b"]), "n": Integer(0, 5), "rate": Real(1e-4, 0.2, log=True)}
-    study = run(function, method=method, solution=solution, task={"size": Integer(1, 4), "kind": Choice(["a", "b"])})
+    study = run(
+        function,
+        method=method,
+        solution=solution,
+        task={"size": Integer(1, 4), "kind": Choice(["a", "b"])},
+    )
     assert {trial.status for trial in study.trials} == {"ok"}
     x = study.task_model().predict(study.trials[0].task)
-    assert type(x["n"]) is int and 0 <= x["n"] <= 5 and x["kind"] in "ab" and 1e-4 <= x["rate"] <= 0.2
+    assert (
+        type(x["n"]) is int and 0 <= x["n"] <= 5 and x["kind"] in "ab" and 1e-4 <= x["rate"] <= 0.2
+    )
 
 
 def test_a_batch_at_one_task_differs_after_rounding_and_from_pending_trials(method):

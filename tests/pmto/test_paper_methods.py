@@ -18,7 +18,9 @@ def test_a_budget_of_2000_starts_with_the_papers_design():
     assert sorted(int(20 * task) for task in design) == list(range(20))
 
 
-@pytest.mark.parametrize(("method", "n_tasks"), [("pmto", 7), ("pmto-rt", 7), ("pmto-ft", 4), ("gp-ucb", 4)])
+@pytest.mark.parametrize(
+    ("method", "n_tasks"), [("pmto", 7), ("pmto-rt", 7), ("pmto-ft", 4), ("gp-ucb", 4)]
+)
 def test_only_pmto_adds_a_task_each_round(method, n_tasks):
     assert len(per_task(run(method=method, budget=12 + 5 + 6 + 7).trials)) == n_tasks
 
@@ -28,11 +30,17 @@ def test_options_are_kept_in_the_file():
     study = pmto.Study.open("s.pmto")
     study.ask(13)
     assert list(per_task(study.trials).values()) == [5, 5, 5]
-    assert study._method == run(method="pmto-ft", budget=2, path="s.pmto")._method == PMTOFixedTasks(initial_solutions=5)
+    assert (
+        study._method
+        == run(method="pmto-ft", budget=2, path="s.pmto")._method
+        == PMTOFixedTasks(initial_solutions=5)
+    )
 
 
 def test_from_scratch_refits_as_the_paper_does(monkeypatch):
     schedules, fit = [], RbfGP.fit
-    monkeypatch.setattr(RbfGP, "fit", lambda gp, how, rng: schedules.append(how) or fit(gp, how, rng))
+    monkeypatch.setattr(
+        RbfGP, "fit", lambda gp, how, rng: schedules.append(how) or fit(gp, how, rng)
+    )
     run(method=PMTO(from_scratch=True), budget=18)
     assert schedules == [Schedule(500, 0.01, subsets=False)] * 4

@@ -19,7 +19,11 @@ def test_results_can_be_told_in_any_order_and_are_on_disk_at_once():
     study.tell(third, 3.0)
     study.tell(first.id, None)
     other = pmto.Study.open("s.pmto")
-    assert [(t.status, t.value) for t in other.trials] == [("failed", None), ("pending", None), ("ok", 3.0)]
+    assert [(t.status, t.value) for t in other.trials] == [
+        ("failed", None),
+        ("pending", None),
+        ("ok", 3.0),
+    ]
     other.tell(second, np.float32(2))
     assert study.n_evaluations == 3
 
@@ -29,7 +33,13 @@ def test_a_wrong_tell_changes_nothing():
     [trial, waiting], foreign = study.ask(2), new_study(seed=1).ask(2)[1]
     study.tell(trial, 1.0)
     study.tell(trial, 1.0)
-    for told, value, cause in ((trial, 2.0, "already has"), (9, 1.0, "no trial 9"), (foreign, 1.0, "another x"), (waiting, "one", "not a number"), (waiting, [1, 2], "2 values")):
+    for told, value, cause in (
+        (trial, 2.0, "already has"),
+        (9, 1.0, "no trial 9"),
+        (foreign, 1.0, "another x"),
+        (waiting, "one", "not a number"),
+        (waiting, [1, 2], "2 values"),
+    ):
         with pytest.raises(ValueError, match=cause):
             study.tell(told, value)
     assert [trial.value for trial in study.trials] == [1.0, None]
@@ -49,7 +59,12 @@ def test_added_results_count_and_elites_are_per_task():
 
 
 def test_named_outputs_are_kept():
-    run(lambda x, task: {"cost": bowl(x, task), "trace": np.arange(2)}, objective="cost", budget=2, path="s.pmto")
+    run(
+        lambda x, task: {"cost": bowl(x, task), "trace": np.arange(2)},
+        objective="cost",
+        budget=2,
+        path="s.pmto",
+    )
     trial = pmto.Study.open("s.pmto").trials[0]
     assert trial.outputs == {"cost": trial.value, "trace": [0, 1]}
 
@@ -62,7 +77,14 @@ def test_a_vectorised_function_gets_columns_and_the_same_trials(solved):
 
 @pytest.mark.parametrize(
     "other",
-    [{"solution": {"x": (0, 2)}}, {"task": {"u": (0, 1)}}, {"direction": "maximize"}, {"method": "pmto"}, {"seed": 1}, {"tasks": 3}],
+    [
+        {"solution": {"x": (0, 2)}},
+        {"task": {"u": (0, 1)}},
+        {"direction": "maximize"},
+        {"method": "pmto"},
+        {"seed": 1},
+        {"tasks": 3},
+    ],
     ids=str,
 )
 def test_a_path_with_another_study_is_refused_and_left_as_it_was(other):
@@ -99,7 +121,9 @@ def test_bad_options_are_refused_before_anything_is_spent(options, cause):
 
 def test_if_the_first_calls_all_fail_the_simulators_error_is_shown():
     function = Counted(lambda x, task: x["gian"])
-    with pytest.raises(pmto.SimulatorError, match=r"KeyError: 'gian' \(test_study.py, line") as caught:
+    with pytest.raises(
+        pmto.SimulatorError, match=r"KeyError: 'gian' \(test_study.py, line"
+    ) as caught:
         run(function, path="s.pmto")
     assert function.calls == caught.value.study.n_evaluations == 8
     assert run(path="s.pmto", budget=12).trials[-1].status == "ok"
@@ -113,7 +137,11 @@ def test_a_dict_with_no_objective_stops_after_one_call():
 def test_a_resume_in_a_new_process_equals_an_unbroken_run(solved):
     lock = threading.Lock()
     run(lambda x, task: lock.locked() + bowl(x, task), budget=17, path="s.pmto")
-    python("-c", f"import numpy, pmto; pmto.optimize(lambda x, t: numpy.square(x['x'] - t['t']), **{SPACES}, budget=40, path='s.pmto')")
+    python(
+        "-c",
+        f"import numpy, pmto; pmto.optimize(lambda x, t: numpy.square(x['x'] - t['t']), "
+        f"**{SPACES}, budget=40, path='s.pmto')",
+    )
     assert pmto.Study.open("s.pmto").trials == solved.trials
 
 
@@ -169,7 +197,10 @@ def test_a_full_disk_is_a_clear_error_and_loses_no_result(tmp_path):
         pmto.optimize(simulate, **{SPACES}, objective="cost", budget=50, path="s.pmto")
     """
     done = python(
-        "-c", script, status=1, env=os.environ | {"TMPDIR": str(tmp_path)},
+        "-c",
+        script,
+        status=1,
+        env=os.environ | {"TMPDIR": str(tmp_path)},
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (60_000, 60_000)),
     )
     assert "cannot write s.pmto: the disk is full" in done.stderr
@@ -184,8 +215,9 @@ def test_a_read_only_folder_is_a_clear_error_and_the_study_still_opens(tmp_path)
     run(budget=3, path="s.pmto")
     script = f"""if True:
         import ctypes, os, pmto
-        if os.getuid() == 0:  # Root gives up its capabilities, or permissions would not bind it.
-            assert not ctypes.CDLL(None).capset((ctypes.c_int * 2)(0x20080522), (ctypes.c_int * 6)())
+        if os.getuid() == 0:  # Permissions bind root only once it drops its capabilities.
+            version, nothing = (ctypes.c_int * 2)(0x20080522), (ctypes.c_int * 6)()
+            assert not ctypes.CDLL(None).capset(version, nothing)
         print(pmto.Study.open("s.pmto").n_evaluations)
         for path in ("s.pmto", "new.pmto"):
             try:

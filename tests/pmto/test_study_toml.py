@@ -38,7 +38,8 @@ def test_parameters_arrive_as_arguments_json_and_template_and_stay_text():
     Path("in.template").write_bytes(b"\xb5 {{gain:.2e}} {{ turns }} {gain} {{name}}\r\n")
     Path("mesh.dat").write_text("mesh")
     table = (
-        f'command = [{PYTHON}, "sim.py", "--gain={{gain}}", "{{{{turns}}}}", "{{name}}", "{{parameters}}"]\n'
+        f'command = [{PYTHON}, "sim.py", "--gain={{gain}}", "{{{{turns}}}}", '
+        '"{name}", "{parameters}"]\n'
         'templates = { "in.txt" = "in.template" }\ncopy = ["mesh.dat"]'
     )
     outcomes = evaluate(HEAD + table, "print(json.dumps(sys.argv[1:]), file=sys.stderr); print(2)")
@@ -46,7 +47,11 @@ def test_parameters_arrive_as_arguments_json_and_template_and_stay_text():
     assert outcomes.values.tolist() == [[2]]
     arguments = json.loads((folder / "stderr.txt").read_text())
     assert arguments == ["--gain=0.25", "3", text, str(folder / "parameters.json")]
-    assert json.loads(Path(arguments[3]).read_text()) == {"id": 7, "x": {"gain": 0.25, "turns": 3}, "task": {"name": text}}
+    assert json.loads(Path(arguments[3]).read_text()) == {
+        "id": 7,
+        "x": {"gain": 0.25, "turns": 3},
+        "task": {"name": text},
+    }
     assert (folder / "in.txt").read_bytes() == b"\xb5 2.50e-01 3 {gain} " + text.encode() + b"\r\n"
     assert (folder / "mesh.dat").read_text() == "mesh"
     assert not list(Path().rglob("hacked"))
@@ -74,7 +79,9 @@ def test_the_value_is_found(keys, output):
 
 
 def test_a_named_objective_keeps_the_other_outputs():
-    outcomes = evaluate('objective = "a.b"\n' + HEAD + COMMAND, "print(json.dumps({'a': {'b': 2}, 'c': 'x'}))")
+    outcomes = evaluate(
+        'objective = "a.b"\n' + HEAD + COMMAND, "print(json.dumps({'a': {'b': 2}, 'c': 'x'}))"
+    )
     assert (outcomes.values.tolist(), outcomes.outputs) == ([[2]], {0: {"a.b": 2, "c": "x"}})
 
 

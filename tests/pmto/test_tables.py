@@ -30,7 +30,19 @@ def written(content, name="t.csv"):
 
 
 VARIANTS = {
-    **{name: CLEAN.encode(name) for name in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252", "mac_roman", "cp850")},
+    **{
+        name: CLEAN.encode(name)
+        for name in (
+            "utf-8",
+            "utf-8-sig",
+            "utf-16",
+            "utf-16-be",
+            "utf-32",
+            "cp1252",
+            "mac_roman",
+            "cp850",
+        )
+    },
     "windows lines": CLEAN.replace("\n", "\r\n"),
     "old mac lines": CLEAN.replace("\n", "\r"),
     "tabs": CLEAN.replace(",", "\t"),
@@ -43,7 +55,8 @@ VARIANTS = {
     "title and gaps": "Runs of May, by gain\n\n" + CLEAN.replace("\n", "\n,,,,\n\n"),
     "units": CLEAN.replace("gain", "Gain (V)"),
     "joined files": CLEAN.replace("\n0.5", "\ngain,n turns,on,métal,value\n# more\n0.5"),
-    "reordered": "value,note,on,métal,n turns,gain\n−0.25,x,yes,Ré,3.0,1.2345D+03\n1E-3,,0,acier,4,.5",
+    "reordered": "value,note,on,métal,n turns,gain\n"
+    "−0.25,x,yes,Ré,3.0,1.2345D+03\n1E-3,,0,acier,4,.5",
     "aligned": 'gain  "n turns" on métal value\n1234.5   3 T Ré -0.25\n  0.5 4 F acier 0.001\n',
 }
 
@@ -130,8 +143,26 @@ def test_an_export_with_its_values_filled_in_answers_the_pending_trials():
 
 @pytest.mark.parametrize("name", ["t.csv", "t.tsv"])
 def test_export_then_import_loses_nothing_and_holds_no_formula(name):
-    options = ["=cmd()", "'=a", "-b", "@c", "x;=d", "a,\"b\"\nc", " pad ", "", "None", None, 1, "1", 2.5, "é"]
-    spaces = {"solution": {"=a": Choice(options), "value": Real(-1e-9, 1e9), "t": (0, 1)}, "task": {"t": (0, 1), "T": (0, 1)}}
+    options = [
+        "=cmd()",
+        "'=a",
+        "-b",
+        "@c",
+        "x;=d",
+        'a,"b"\nc',
+        " pad ",
+        "",
+        "None",
+        None,
+        1,
+        "1",
+        2.5,
+        "é",
+    ]
+    spaces = {
+        "solution": {"=a": Choice(options), "value": Real(-1e-9, 1e9), "t": (0, 1)},
+        "task": {"t": (0, 1), "T": (0, 1)},
+    }
     study, copy = (new_study(objective="cost", **spaces) for _ in range(2))
     rng = np.random.default_rng(0)
     for index, option in enumerate(options):
@@ -141,7 +172,11 @@ def test_export_then_import_loses_nothing_and_holds_no_formula(name):
     copy.add_table(name)
     assert [vars(trial) for trial in copy.trials] == [vars(trial) for trial in study.trials]
     with open(name, encoding="utf-8-sig", newline="") as file:
-        cells = [cell for row in csv.reader(file, delimiter="\t" if name == "t.tsv" else ",") for cell in row]
+        cells = [
+            cell
+            for row in csv.reader(file, delimiter="\t" if name == "t.tsv" else ",")
+            for cell in row
+        ]
     assert all(float(cell) < 0 for cell in cells if cell.startswith(("=", "+", "-", "@")))
 
 

@@ -37,7 +37,11 @@ def test_an_answer_does_not_depend_on_the_rest_of_the_call(method):
     together = model.estimate(tasks)
     for row in (0, 777, 2099):
         alone = model.estimate(tasks[row])
-        assert (alone.x.tolist(), alone.low, alone.high) == (together.x[row].tolist(), together.low[row], together.high[row])
+        assert (alone.x.tolist(), alone.low, alone.high) == (
+            together.x[row].tolist(),
+            together.low[row],
+            together.high[row],
+        )
 
 
 def test_a_task_outside_the_trained_range_is_flagged(model):
@@ -48,7 +52,11 @@ def test_a_task_outside_the_trained_range_is_flagged(model):
     assert narrow.estimate({"t": [0.4, 0.6]}).outside.tolist() == [False, True]
 
 
-@pytest.mark.parametrize(("task", "cause"), [({"T": 1}, "Did you mean 't'"), ({}, "lacks"), ({"t": np.nan}, "finite"), ([[1, 2]], "shape")], ids=str)
+@pytest.mark.parametrize(
+    ("task", "cause"),
+    [({"T": 1}, "Did you mean 't'"), ({}, "lacks"), ({"t": np.nan}, "finite"), ([[1, 2]], "shape")],
+    ids=str,
+)
 def test_a_bad_task_names_its_cause(model, task, cause):
     with pytest.raises(ValueError, match=cause):
         model.predict(task)

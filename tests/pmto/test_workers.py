@@ -28,13 +28,20 @@ def dask_client():
     from distributed import Client, LocalCluster
 
     options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster, Client(cluster) as client:
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        Client(cluster) as client,
+    ):
         yield client
 
 
 @contextmanager
 def backend(name):
-    pools = {"threads": lambda: ThreadPoolExecutor(2), "processes": lambda: ProcessPoolExecutor(2, SPAWN), "dask": dask_client}
+    pools = {
+        "threads": lambda: ThreadPoolExecutor(2),
+        "processes": lambda: ProcessPoolExecutor(2, SPAWN),
+        "dask": dask_client,
+    }
     if name in pools:
         with pools[name]() as executor:
             yield {"executor": executor}
@@ -160,7 +167,9 @@ def test_two_runs_on_one_file_share_the_budget():
         pmto.optimize(simulate, **{SPACES}, budget=16, path="s.pmto")
     """
     with ThreadPoolExecutor(2) as threads:
-        outputs = [done.stdout.splitlines() for done in threads.map(python, ["-c"] * 2, [script] * 2)]
+        outputs = [
+            done.stdout.splitlines() for done in threads.map(python, ["-c"] * 2, [script] * 2)
+        ]
     assert all(outputs)
     assert len({*outputs[0], *outputs[1]}) == len(outputs[0] + outputs[1]) == 16
     assert pmto.Study.open("s.pmto").n_evaluations == 16
@@ -169,7 +178,9 @@ def test_two_runs_on_one_file_share_the_budget():
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
 def test_ctrl_c_ends_the_simulators_and_leaves_a_usable_study(stop):
     cli("init")
-    Path("simulate.py").write_text("import os, time\nos.mkdir(f'../../pid-{os.getpid()}')\ntime.sleep(3600)")
+    Path("simulate.py").write_text(
+        "import os, time\nos.mkdir(f'../../pid-{os.getpid()}')\ntime.sleep(3600)"
+    )
     command = [sys.executable, "-m", "pmto", "run", "--workers", "2"]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
         wait_until(lambda: len(list(Path().glob("pid-*"))) == 2)

@@ -9,7 +9,9 @@ from scipy.integrate import solve_ivp
 
 import pmto
 
-REFERENCE = json.loads(Path(__file__).with_name("reference_values.json").read_text("utf-8"))["values"]
+REFERENCE = json.loads(Path(__file__).with_name("reference_values.json").read_text("utf-8"))[
+    "values"
+]
 
 
 def on_unit_cube(problem, x, tasks):
@@ -31,11 +33,16 @@ def test_a_batch_equals_its_rows(name):
     np.testing.assert_allclose(on_unit_cube(problem, x, tasks), singly, rtol=1e-12)
 
 
-@pytest.mark.parametrize(("name", "peer", "scale"), [("ackley", Ackley, 4), ("rastrigin", Rastrigin, 20), ("griewank", Griewank, 600)])
+@pytest.mark.parametrize(
+    ("name", "peer", "scale"),
+    [("ackley", Ackley, 4), ("rastrigin", Rastrigin, 20), ("griewank", Griewank, 600)],
+)
 def test_bowls_are_the_textbook_ones(name, peer, scale):
     x, centre = np.random.default_rng(0).uniform(0.6, 0.9, (5, 4)), (np.sin(2.5) + 1) / 2
     expected = peer(dim=4)(torch.tensor(scale * (x - centre)), noise=False)
-    np.testing.assert_allclose(on_unit_cube(pmto.problems.get(f"{name}-1"), x, np.zeros(5)), expected)
+    np.testing.assert_allclose(
+        on_unit_cube(pmto.problems.get(f"{name}-1"), x, np.zeros(5)), expected
+    )
 
 
 def test_hartmann_agrees_with_botorch():
@@ -47,7 +54,10 @@ def test_hartmann_agrees_with_botorch():
 @pytest.mark.parametrize("seed", range(3))
 def test_crane_agrees_with_its_differential_equations(seed):
     rng = np.random.default_rng(seed)
-    times, (load, rope, resistance) = rng.uniform(0.2, 3, 3), rng.uniform([8e3, 5, 0.005], [12e3, 8, 0.015])
+    times, (load, rope, resistance) = (
+        rng.uniform(0.2, 3, 3),
+        rng.uniform([8e3, 5, 0.005], [12e3, 8, 0.015]),
+    )
     trolley, pendulum = 42_000, 9.8 / rope
 
     def motion(_, state, force):
@@ -57,7 +67,9 @@ def test_crane_agrees_with_its_differential_equations(seed):
 
     state = np.zeros(4)
     for duration, force in zip(times, (24_107, 0, 24_107), strict=True):
-        state = solve_ivp(motion, (0, duration), state, args=(force,), rtol=1e-12, atol=1e-13).y[:, -1]
+        state = solve_ivp(motion, (0, duration), state, args=(force,), rtol=1e-12, atol=1e-13).y[
+            :, -1
+        ]
     swing = pendulum * (state[0] - state[1]) ** 2 + (state[2] - state[3]) ** 2
     energy = load / 2 * ((0.7 - state[3]) ** 2 + swing)
     periods = times.sum() * np.sqrt(pendulum * (1 + load / trolley)) / (2 * np.pi)

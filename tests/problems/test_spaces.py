@@ -4,7 +4,12 @@ import pytest
 from pmto import Choice, Integer, Problem, Real
 from pmto.problems._space import Space
 
-MIXED = {"a": Real(1e-4, 0.2, log=True), "b": Choice(["p", 2, None]), "c": Integer(-3, 4), "d": Integer(1, 999, log=True)}
+MIXED = {
+    "a": Real(1e-4, 0.2, log=True),
+    "b": Choice(["p", 2, None]),
+    "c": Integer(-3, 4),
+    "d": Integer(1, 999, log=True),
+}
 
 
 @pytest.mark.parametrize(
@@ -39,7 +44,9 @@ def test_every_form_of_a_point_leads_back_to_it():
 
 
 def test_each_integer_is_drawn_equally_often():
-    codes = Space.declare([Integer(0, 3)], "solution").from_unit((np.arange(400)[:, None] + 0.5) / 400)
+    codes = Space.declare([Integer(0, 3)], "solution").from_unit(
+        (np.arange(400)[:, None] + 0.5) / 400
+    )
     assert np.bincount(codes[:, 0].astype(int)).tolist() == [100] * 4
 
 

@@ -1,7 +1,12 @@
 import numpy as np
 import pytest
 import torch
-from botorch.acquisition import LogExpectedImprovement, PosteriorMean, qLogExpectedImprovement, qUpperConfidenceBound
+from botorch.acquisition import (
+    LogExpectedImprovement,
+    PosteriorMean,
+    qLogExpectedImprovement,
+    qUpperConfidenceBound,
+)
 from botorch.optim import optimize_acqf
 
 from pmto.surrogates import AlignedGP
@@ -25,7 +30,9 @@ def test_the_posterior_predicts_and_equals_the_methods_own(model):
     np.testing.assert_allclose(model.untransform(posterior.mean), hill(inputs), atol=0.01)
     mean, points = solved.surface.linearise(inputs.numpy())
     np.testing.assert_allclose(-posterior.mean[:, 0], mean, atol=1e-6)
-    np.testing.assert_allclose(posterior.variance[:, 0], solved.variance(points), rtol=1e-2, atol=1e-7)
+    np.testing.assert_allclose(
+        posterior.variance[:, 0], solved.variance(points), rtol=1e-2, atol=1e-7
+    )
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -35,7 +42,10 @@ def test_botorchs_optimiser_finds_a_tasks_best_solution(model):
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize(("kind", "q"), [(LogExpectedImprovement, 1), (qLogExpectedImprovement, 3), (qUpperConfidenceBound, 3)])
+@pytest.mark.parametrize(
+    ("kind", "q"),
+    [(LogExpectedImprovement, 1), (qLogExpectedImprovement, 3), (qUpperConfidenceBound, 3)],
+)
 def test_acquisitions_work_on_batches_with_gradients(model, kind, q):
     inputs = torch.tensor(np.random.default_rng(2).random((5, q, 2)), requires_grad=True)
     values = kind(model, 0.5)(inputs)

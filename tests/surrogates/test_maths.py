@@ -29,7 +29,10 @@ def fitted(name, count=40, rounds=1):
 
 def test_kernels_agree_with_gpytorch():
     a, b = torch.tensor(np.random.default_rng(0).normal(size=(2, 7, 3)))
-    for peer, ours in ((gpytorch.kernels.RBFKernel(), rbf(a, b)), (gpytorch.kernels.MaternKernel(), matern_parts(log2_rbf(a, b))[0])):
+    for peer, ours in (
+        (gpytorch.kernels.RBFKernel(), rbf(a, b)),
+        (gpytorch.kernels.MaternKernel(), matern_parts(log2_rbf(a, b))[0]),
+    ):
         peer.double().lengthscale = torch.ones(1, dtype=torch.float64)
         np.testing.assert_allclose(ours, peer(a, b).to_dense().detach(), atol=1e-10)
 
@@ -66,14 +69,18 @@ def test_the_numpy_mean_and_slope_equal_the_textbook_formula(name):
     solved, inputs = fitted(name).posterior, sliding_bowl(5, seed=1)[0]
     mean, at = solved.surface.linearise(inputs)
     known = solved.points
-    weights = np.linalg.solve(solved.kernel.covariance(known, known) + np.diag(solved.noise), solved.targets)
+    weights = np.linalg.solve(
+        solved.kernel.covariance(known, known) + np.diag(solved.noise), solved.targets
+    )
 
     def landscape(z):
         return solved.kernel.landscape(z, at.context, known.z, known.context) @ weights
 
     np.testing.assert_allclose(mean, landscape(at.z), atol=1e-7)
     step = np.array([1e-5, 0])
-    np.testing.assert_allclose(at.slopes[:, 0], (landscape(at.z + step) - landscape(at.z - step)) / 2e-5, atol=1e-4)
+    np.testing.assert_allclose(
+        at.slopes[:, 0], (landscape(at.z + step) - landscape(at.z - step)) / 2e-5, atol=1e-4
+    )
 
 
 def test_left_out_errors_equal_a_refit_without_the_row():
@@ -82,7 +89,9 @@ def test_left_out_errors_equal_a_refit_without_the_row():
     mean = solved.kernel.covariance(solved.points[:1], rest.points) @ rest.surface.weights
     errors, variances = solved.left_out
     assert errors[0] == pytest.approx(solved.targets[0] - mean[0], abs=1e-6)
-    assert variances[0] == pytest.approx(rest.variance(solved.points[:1])[0] + solved.noise[0], rel=1e-4)
+    assert variances[0] == pytest.approx(
+        rest.variance(solved.points[:1])[0] + solved.noise[0], rel=1e-4
+    )
 
 
 @pytest.mark.parametrize("count", [800, _posterior.BASIS_ROWS])
@@ -92,13 +101,18 @@ def test_one_more_row_changes_little_at_any_size(count):
     fit = Fit.start(FORMS["sliding"], inputs[:-1], costs[:-1], 2, rng).refined(2, 3, rng)
     before, after = fit.posterior, fit.extended(inputs, costs).posterior
     assert (before.exact, after.exact) == (True, count == 800)
-    (old, at), (new, new_at) = (p.surface.linearise(sliding_bowl(50, 1)[0]) for p in (before, after))
+    (old, at), (new, new_at) = (
+        p.surface.linearise(sliding_bowl(50, 1)[0]) for p in (before, after)
+    )
     np.testing.assert_allclose(new, old, atol=0.02)
     np.testing.assert_allclose(after.variance(new_at), before.variance(at), rtol=0.2)
 
 
 def test_the_shifts_learn_how_the_bowl_moves():
-    surface, tasks = fitted("sliding", 80, rounds=15).posterior.surface, sliding_bowl(50, 1)[0][:, 2:]
+    surface, tasks = (
+        fitted("sliding", 80, rounds=15).posterior.surface,
+        sliding_bowl(50, 1)[0][:, 2:],
+    )
     error = surface.shift(tasks) - 0.3 * np.sin(3 * tasks)
     assert error.std(axis=0).max() < 0.01
 
@@ -141,5 +155,8 @@ def test_the_classifier_finds_a_round_hole_and_no_pattern_in_chance():
     rng = np.random.default_rng(0)
     inputs, unseen = rng.random((2, 200, 2))
     boundary = fit_boundary(inputs, np.linalg.norm(inputs - 0.5, axis=1) > 0.3, caution=0)
-    assert np.mean((boundary.clearance(unseen)[0] > 0) == (np.linalg.norm(unseen - 0.5, axis=1) > 0.3)) > 0.94
+    assert (
+        np.mean((boundary.clearance(unseen)[0] > 0) == (np.linalg.norm(unseen - 0.5, axis=1) > 0.3))
+        > 0.94
+    )
     assert fit_boundary(inputs, rng.random(200) > 0.2, caution=0) is None

@@ -1,0 +1,151 @@
+"""Times and sizes, each beside its peer in the same run.
+
+python -m benchmarks.speed [startup] [against_stock] [one_at_a_time] [long_run] [wide] [importing]
+"""
+
+from __future__ import annotations
+
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import pmto
+from benchmarks import families, records, runs
+from pmto.surrogates._seeker import Mean, Seeker
+
+TIMED_FAMILIES = ("sphere-1", "rastrigin-2", "arm-3", "crane-1-published", "hartmann", "cliff")
+
+
+def startup() -> None:
+    def seconds(*arguments: str) -> float:
+        start = time.perf_counter()
+        subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
+        return time.perf_counter() - start
+
+    with tempfile.TemporaryDirectory() as folder:
+        study, task = f"{folder}/s.pmto", ("load_mass=9000", "rope_length=6", "resistance=0.01")
+        seconds("-m", "pmto", "run", "crane-2", "--budget", "300", "--seed", "0", "--out", study)
+        commands = {
+            "botorch": ("-c", "import botorch"),
+            "help": ("-m", "pmto", "--help"),
+            "query": ("-m", "pmto", "query", study, *task),
+        }
+        rounds = [[seconds(*command) for command in commands.values()] for _ in range(7)]
+    records.append(
+        "speed",
+        test="startup",
+        **dict(zip(commands, np.median(rounds, axis=0).tolist(), strict=True)),
+    )
+
+
+def _full_search(model: pmto.TaskModel, tasks: np.ndarray) -> np.ndarray:
+    """Minimise the model's own mean from the best 8 of 512 random starts and its answer."""
+    seeker = Seeker(Mean(model._answers.costs.surface), model.solution)
+    drawn = np.random.default_rng(0).random((len(tasks), 512, len(model.solution)))
+    answers = model._answers.solutions(tasks, model.solution)[:, None]
+    starts = np.concatenate([seeker.leading(drawn, tasks, 8), answers], axis=1)
+    return seeker.best_of(seeker.polish_each(starts, tasks, 100), tasks)
+
+
+def against_stock() -> None:
+    for name in TIMED_FAMILIES:
+        if records.find("speed", test="against_stock", family=name):
+            continue
+        family, start = families.problem(name, 0), time.process_time()
+        model = pmto.optimize(family, budget=500, seed=0).task_model()
+        seconds, tasks = time.process_time() - start, families.unseen_tasks(name, 10_000)
+        start = time.process_time()
+        x = model.predict(family.task.from_unit(tasks))
+        query_seconds = (time.process_time() - start) / len(tasks)
+        stock = runs.time_stock(name, 0, 500)
+        records.append(
+            "speed",
+            test="against_stock",
+            family=name,
+            seconds=seconds,
+            query_seconds=query_seconds,
+            stock_seconds=stock["seconds"],
+            stock_query_seconds=stock["query_seconds"],
+            median=runs.regret_quantiles(name, family.solution.to_unit(x))["median"],
+            searched=runs.regret_quantiles(name, _full_search(model, tasks[: runs.SHARED_TASKS]))[
+                "median"
+            ],
+        )
+
+
+def one_at_a_time() -> None:
+    """Time 400 asks and tells from row 2000 on, which is more than a refit's worth."""
+    family = families.problem("sphere-1")
+    with tempfile.TemporaryDirectory() as folder:
+        batched = pmto.optimize(family, budget=2400, seed=0)
+        study, times = (
+            pmto.Study(solution=family.solution, task=family.task, seed=0, path=Path(folder) / "s"),
+            [],
+        )
+        for _ in range(2400):
+            start = time.perf_counter()
+            [trial] = study.ask()
+            study.tell(trial, family.evaluate(trial.x, trial.task)[0])
+            times.append(time.perf_counter() - start)
+        same = study.trials == batched.trials
+    records.append(
+        "speed",
+        test="one_at_a_time",
+        mean=float(np.mean(times[2000:])),
+        longest=max(times[2000:]),
+        same_trials=same,
+    )
+
+
+def long_run() -> None:
+    runs.run_ours("long", "auto", "crane-2-published", 0, [2000, 20_000])
+    records.append("speed", test="long_run", megabytes=runs.peak_megabytes())
+
+
+def wide() -> None:
+    """Twenty solution variables. The baseline, which is slow here, gets one seed."""
+    for seed in range(3):
+        runs.run_ours("wide", "auto", families.WIDE, seed, [2000])
+    if not records.read("wide_botorch"):
+        records.append(
+            "wide_botorch", seed=0, budget=2000, **runs.time_stock(families.WIDE, 0, 2000)
+        )
+
+
+def importing() -> None:
+    family, rng = families.problem("sphere-1"), np.random.default_rng(0)
+    for count in (10_000, 100_000):
+        with tempfile.TemporaryDirectory() as folder:
+            table = Path(folder) / "t.csv"
+            pd.DataFrame(
+                rng.random((count, 10)), columns=[*family.solution, *family.task, "value"]
+            ).to_csv(table)
+            timed, traced = (
+                pmto.Study(solution=family.solution, task=family.task, path=Path(folder) / n)
+                for n in "ab"
+            )
+            start = time.process_time()
+            timed.add_table(table)
+            seconds = time.process_time() - start
+            tracemalloc.start()
+            traced.add_table(table)
+            megabytes = tracemalloc.get_traced_memory()[1] / 2**20
+            tracemalloc.stop()
+        records.append("speed", test="importing", rows=count, seconds=seconds, megabytes=megabytes)
+
+
+TESTS = {
+    test.__name__: test
+    for test in (long_run, startup, against_stock, one_at_a_time, wide, importing)
+}
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or TESTS:
+        if name in ("against_stock", "wide") or not records.find("speed", test=name):
+            TESTS[name]()

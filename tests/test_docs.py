@@ -1,0 +1,58 @@
+"""Runs the examples in the docs and docstrings.
+
+A page's blocks run in order in one folder. A block whose first line is a comment with a
+file's name is saved as that file. One that follows ``<!-- not run: why -->`` is left out.
+"""
+
+import doctest
+import importlib
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"(<!-- not run: .*-->\n)?```(python|sh|toml)\n((?s:.*?))```")
+
+
+def examples(page):
+    return [(kind, code) for skip, kind, code in BLOCK.findall(page.read_text("utf-8")) if not skip]
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if examples(page)], ids=lambda page: page.name
+)
+def test_examples_run(page):
+    namespace = {"__name__": "__main__"}
+    environment = os.environ | {
+        "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    }
+    for kind, code in examples(page):
+        if named := re.match(r"# (\w+\.\w+)\n", code):
+            Path(named[1]).write_text(code, "utf-8")
+        elif kind == "python":
+            exec(compile(code, page.name, "exec"), namespace)
+        else:
+            done = subprocess.run(
+                ["sh", "-ec", code], env=environment, capture_output=True, text=True
+            )
+            assert done.returncode == 0, code + done.stderr
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text("utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize(
+    "module", ["_optimize", "_study", "problems._problem", "problems._catalogue"]
+)
+def test_docstring_examples_hold(module):
+    failed, attempted = doctest.testmod(importlib.import_module(f"pmto.{module}"))
+    assert attempted and not failed
