@@ -14,23 +14,28 @@ from pmto.surrogates._domain import Domain, climb, is_continuous, lowest, scored
 from pmto.surrogates._seeker import Mean, Seeker, carried
 from pmto.surrogates._surface import Centres, Surface, chunks, rowwise
 from pmto.surrogates._warp import Array, Warp
-from pmto.surrogates._x import X
 
-NEAREST_ANCHORS = X.get("near", 4)
-POLISH_STEPS = X.get("pol", 12)
+NEAREST_ANCHORS = 4
+POLISH_STEPS = 12
 OTHER_BASIN = 0.1
+NORMAL_95 = 1.645
 TASKS_AT_ONCE = 2048
 
 
 @dataclass(frozen=True)
 class CostModel:
-    """The surrogate's mean and variance, with the 5 and 95 % quantiles of its errors."""
+    """The surrogate's mean and variance, and how its errors were seen to fall.
+
+    ``errors`` holds their median, 5 % and 95 % quantile in standard deviations. They were
+    seen at variances up to ``checked_variance``; what goes beyond that counts in full.
+    """
 
     surface: Surface
     warp: Warp
     row_noise: Array
     noise: float
-    error_quantiles: Array
+    errors: Array
+    checked_variance: float
 
     @cached_property
     def _whitener(self) -> Array:
@@ -48,20 +53,18 @@ class CostModel:
         for rows in chunks(len(inputs), len(surface.basis) // 4):
             cross = surface.kernel.covariance(points[rows].map(lambda a: a[:, None]), surface.basis)
             variance[rows] -= np.square(rowwise(cross[:, 0], self._whitener)).sum(axis=1)
-        spread = np.sqrt(np.maximum(variance, 0) + self.noise)
-        return self.warp.invert(mean[:, None] + spread[:, None] * [0, *self.error_quantiles])
+        variance = np.maximum(variance, 0)[:, None] + self.noise
+        checked = np.minimum(variance, self.checked_variance)
+        unchecked = np.sqrt(variance - checked) * [0, -NORMAL_95, NORMAL_95]
+        return self.warp.invert(mean[:, None] + np.sqrt(checked) * self.errors + unchecked)
 
 
 @dataclass(frozen=True)
 class Anchors:
-    """The aligned best solutions of some tasks, from which a search for any task starts.
-
-    ``retreats`` step back from a best solution that lies too near a steep rise.
-    """
+    """The aligned best solutions of some tasks, from which a search for any task starts."""
 
     tasks: Array
     solutions: Array
-    retreats: Array
 
     def answer(self, tasks: Array, seeker: Seeker, surface: Surface) -> Array:
         closeness = Centres(self.tasks).log2_rbf(tasks)
@@ -70,15 +73,13 @@ class Anchors:
         candidates = carried(surface, self.solutions[nearest], tasks)
         scores = scored(seeker.score, candidates, tasks)
         first = lowest(candidates, scores)
-        x, source = seeker.polish(first, tasks, POLISH_STEPS), lowest(nearest, scores)
+        x = seeker.polish(first, tasks, POLISH_STEPS)
         # Where the best solution jumps, the anchors disagree, and both basins get a search.
         scores[np.abs(candidates - first[:, None]).max(axis=2) < OTHER_BASIN] = np.inf
         if len(rows := np.flatnonzero(np.isfinite(scores).any(axis=1))):
             second = seeker.polish(lowest(candidates, scores)[rows], tasks[rows], POLISH_STEPS)
-            both = scored(seeker.score, np.stack([x[rows], second], axis=1), tasks[rows])
-            wins = both[:, 1] < both[:, 0]
-            x[rows[wins]], source[rows[wins]] = second[wins], lowest(nearest, scores)[rows[wins]]
-        return np.clip(x + self.retreats[source], 0, 1)
+            x[rows] = seeker.best_of(np.stack([x[rows], second], axis=1), tasks[rows])
+        return x
 
 
 @dataclass(frozen=True)

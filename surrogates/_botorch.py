@@ -48,7 +48,7 @@ class AlignedGP(Model):
         costs, rng = cap_penalties(-values[:, 0]), np.random.default_rng(seed)
         with one_thread():
             committee = Committee.fitted(inputs, costs, n_solution, rng, device=str(train_X.device))
-        self._fit = committee.leader.fit
+        self._fit = committee.leader
 
     @classmethod
     def _of(cls, fit: Fit) -> AlignedGP:

@@ -1,9 +1,8 @@
-"""A few candidate models, and the choice among them by how well each foretold new rows."""
+"""A few candidate models, and the choice among them by leave-one-out prediction."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,6 @@ from pmto.surrogates._arrays import prefixed, under
 from pmto.surrogates._fit import Fit
 from pmto.surrogates._hyper import Form, Layout
 from pmto.surrogates._warp import Array, Rows
-from pmto.surrogates._x import X
 
 FORMS = {
     "sliding": Form(varying=False),
@@ -22,37 +20,28 @@ FORMS = {
 }
 FITTED = ("vector", "shifts", "slopes", "extra_noise")
 FIRST_ROWS = 30
-JUDGED_SHARE, JUDGED_LEAST, JUDGED_MOST = 0.3, 20, 1000
 RESTART_BELOW_ROWS = 400
 SCAN_BELOW_ROWS = 1500
 # In nats a row. With equal forecasts an aligned model gives the better answers.
-PLAIN_HANDICAP = X.get("handicap", 0.4)
+PLAIN_HANDICAP = 0.35
+
+
+def surprise(fit: Fit) -> float:
+    """The mean negative log density of each cost given the others: Student's t at its best scale.
+
+    Forecasts of new rows would judge unfairly: those rows lie where the leader erred most.
+    """
+    errors, units = fit.left_out().T
+    scales = np.geomspace(0.2, 10, 12)[:, None]
+    losses = 2.5 * np.log1p(np.square(np.clip(errors, -1e9, 1e9) / scales) / 4) + np.log(scales)
+    handicap = 0 if fit.layout.form.aligned else PLAIN_HANDICAP
+    return float(losses.mean(axis=1).min() + units.mean()) + handicap
 
 
 @dataclass(frozen=True)
 class Candidate:
-    """``forecasts`` has a row of ``Fit.forecast`` for each recent row, made before it was seen."""
-
     fit: Fit
-    forecasts: Array
-
-    @cached_property
-    def surprise(self) -> float:
-        """The mean negative log density of the forecasts: Student's t at its best scale."""
-        if not len(self.forecasts):
-            return 0.0
-        errors, units = self.forecasts.T
-        scales = np.geomspace(0.2, 10, 12)[:, None]
-        losses = 2.5 * np.log1p(np.square(np.clip(errors, -1e9, 1e9) / scales) / 4) + np.log(scales)
-        handicap = 0 if self.fit.layout.form.aligned else PLAIN_HANDICAP
-        return float(losses.mean(axis=1).min() + units.mean()) + handicap
-
-    def tested_on(self, inputs: Array, costs: Array) -> Candidate:
-        old = len(self.fit.costs)
-        judged = int(np.clip(JUDGED_SHARE * len(costs), JUDGED_LEAST, JUDGED_MOST))
-        new = slice(max(old, len(costs) - judged), None)
-        forecasts = np.vstack([self.forecasts, self.fit.forecast(inputs[new], costs[new])])
-        return Candidate(self.fit.extended(inputs, costs), forecasts[-judged:])
+    surprise: float
 
 
 @dataclass(frozen=True)
@@ -72,26 +61,23 @@ class Committee:
         device: str = "cpu",
     ) -> Committee:
         """Fit from nothing. ``inputs`` are rows of (solution, task) features."""
-        names = (
-            X.get("forms", ("sliding", "bending", "plain"))
-            if aligned and n_ordered
-            else ("warped", "plain")
-        )
+        names = ("sliding", "bending", "plain") if aligned and n_ordered else ("warped", "plain")
         order = rng.permutation(len(costs))
         first = order[: FIRST_ROWS if len(costs) > 2 * FIRST_ROWS else None]
         candidates = {}
         for name in names:
             fit = Fit.start(FORMS[name], inputs[first], costs[first], n_ordered, rng, device)
-            candidates[name] = Candidate(fit.refined(3, 10, rng), np.empty((0, 2)))
+            fit = fit.refined(3, 10, rng)
+            candidates[name] = Candidate(fit, surprise(fit))
         return cls(candidates)._grown_in_stages(inputs, costs, order, rng)
 
     @property
     def n_rows(self) -> int:
-        return len(self.leader.fit.costs)
+        return len(self.leader.costs)
 
     @property
-    def leader(self) -> Candidate:
-        return min(self.candidates.values(), key=lambda candidate: candidate.surprise)
+    def leader(self) -> Fit:
+        return min(self.candidates.values(), key=lambda candidate: candidate.surprise).fit
 
     def updated(self, inputs: Array, costs: Array, rng: np.random.Generator) -> Committee:
         """Take in the rows that follow those already fitted."""
@@ -118,31 +104,28 @@ class Committee:
         return Committee(candidates, committee.n_rounds)
 
     def _round(self, inputs: Array, costs: Array, rng: np.random.Generator) -> Committee:
-        tested = {name: c.tested_on(inputs, costs) for name, c in self.candidates.items()}
-        ranked = sorted(tested, key=lambda name: tested[name].surprise)
+        ranked = sorted(self.candidates, key=lambda name: self.candidates[name].surprise)
         aligned = [name for name in ranked if FORMS[name].aligned]
-        scan = len(costs) < SCAN_BELOW_ROWS
-        for name, candidate in tested.items():
-            fit = candidate.fit
-            if name not in aligned:
-                fit = fit.refined(1, 14, rng)
-            elif name == aligned[0] or not X.get("lazy", 1):
-                fit = fit.refined(3, 7, rng, scan)
+        restart = len(costs) < RESTART_BELOW_ROWS and self.n_rounds % 3 == 2
+        scan, candidates = len(costs) < SCAN_BELOW_ROWS, {}
+        for name, candidate in self.candidates.items():
+            fit = candidate.fit.extended(inputs, costs)
+            if name in aligned:
+                fit = fit.refined(3 if name == aligned[0] else 1, 7, rng, scan)
             else:
-                fit = fit.refined(X.get("lr2", 1), 7, rng, scan)
-            restart = len(costs) < RESTART_BELOW_ROWS and self.n_rounds % 3 == 2
-            if restart and name in aligned and (name == aligned[-1] or not X.get("lazy", 1)):
+                fit = fit.refined(1, 14, rng)
+            if restart and aligned[-1:] == [name]:
                 fresh = Fit.start(FORMS[name], inputs, costs, fit.shifts.shape[1], rng, fit.device)
-                fresh = fresh.refined(2, 8, rng, True).refined(3, 7, rng, True)
+                fresh = fresh.refined(2, 8, rng, scan).refined(3, 7, rng, scan)
                 fit = min(fit, fresh, key=lambda option: option.loss)
-            tested[name] = replace(candidate, fit=fit)
-        return Committee(tested, self.n_rounds + 1)
+            candidates[name] = Candidate(fit, surprise(fit))
+        return Committee(candidates, self.n_rounds + 1)
 
     def to_arrays(self) -> dict[str, Any]:
         arrays: dict[str, Any] = {"n_rounds": np.array(self.n_rounds)}
         for name, candidate in self.candidates.items():
             fitted = {field: getattr(candidate.fit, field) for field in FITTED}
-            arrays |= prefixed(name, fitted | {"forecasts": candidate.forecasts})
+            arrays |= prefixed(name, fitted | {"surprise": np.array(candidate.surprise)})
         return arrays | {"names": np.array(list(self.candidates))}
 
     @classmethod
@@ -153,7 +136,7 @@ class Committee:
         candidates = {}
         for name in map(str, arrays.get("names", ())):
             stored = under(name, arrays)
-            if name not in FORMS or set(stored) != {*FITTED, "forecasts"}:
+            if name not in FORMS or set(stored) != {*FITTED, "surprise"}:
                 return None
             count, n_ordered = stored["shifts"].shape
             layout = Layout(FORMS[name], n_ordered, inputs.shape[1] - n_ordered)
@@ -161,7 +144,7 @@ class Committee:
                 return None
             fitted = {field: stored[field] for field in FITTED}
             fit = Fit(layout, inputs[:count], costs[:count], device=device, **fitted)
-            candidates[name] = Candidate(fit, stored["forecasts"])
+            candidates[name] = Candidate(fit, float(stored["surprise"]))
         return cls(candidates, int(arrays["n_rounds"])) if candidates else None
 
 

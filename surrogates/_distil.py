@@ -2,33 +2,84 @@
 
 from __future__ import annotations
 
-import numpy as np
+from dataclasses import dataclass, replace
 
-from pmto.surrogates._answers import Anchors, CostModel
+import numpy as np
+from numpy.typing import NDArray
+
+from pmto.surrogates._answers import Anchors, Answers, CostModel, PerVariable
 from pmto.surrogates._boundary import Boundary
-from pmto.surrogates._committee import Candidate
 from pmto.surrogates._domain import Domain, lowest, scored
 from pmto.surrogates._fit import Fit
+from pmto.surrogates._posterior import basis_rows
 from pmto.surrogates._propose import starts
 from pmto.surrogates._seeker import Mean, Seeker
-from pmto.surrogates._warp import Array
-from pmto.surrogates._x import X
+from pmto.surrogates._warp import Array, Rows
 
-NORMAL_95 = 1.645
-PRIOR_ERRORS = 10
+CALIBRATING_SHARE, CALIBRATING_LEAST, MOST_ROWS_ANSWERED = 0.12, 12, 2000
+UNINFORMED_ERRORS = np.array([0, -2.5, 2.5])
+STEP_RATIO = 9.0
 
 
-def cost_model(candidate: Candidate) -> CostModel:
-    """Calibrate the interval on forecasts made before their rows were seen."""
-    fit, errors = candidate.fit, candidate.forecasts[:, 0]
-    quantiles = np.array([-NORMAL_95, NORMAL_95]) * 1.5  # Few rows understate the spread.
-    if len(errors):
-        trust = len(errors) / (len(errors) + PRIOR_ERRORS)
-        seen = np.quantile(errors, [0.05, 0.95])
-        quantiles += trust * (np.array([min(seen[0], -0.5), max(seen[1], 0.5)]) - quantiles)
+def finished(
+    rule: Anchors | PerVariable, fit: Fit, domain: Domain, boundary: Boundary | None
+) -> Answers:
+    """Join a rule with the surrogate, and calibrate the interval on rows near its answers."""
     posterior = fit.posterior
     row_noise = posterior.noise[posterior.rows]
-    return CostModel(posterior.surface, fit.warp, row_noise, fit.noise, quantiles)
+    costs = CostModel(posterior.surface, fit.warp, row_noise, fit.noise, UNINFORMED_ERRORS, np.inf)
+    answers = Answers(rule, costs, boundary)
+    near = _NearRows.of(answers, fit, domain)
+
+    points = posterior.surface.linearise(near.answered)[1]
+    variances = posterior.variance(points) + fit.noise
+    seen = np.quantile(fit.left_out()[near.rows, 0], [0.5, 0.05, 0.95])
+    # An answer that the mean puts below all nearby rows is an extrapolation, chosen where the
+    # mean is lowest, so it tends to disappoint.
+    reach = max(float(np.median(near.rises) / np.sqrt(np.median(variances))), 0)
+    seen += [min(0.8 * reach, 1.2), -0.3 * min(reach, 10), min(2 * reach, 3)]
+    trust = 1 / (1 + (20 / len(fit.costs)) ** 3)
+    errors = UNINFORMED_ERRORS + trust * (seen - UNINFORMED_ERRORS)
+    checked = float(np.quantile(variances, 0.95))
+    return replace(answers, costs=replace(costs, errors=errors, checked_variance=checked))
+
+
+@dataclass(frozen=True)
+class _NearRows:
+    """The rows closest to their own task's answer, and how far the mean puts them above it."""
+
+    rows: Rows
+    answered: Array
+    rises: Array
+
+    @classmethod
+    def of(cls, answers: Answers, fit: Fit, domain: Domain) -> _NearRows:
+        rows = basis_rows(len(fit.costs), MOST_ROWS_ANSWERED)
+        x, tasks = np.split(fit.inputs[rows], [domain.n_features], axis=1)
+        best = domain.snap(answers.solutions(tasks, domain))
+        count = max(CALIBRATING_LEAST, int(CALIBRATING_SHARE * len(rows)))
+        near = np.linalg.norm(x - best, axis=1).argsort()[:count]
+        answered, mean = np.hstack([best, tasks])[near], Mean(fit.posterior.surface).values
+        return cls(rows[near], answered, mean(fit.inputs[rows[near]]) - mean(answered))
+
+
+def beyond_step(answers: Answers, fit: Fit, domain: Domain) -> NDArray[np.bool_] | None:
+    """If the costs near the answers fall into two far-apart groups, mark the rows of the worse.
+
+    That is a cliff. A smooth mean cannot place its edge, but a classifier can.
+    """
+    x, tasks = np.split(fit.inputs, [domain.n_features], axis=1)
+    best = domain.snap(answers.solutions(tasks, domain))
+    floors = fit.warp.invert(Mean(fit.posterior.surface).values(np.hstack([best, tasks])))
+    rises = fit.costs - floors
+    levels = np.sort(rises[np.linalg.norm(x - best, axis=1).argsort()[: len(x) // 3]])
+    least_below, least_above = max(len(levels) // 5, 8), 4
+    if len(levels) < least_below + least_above or not domain.real_features.any():
+        return None
+    last = least_below - 1 + np.diff(levels[least_below - 1 : 1 - least_above]).argmax()
+    if levels[last + 1] - levels[0] <= STEP_RATIO * (levels[last] - levels[0]):
+        return None
+    return rises > 0.2 * levels[last] + 0.8 * levels[last + 1]
 
 
 def best_solutions(
@@ -51,29 +102,5 @@ def anchors(
     surface, size = fit.posterior.surface, domain.n_ordered
     x = best_solutions(fit, Seeker(Mean(surface), domain, boundary), tasks, rng)
     context = np.hstack([x[:, size:], tasks])
-    retreats = np.zeros_like(x)
-    if fit.layout.form.aligned and X.get("retreat", 0):
-        retreats[:, :size] = _retreats(fit, x[:, :size], context, rng) * domain.real_features
     x[:, :size] -= surface.shift(context)
-    return Anchors(tasks, x, retreats)
-
-
-def _retreats(fit: Fit, x: Array, context: Array, rng: np.random.Generator) -> Array:
-    from pmto.surrogates._search import descend
-
-    n = 12
-    draws = rng.standard_normal((n // 2, x.shape[1]))
-    draws = np.vstack([draws, -draws]) * X["retreat"]
-    offsets = fit.posterior.shift_spread(context)[:, None] * draws
-    mean = Mean(fit.posterior.surface).along(np.repeat(context, n, axis=0))
-
-    def slope(at, rows):
-        every = (rows[:, None] * n + np.arange(n)).ravel()
-        values, gradients = mean((at[:, None] + offsets[rows]).reshape(len(every), -1), every)
-        costs = fit.warp.invert(values)
-        gain = np.exp(-fit.warp.log_slope(costs))
-        return (costs / fit.warp.scale).reshape(-1, n).mean(1), (gradients * gain[:, None]).reshape(
-            len(rows), n, -1
-        ).mean(1)
-
-    return descend(slope, x, 8)[0] - x
+    return Anchors(tasks, x)

@@ -13,11 +13,12 @@ from pmto.surrogates._hyper import Form, Layout
 from pmto.surrogates._kernel import Points
 from pmto.surrogates._posterior import Posterior, basis_rows
 from pmto.surrogates._ridges import scan_ridges
+from pmto.surrogates._surface import Surface
 from pmto.surrogates._warp import Array, Rows, Warp
-from pmto.surrogates._x import X
 
 REFERENCE_ROWS = 32
-SUBSET_ROWS = X.get("subset", 300)
+SUBSET_ROWS = 300
+STEP_LENGTHS = (0.8, 0.35, 0.1)
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ class Fit:
         ridges += 0.2 * rng.standard_normal(ridges.shape)  # Zero is a saddle point.
         zeros = np.zeros((len(costs), n_ordered))
         fit = cls(layout, inputs, costs, vector, zeros, zeros, np.zeros(len(costs)), device)
-        return fit._relinearised(zeros) if form.aligned else fit
+        return fit._relinearised(zeros, fit.posterior.surface) if form.aligned else fit
 
     @cached_property
     def warp(self) -> Warp:
@@ -103,12 +104,10 @@ class Fit:
         return replace(self, slopes=self.slopes * factor[:, None])
 
     def _subset(self, rng: np.random.Generator) -> Rows:
-        size = (
-            SUBSET_ROWS
-            + 15 * max(0, self.shifts.shape[1] - 6)
-            + int(X.get("grow", 0.05) * min(len(self.costs), 2000))
-        )
-        return np.sort(rng.permutation(len(self.costs))[:size])
+        """Rows for one step. More data, or more variables, have more to tell."""
+        count, n_ordered = self.shifts.shape
+        size = SUBSET_ROWS + min(count, 2000) // 20 + 15 * int(np.clip(n_ordered - 6, 0, 20))
+        return np.sort(rng.permutation(count)[:size])
 
     def _evidence(self) -> Evidence:
         return Evidence(
@@ -123,45 +122,44 @@ class Fit:
 
     def tuned(self, steps: int, rng: np.random.Generator) -> Fit:
         """Improve the hyperparameters at the current linearisation."""
-        layout, evidence, vector = self.layout, self._evidence(), self.vector
-        if X.get("lbfgs", 1) == 2 or (
-            X.get("lbfgs", 1) and not layout.form.aligned and len(self.costs) < SUBSET_ROWS
-        ):
-            rows = self._subset(rng)
-            scale = layout.step * 3
-
-            def scaled(move: Array) -> tuple[float, Array]:
-                loss, gradient = evidence(self.vector + move * scale, rows)
-                return loss, gradient * scale
-
-            bounds = np.column_stack([layout.low - vector, layout.high - vector]) / scale[:, None]
-            bounds = np.clip(bounds, -X.get("trust", 4), X.get("trust", 4))
-            options = {"maxfun": steps, "maxiter": steps, "maxls": 4, "ftol": 1e-5}
-            found = minimize(
-                scaled, 0 * vector, jac=True, method="L-BFGS-B", bounds=bounds, options=options
-            )
-            vector = vector + found.x * scale
-        else:
-            mean, square = 0 * vector, 0 * vector
-            for step in range(1, steps + 1):
-                _, gradient = evidence(vector, self._subset(rng))
-                mean += 0.4 * (gradient - mean)
-                square += 0.1 * (gradient**2 - square)
-                move = (
-                    mean / (1 - 0.6**step) / np.sqrt(square / (1 - 0.9**step) + X.get("eps", 0.01))
-                )
-                pace = X.get("lr", 1.0) * (1 - 0.8 * (step - 1) / steps)
-                vector = np.clip(vector - pace * layout.step * move, layout.low, layout.high)
+        whole = not self.layout.form.aligned and len(self.costs) < SUBSET_ROWS
+        vector = self._by_lbfgs(steps) if whole else self._by_adam(steps, rng)
         return replace(self, vector=vector)._on_scale_of(self.warp)
+
+    def _by_lbfgs(self, steps: int) -> Array:
+        evidence, rows, scale = self._evidence(), np.arange(len(self.costs)), 3 * self.layout.step
+
+        def scaled(move: Array) -> tuple[float, Array]:
+            loss, gradient = evidence(self.vector + move * scale, rows)
+            return loss, gradient * scale
+
+        room = (np.array([self.layout.low, self.layout.high]) - self.vector) / scale
+        options = {"maxfun": steps, "maxiter": steps, "maxls": 4, "ftol": 1e-5}
+        start, bounds = np.zeros(len(scale)), np.clip(room.T, -4, 4)
+        found = minimize(scaled, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+        return self.vector + found.x * scale
+
+    def _by_adam(self, steps: int, rng: np.random.Generator) -> Array:
+        """Bounded steps, because the linearisation holds only near where it was made."""
+        layout, evidence, vector = self.layout, self._evidence(), self.vector
+        mean, square = 0 * vector, 0 * vector
+        for step in range(1, steps + 1):
+            _, gradient = evidence(vector, self._subset(rng))
+            mean += 0.4 * (gradient - mean)
+            square += 0.1 * (gradient**2 - square)
+            move = mean / (1 - 0.6**step) / np.sqrt(square / (1 - 0.9**step) + 0.01)
+            pace = 1 - 0.8 * (step - 1) / steps
+            vector = np.clip(vector - pace * layout.step * move, layout.low, layout.high)
+        return vector
 
     def with_ridges(self, rng: np.random.Generator) -> Fit:
         variables = rng.permutation(self.shifts.shape[1])
         vector = scan_ridges(self._evidence(), self.vector, self._subset(rng), variables, rng)
         return self if vector is self.vector else replace(self, vector=vector)
 
-    def _relinearised(self, shifts: Array) -> Fit:
+    def _relinearised(self, shifts: Array, surface: Surface) -> Fit:
         z = self.inputs[:, : shifts.shape[1]] - shifts
-        _, slopes = self.posterior.surface.landscape(z, self.points.context)
+        _, slopes = surface.landscape(z, self.points.context)
         return replace(self, shifts=shifts, slopes=slopes)
 
     def _rigid(self, shifts: Array) -> Posterior:
@@ -183,39 +181,25 @@ class Fit:
         prior_slope = -(surface.weights[:, None] * self.slopes[rows] * move[rows]).sum()
         prior_slope *= len(rows) / len(move)
         best, chosen = self._rigid(self.shifts), 0.0
-        for length in X.get("lengths", (0.8, 0.35, 0.1)):
+        for length in STEP_LENGTHS:
             rigid = self._rigid(self.shifts + length * move)
             if rigid.misfit + length * prior_slope < best.misfit:
                 best, chosen = rigid, length
                 break
-        shifts = self.shifts + chosen * move
-        if X.get("v") and len(move) > X["v"]:
-            print(
-                "      step",
-                chosen,
-                (move.mean(0) * 1000).round(1),
-                (move.std(0) * 1000).round(1),
-                round(best.misfit),
-                round(self.posterior.misfit),
-            )
-        if chosen > X.get("rig", 0.5):
-            return self._relinearised(shifts)
-        _, slopes = best.surface.landscape(
-            self.inputs[:, : shifts.shape[1]] - shifts, self.points.context
-        )
-        return replace(self, shifts=shifts, slopes=slopes)
+        # After a short step, the linear model's landscape belongs to shifts that were not reached.
+        landscape = surface if chosen == STEP_LENGTHS[0] else best.surface
+        return self._relinearised(self.shifts + chosen * move, landscape)
 
     def robust(self) -> Fit:
-        """Give rows that the others cannot explain their own noise."""
+        """Give rows that the others miss by over three standard deviations their own noise."""
         errors, variances = self.posterior.left_out
         variances = np.maximum(variances - self.extra_noise, self.noise)
-        extra = np.maximum(errors**2 - X.get("out", 9.0) * variances, 0) * X.get("outf", 0.3)
-        return replace(self, extra_noise=extra)
+        return replace(self, extra_noise=0.3 * np.maximum(errors**2 - 9 * variances, 0))
 
     def refined(self, rounds: int, steps: int, rng: np.random.Generator, scan: bool = False) -> Fit:
         fit = self
         for index in range(rounds):
-            if X.get("robust", 2) and index == (0 if X.get("robust", 2) == 1 else rounds - 1):
+            if index == rounds - 1:  # Any earlier, new rows would be discounted for being news.
                 fit = fit.robust()
             fit = fit.tuned(steps, rng)
             if self.layout.form.aligned:
@@ -224,12 +208,12 @@ class Fit:
                 fit = fit.stepped()
         return fit
 
-    def forecast(self, inputs: Array, costs: Array) -> Array:
-        """For unseen rows, return columns: the standardised error, and the log of its unit."""
-        mean, points = self.posterior.surface.linearise(inputs)
-        spread = np.sqrt(self.posterior.variance(points) + self.noise)
-        unit = np.log(spread) - self.warp.log_slope(costs) + np.log(self.warp.scale)
-        return np.column_stack([(self.warp(costs) - mean) / spread, unit])
+    def left_out(self) -> Array:
+        """Return columns: each row's standardised leave-one-out error, and the log of its unit."""
+        errors, variances = self.posterior.left_out
+        spread = np.sqrt(np.maximum(variances - self.extra_noise, self.noise))
+        unit = np.log(spread) - self.warp.log_slope(self.costs) + np.log(self.warp.scale)
+        return np.column_stack([errors / spread, unit])
 
     def reordered(self, rows: Rows) -> Fit:
         names = ("inputs", "costs", "shifts", "slopes", "extra_noise")

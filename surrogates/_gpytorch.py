@@ -35,6 +35,9 @@ class Schedule:
     subsets: bool = True
 
 
+FROM_SCRATCH, COLD, WARM = Schedule(500, 0.01, False), Schedule(60, 0.15), Schedule(12, 0.08)
+
+
 class RbfGP(torch.nn.Module):
     """A GP for each row of ``targets`` (k, n), all on the same ``inputs`` (n, d)."""
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from pmto.surrogates._kernel import Kernel
 from pmto.surrogates._warp import Array
-from pmto.surrogates._x import X
+
+RATE_TIE = 0.15
 
 
 @dataclass(frozen=True)
@@ -39,31 +40,17 @@ class Layout:
         self.form = form
         size = n_ordered + n_context
         shifts = n_ordered if form.aligned else 0
-        rate = 0.0 if form.aligned else 0.8 - np.log(size) / 2 + 0.5
-        rates = [rate] * n_ordered + [X.get("crate", -1.0) if form.aligned else rate] * n_context
-        variances = [-1, -2, 0, -3, -4] if form.rough else [0.0] * 5
+        rate = 0.0 if form.aligned else 1.3 - np.log(size) / 2
+        rates = [rate] * n_ordered + [-1.0 if form.aligned else rate] * n_context
+        variances = [-1.0, -2.0, 0.0, -3.0, -4.0] if form.rough else [0.0] * 5
         self.groups = {
-            "rates": Group(
-                (size,),
-                rates,
-                [-0.5] * n_ordered + [X.get("cm", -0.5) if form.aligned else -0.5] * n_context,
-                2.0,
-                -7,
-                4.5,
-                0.1,
-            ),
+            "rates": Group((size,), rates, -0.5, 2.0, -7, 4.5, 0.1),
             "variances": Group(
-                (5,),
-                variances,
-                [0, 0, 0, -2, -2],
-                X.get("vsd", 4.0) if form.rough else 1.0,
-                -25,
-                9,
-                0.25,
+                (5,), variances, [0, 0, 0, -2, -2], 4.0 if form.rough else 1.0, -25, 9, 0.25
             ),
             "varying_rates": Group((n_context,), 0.0, 0.0, 1.5, -6, 2.5, 0.1),
             "shift_variances": Group((shifts,), -3.5, -3.5, 2.0, -16, 1, 0.15),
-            "shift_rates": Group((shifts, n_context), 0.5, X.get("srm", -1.0), 3.0, -8, 3.5, 0.2),
+            "shift_rates": Group((shifts, n_context), 0.5, -1.0, 3.0, -8, 3.5, 0.2),
             "shift_ridges": Group((shifts, n_context), 0.0, 0.0, 5.0, -40, 40, 0.08),
             "noise": Group((1,), -3.0, -6.0, 6.0 if form.rough else 3.0, -21, 1, 0.35),
             "warp": Group((2,), [0.0, -2.0], [0.0, -3.0], [1.0, 2.0], -9, 3, 0.06),
@@ -107,13 +94,12 @@ class Layout:
         """Return the negative log prior and its gradient."""
         standard = (vector - self.prior_mean) / self.prior_spread
         loss, gradient = 0.5 * float(standard @ standard), standard / self.prior_spread
-        if self.form.aligned and (tie := X.get("tie", 0.15)):
+        if self.form.aligned:
             # Solution variables tend to matter on like scales; heavy tails let one differ.
             size = self.groups["shift_variances"].shape[0]
             apart = self.part(vector, "rates")[:size]
-            apart = (apart - apart.mean()) / tie
-            weight = X.get("tiew", 4)
-            loss += weight * float(np.log1p(apart**2 / 2 / weight).sum())
-            pull = apart / (1 + apart**2 / 2 / weight) / tie
+            apart = (apart - apart.mean()) / RATE_TIE
+            loss += 4 * float(np.log1p(apart**2 / 8).sum())
+            pull = apart / (1 + apart**2 / 8) / RATE_TIE
             self.part(gradient, "rates")[:size] += pull - pull.mean()
         return loss, gradient

@@ -14,9 +14,8 @@ from pmto.surrogates._kernel import Kernel, Points, rbf
 from pmto.surrogates._surface import Surface
 from pmto.surrogates._torch import array, cholesky, tensor, whiten
 from pmto.surrogates._warp import Array, Rows
-from pmto.surrogates._x import X
 
-BASIS_ROWS = X.get("basis", 900)
+BASIS_ROWS = 900
 BLOCK_ROWS = 192
 ABSORBED_ROWS = 1024
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from pmto.surrogates._boundary import Boundary
-from pmto.surrogates._domain import Domain
+from pmto.surrogates._domain import Domain, is_continuous, lowest, scored
 from pmto.surrogates._fit import Fit
 from pmto.surrogates._posterior import Posterior
 from pmto.surrogates._search import Slope
@@ -20,7 +20,8 @@ from pmto.surrogates._x import X
 
 WIDTH = X.get("beta", 1.0)
 PROBED_SHARE = X.get("frac", 0.4)
-LONGEST_PROBE = 0.4
+SWAPPED_SHARE = 0.3
+LONGEST_PROBE = X.get("long", 0.7)
 
 
 @dataclass(frozen=True)
@@ -85,10 +86,17 @@ def propose(
     n_random, found = X.get("nrand", 9), []
     for part in np.array_split(tasks, -(-len(tasks) // 200)):
         candidates = starts(fit, domain, part, n_random, rng)
+        # Some rows start at random alone, or every task would inherit its neighbours' basin.
+        alone = rng.random(len(part)) < X.get("alone", 0.25)
+        candidates[alone] = candidates[alone][
+            :, np.arange(candidates.shape[1]) % X.get("nalone", 3)
+        ]
         minima = on_mean.polish_each(on_mean.leading(candidates, part, X.get("npol", 2)), part, 8)
         if X.get("lcbrand", 1):
             minima = np.concatenate([minima, candidates[:, :n_random]], axis=1)
         x = hopeful.polish(hopeful.best_of(minima, part), part, 8)
+        if not is_continuous(domain):
+            x = _swapped(on_mean, x, part, rng)
         size = domain.n_ordered
         if size:
             context = np.hstack([x[:, size:], part])
@@ -100,19 +108,35 @@ def propose(
     return np.vstack(found)
 
 
+def _swapped(seeker: Seeker, x: Array, tasks: Array, rng: np.random.Generator) -> Array:
+    """Change one integer or choice in a share of the rows, lest an early favourite go untested."""
+    rows = np.flatnonzero(rng.random(len(x)) < SWAPPED_SHARE)
+    if len(rows):
+        others = np.stack(list(seeker.domain.neighbours(x[rows])), axis=1)
+        drawn = rng.random(others.shape[:2])
+        if seeker.boundary:
+            drawn += scored(seeker.boundary.toll, others, tasks[rows])
+        x[rows] = seeker.polish_reals(lowest(others, drawn), tasks[rows], 8)
+    return x
+
+
 def _probes(fit: Fit, x: Array, context: Array, rng: np.random.Generator) -> Array:
     """Steps up the sides of the valley, for a share of the rows.
 
     The floor of a valley has no slope, and so says nothing of where the valley lies.
     Each step ends where the mean has risen by a few times the noise.
     """
-    steps, rows = np.zeros_like(x), np.flatnonzero(rng.random(len(x)) < PROBED_SHARE)
+    # Noise that persists over many rows is real, and hides the floor: then only the sides teach.
+    count = len(fit.costs)
+    noisiness = min(np.sqrt(fit.noise) / 0.1, 1) * count**2 / (count**2 + X.get("n0", 300) ** 2)
+    share = PROBED_SHARE + X.get("more", 0.55) * noisiness
+    steps, rows = np.zeros_like(x), np.flatnonzero(rng.random(len(x)) < share)
     if not len(rows):
         return steps
     directions = rng.standard_normal(x[rows].shape)
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
     rises = np.sqrt(fit.noise) * np.exp(
-        rng.uniform(np.log(0.3), np.log(X.get("rise", 30)), len(rows))
+        rng.uniform(np.log(0.3) + X.get("low", 3) * noisiness, np.log(X.get("rise", 30)), len(rows))
     )
     mean, every = Mean(fit.posterior.surface).along(context[rows]), np.arange(len(rows))
     floor = mean(x[rows], every)[0]

@@ -15,7 +15,6 @@ from pmto.surrogates._evidence import Evidence
 from pmto.surrogates._kernel import Points, rbf
 from pmto.surrogates._torch import array, cholesky, tensor, whiten
 from pmto.surrogates._warp import Array, Rows
-from pmto.surrogates._x import X
 
 N_DIRECTIONS = 120
 N_BUMPS = 11
@@ -92,6 +91,6 @@ def scan_ridges(
             layout.part(trial, "shift_variances")[v] = np.log(variance)
             trial = np.clip(trial, layout.low, layout.high)
             trial_matrix = without + term(trial, v)
-            if (trial_loss := loss(trial_matrix, trial)) < best_loss + X.get("slack", 0.0):
+            if (trial_loss := loss(trial_matrix, trial)) < best_loss:
                 vector, matrix, best_loss = trial, trial_matrix, trial_loss
     return vector

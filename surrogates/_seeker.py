@@ -69,8 +69,11 @@ class Seeker:
         x = self._descend(x, tasks, steps, True)
         if not is_continuous(self.domain):
             x = climb(self.score, self.domain, x, tasks)
-            x = self._descend(x, tasks, steps, self.domain.real_features)
+            x = self.polish_reals(x, tasks, steps)
         return x
+
+    def polish_reals(self, x: Array, tasks: Array, steps: int) -> Array:
+        return self._descend(x, tasks, steps, self.domain.real_features)
 
     def _descend(self, x: Array, tasks: Array, steps: int, free: Any) -> Array:
         size, boundary = self.domain.n_ordered, self.boundary

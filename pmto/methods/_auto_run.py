@@ -16,7 +16,6 @@ from pmto.problems._parameters import Array
 from pmto.surrogates._answers import Answers
 from pmto.surrogates._arrays import prefixed, under
 from pmto.surrogates._boundary import Boundary
-from pmto.surrogates._x import X
 
 if TYPE_CHECKING:
     from pmto.methods._auto import Auto
@@ -25,8 +24,8 @@ if TYPE_CHECKING:
 DESIGN_ROWS_PER_PARAMETER = 3
 LEAST_BATCH = 4
 MOST_WAVES = 4
-N_ANCHORS = X.get("anchors", 256)
-HOPELESS_SHARE = 0.15
+N_ANCHORS = 256
+HOPELESS_SHARE = 0.1
 
 
 class AutoRun:
@@ -123,7 +122,7 @@ class AutoRun:
 
     def _hopeful(self, points: Array, boundary: Boundary) -> Array:
         """Drop most trials at tasks for which no solution seems to work."""
-        hopeless = boundary.clearance(self.definition.features(points))[0] < -0.05
+        hopeless = boundary.clearance(self.definition.features(points))[0] < -0.03
         kept = ~hopeless | (self.rng.random(len(points)) < HOPELESS_SHARE)
         return points[kept] if kept.any() else points
 

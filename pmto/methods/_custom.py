@@ -17,8 +17,6 @@ from pmto.surrogates._answers import Answers
 from pmto.surrogates._botorch import Acquired, AlignedGP
 from pmto.surrogates._boundary import Boundary
 from pmto.surrogates._committee import Committee
-from pmto.surrogates._distil import cost_model
-from pmto.surrogates._gpytorch import RbfGP, Schedule
 from pmto.surrogates._propose import starts
 from pmto.surrogates._seeker import Seeker
 from pmto.surrogates._torch import one_thread, seeded_from, tensor
@@ -53,7 +51,7 @@ def rehearse(options: Auto, definition: Definition) -> None:
             return
         if model is None:
             committee = Committee.fitted(inputs, costs, size, rng, device=options.device)
-            model = AlignedGP._of(committee.leader.fit)
+            model = AlignedGP._of(committee.leader)
         Acquired(_acquisition(options, model), options.device).values(inputs)
 
 
@@ -87,5 +85,4 @@ class CustomGuide(Guide):
         # A model file holds no code, so the user's model leaves its answers behind.
         with seeded_from(self.rng):
             x = self._best(PosteriorMean(self.model), tasks, boundary)
-        gp = RbfGP(tasks, x.T, device=self.options.device).fit(Schedule(80, 0.15), self.rng)
-        return Answers(gp.per_variable(), cost_model(self.committee.leader), boundary)
+        return self._interpolating(tasks, x, boundary)

@@ -9,14 +9,15 @@ import numpy as np
 
 from pmto._files import Arrays
 from pmto.evolution._task_evolution import evolve
-from pmto.methods._training import Training
+from pmto.methods._training import ANSWER_CAUTION, Training
 from pmto.problems._parameters import Array
 from pmto.surrogates._answers import Answers
 from pmto.surrogates._arrays import under
 from pmto.surrogates._boundary import Boundary
 from pmto.surrogates._committee import Committee
-from pmto.surrogates._distil import anchors, cost_model
+from pmto.surrogates._distil import anchors, beyond_step, finished
 from pmto.surrogates._fit import Fit
+from pmto.surrogates._posterior import basis_rows
 from pmto.surrogates._propose import propose
 
 if TYPE_CHECKING:
@@ -51,7 +52,7 @@ class Guide:
 
     @cached_property
     def fit(self) -> Fit:
-        fit, training = self.committee.leader.fit, self.training
+        fit, training = self.committee.leader, self.training
         current = len(fit.costs) == len(training.costs)
         return fit if current else fit.extended(training.inputs, training.costs)
 
@@ -59,8 +60,22 @@ class Guide:
         return propose(self.fit, self.definition.solution, boundary, tasks, pending, self.rng)
 
     def answers(self, tasks: Array, boundary: Boundary | None) -> Answers:
-        rule = anchors(self.fit, self.definition.solution, boundary, tasks, self.rng)
-        return Answers(rule, cost_model(self.committee.leader), boundary)
+        inputs, space = self.training.inputs, self.definition.solution
+        if np.ptp(self.training.costs) == 0:  # Such as known optima: then follow the solutions.
+            x, known = np.split(inputs[basis_rows(len(inputs))], [space.n_features], axis=1)
+            return self._interpolating(known, x, boundary)
+        fit = self.fit
+        answers = finished(anchors(fit, space, boundary, tasks, self.rng), fit, space, boundary)
+        if (fallen := beyond_step(answers, fit, space)) is not None:
+            boundary = self.training.boundary(ANSWER_CAUTION, fallen) or boundary
+            answers = finished(anchors(fit, space, boundary, tasks, self.rng), fit, space, boundary)
+        return answers
+
+    def _interpolating(self, tasks: Array, x: Array, boundary: Boundary | None) -> Answers:
+        from pmto.surrogates._gpytorch import COLD, RbfGP
+
+        gp = RbfGP(tasks, x.T, device=self.options.device).fit(COLD, self.rng)
+        return finished(gp.per_variable(), self.fit, self.definition.solution, boundary)
 
     def unsure_tasks(self, count: int) -> Array:
         """Evolve tasks toward where the shifts are least known; pick a batch that differs."""

@@ -18,8 +18,8 @@ from pmto.problems._parameters import Array
 from pmto.surrogates._answers import Answers
 from pmto.surrogates._boundary import Boundary
 from pmto.surrogates._committee import Committee
-from pmto.surrogates._distil import cost_model
-from pmto.surrogates._gpytorch import LowerBound, RbfGP, Schedule
+from pmto.surrogates._distil import finished
+from pmto.surrogates._gpytorch import COLD, FROM_SCRATCH, WARM, LowerBound, RbfGP
 from pmto.surrogates._seeker import Seeker
 from pmto.surrogates._torch import one_thread
 
@@ -29,7 +29,6 @@ if TYPE_CHECKING:
 PAPER_BUDGET, PAPER_TASKS, PAPER_SOLUTIONS = 2000, 20, 10
 UNSTATED_BUDGET = 200
 KEPT_SHARE = 0.7
-FROM_SCRATCH, COLD, WARM = Schedule(500, 0.01, False), Schedule(60, 0.15), Schedule(12, 0.08)
 TASKS_AT_ONCE = 100
 
 
@@ -62,19 +61,19 @@ class PaperRun:
         return Plan(points, self.state, lasting=True)
 
     def answers(self) -> Answers:
-        training, n_ordered = self.training, self.definition.solution.n_ordered
+        training, space = self.training, self.definition.solution
         with one_thread():
             self.state.pop("task_model", None)
             rule = self._task_model(KEPT_SHARE if self.grows else 1).per_variable()
             committee = Committee.fitted(
                 training.inputs,
                 training.costs,
-                n_ordered,
+                space.n_ordered,
                 self.rng,
                 aligned=False,
                 device=self.options.device,
             )
-            return Answers(rule, cost_model(committee.leader), training.boundary(ANSWER_CAUTION))
+            return finished(rule, committee.leader, space, training.boundary(ANSWER_CAUTION))
 
     def _design(self) -> Array:
         """Return the initial design, once, taking the tasks in turn."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pmto.methods._base import Request
 from pmto.problems._parameters import Array
@@ -14,7 +15,7 @@ from pmto.surrogates._classifier import fit_boundary
 from pmto.surrogates._warp import cap_penalties
 
 # Standard deviations kept from the edge of a failing region. Trials must find the edge.
-TRIAL_CAUTION, ANSWER_CAUTION = 0.5, 1.5
+TRIAL_CAUTION, ANSWER_CAUTION = 0.5, 2.0
 FLAT = (
     "All results so far are equal, so there is nothing to learn from yet. "
     "The search keeps filling the space."
@@ -51,5 +52,9 @@ class Training:
             self.request.say_once(FLAT)
         return not flat
 
-    def boundary(self, caution: float) -> Boundary | None:
-        return fit_boundary(self._features, self.request.evaluations.ok, caution)
+    def boundary(self, caution: float, shunned: NDArray[np.bool_] | None = None) -> Boundary | None:
+        """``shunned`` marks rows of ``inputs`` that are to count as failures."""
+        worked = self.request.evaluations.ok
+        if shunned is not None:
+            worked[np.flatnonzero(worked)] = ~shunned
+        return fit_boundary(self._features, worked, caution)
