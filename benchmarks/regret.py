@@ -24,7 +24,9 @@ def run(method: str, name: str, seed: int) -> None:
         for budget in BUDGETS:  # Its design depends on the budget, so each is a run of its own.
             runs.run_ours("pmto", "pmto", name, seed, [budget])
     elif method == "auto":
-        budgets = sorted([*BUDGETS, 250]) + LONG_BUDGETS * (seed in LONG_SEEDS)
+        budgets = sorted([*BUDGETS, 250]) + LONG_BUDGETS * (
+            seed in LONG_SEEDS and name in families.PAPER
+        )
         runs.run_ours("auto", "auto", name, seed, budgets)
     elif seed in LONG_SEEDS:
         runs.run_ours(method, pmto.methods.Auto(task_choice="uncertainty"), name, seed, BUDGETS[:2])

@@ -10,6 +10,7 @@ import numpy as np
 from pmto.surrogates._arrays import prefixed, under
 from pmto.surrogates._fit import Fit
 from pmto.surrogates._hyper import Form, Layout
+from pmto.surrogates._posterior import BASIS_ROWS
 from pmto.surrogates._warp import Array, Rows
 
 FORMS = {
@@ -24,6 +25,7 @@ RESTART_BELOW_ROWS = 400
 SCAN_BELOW_ROWS = 1500
 # In nats a row. With equal forecasts an aligned model gives the better answers.
 PLAIN_HANDICAP = 0.35
+HOPELESS_GAP = 0.7  # On many rows, a candidate so far behind is not worth its time.
 
 
 def surprise(fit: Fit) -> float:
@@ -119,6 +121,9 @@ class Committee:
                 fresh = fresh.refined(2, 8, rng, scan).refined(3, 7, rng, scan)
                 fit = min(fit, fresh, key=lambda option: option.loss)
             candidates[name] = Candidate(fit, surprise(fit))
+        if len(costs) > BASIS_ROWS:
+            limit = min(candidate.surprise for candidate in candidates.values()) + HOPELESS_GAP
+            candidates = {name: c for name, c in candidates.items() if c.surprise <= limit}
         return Committee(candidates, self.n_rounds + 1)
 
     def to_arrays(self) -> dict[str, Any]:

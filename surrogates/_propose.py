@@ -16,12 +16,11 @@ from pmto.surrogates._seeker import Mean, Objective, Seeker, carried
 from pmto.surrogates._surface import Surface
 from pmto.surrogates._torch import array, with_gradient
 from pmto.surrogates._warp import Array, Rows
-from pmto.surrogates._x import X
 
-WIDTH = X.get("beta", 1.0)
-PROBED_SHARE = X.get("frac", 0.4)
-SWAPPED_SHARE = 0.3
-LONGEST_PROBE = X.get("long", 0.7)
+WIDTH = 1.0
+RANDOM_STARTS, SEARCH_STEPS, TASKS_AT_ONCE = 9, 8, 200
+ALONE_SHARE, SWAPPED_SHARE = 0.25, 0.3
+LEAST_PROBED, MOST_PROBED, LONGEST_PROBE = 0.4, 0.95, 0.7
 
 
 @dataclass(frozen=True)
@@ -83,27 +82,21 @@ def propose(
     posterior, surface = fit.posterior.believing(pending), fit.posterior.surface
     on_mean = Seeker(Mean(surface), domain, boundary)
     hopeful = replace(on_mean, objective=Optimism(posterior, surface, WIDTH))
-    n_random, found = X.get("nrand", 9), []
-    for part in np.array_split(tasks, -(-len(tasks) // 200)):
-        candidates = starts(fit, domain, part, n_random, rng)
-        # Some rows start at random alone, or every task would inherit its neighbours' basin.
-        alone = rng.random(len(part)) < X.get("alone", 0.25)
-        candidates[alone] = candidates[alone][
-            :, np.arange(candidates.shape[1]) % X.get("nalone", 3)
-        ]
-        minima = on_mean.polish_each(on_mean.leading(candidates, part, X.get("npol", 2)), part, 8)
-        if X.get("lcbrand", 1):
-            minima = np.concatenate([minima, candidates[:, :n_random]], axis=1)
-        x = hopeful.polish(hopeful.best_of(minima, part), part, 8)
+    size, found = domain.n_ordered, []
+    for part in np.array_split(tasks, -(-len(tasks) // TASKS_AT_ONCE)):
+        candidates = starts(fit, domain, part, RANDOM_STARTS, rng)
+        # Some rows keep just three random starts, or every task would inherit one basin.
+        alone = rng.random(len(part)) < ALONE_SHARE
+        candidates[alone] = candidates[alone][:, np.arange(candidates.shape[1]) % 3]
+        minima = on_mean.polish_each(on_mean.leading(candidates, part, 2), part, SEARCH_STEPS)
+        options = np.concatenate([minima, candidates[:, :RANDOM_STARTS]], axis=1)
+        x = hopeful.polish(hopeful.best_of(options, part), part, SEARCH_STEPS)
         if not is_continuous(domain):
             x = _swapped(on_mean, x, part, rng)
-        size = domain.n_ordered
         if size:
-            context = np.hstack([x[:, size:], part])
-            draw = posterior.shift_spread(context) * rng.standard_normal((len(x), size))
-            x[:, :size] = np.clip(
-                x[:, :size] + draw + _probes(fit, x[:, :size], context, rng), 0, 1
-            )
+            ordered, context = x[:, :size], np.hstack([x[:, size:], part])
+            draw = posterior.shift_spread(context) * rng.standard_normal(ordered.shape)
+            x[:, :size] = np.clip(ordered + draw + _probes(fit, ordered, context, rng), 0, 1)
         found.append(on_mean.kept_inside(x, part))
     return np.vstack(found)
 
@@ -116,7 +109,7 @@ def _swapped(seeker: Seeker, x: Array, tasks: Array, rng: np.random.Generator) -
         drawn = rng.random(others.shape[:2])
         if seeker.boundary:
             drawn += scored(seeker.boundary.toll, others, tasks[rows])
-        x[rows] = seeker.polish_reals(lowest(others, drawn), tasks[rows], 8)
+        x[rows] = seeker.polish_reals(lowest(others, drawn), tasks[rows], SEARCH_STEPS)
     return x
 
 
@@ -128,15 +121,15 @@ def _probes(fit: Fit, x: Array, context: Array, rng: np.random.Generator) -> Arr
     """
     # Noise that persists over many rows is real, and hides the floor: then only the sides teach.
     count = len(fit.costs)
-    noisiness = min(np.sqrt(fit.noise) / 0.1, 1) * count**2 / (count**2 + X.get("n0", 300) ** 2)
-    share = PROBED_SHARE + X.get("more", 0.55) * noisiness
+    noisiness = min(np.sqrt(fit.noise) / 0.1, 1) * count**2 / (count**2 + 300**2)
+    share = LEAST_PROBED + (MOST_PROBED - LEAST_PROBED) * noisiness
     steps, rows = np.zeros_like(x), np.flatnonzero(rng.random(len(x)) < share)
     if not len(rows):
         return steps
     directions = rng.standard_normal(x[rows].shape)
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
     rises = np.sqrt(fit.noise) * np.exp(
-        rng.uniform(np.log(0.3) + X.get("low", 3) * noisiness, np.log(X.get("rise", 30)), len(rows))
+        rng.uniform(np.log(0.3) + 3 * noisiness, np.log(30), len(rows))
     )
     mean, every = Mean(fit.posterior.surface).along(context[rows]), np.arange(len(rows))
     floor = mean(x[rows], every)[0]
