@@ -120,7 +120,11 @@ class Committee:
                 fresh = Fit.start(FORMS[name], inputs, costs, fit.shifts.shape[1], rng, fit.device)
                 fresh = fresh.refined(2, 8, rng, scan).refined(3, 7, rng, scan)
                 fit = min(fit, fresh, key=lambda option: option.loss)
-            candidates[name] = Candidate(fit, surprise(fit))
+            options = [fit]
+            if aligned[:1] == [name] and scan and not restart and (tamed := fit.reined_in()):
+                options.append(tamed.refined(3, 7, rng, scan))
+            judged = (Candidate(option, surprise(option)) for option in options)
+            candidates[name] = min(judged, key=lambda candidate: candidate.surprise)
         if len(costs) > BASIS_ROWS:
             limit = min(candidate.surprise for candidate in candidates.values()) + HOPELESS_GAP
             candidates = {name: c for name, c in candidates.items() if c.surprise <= limit}

@@ -19,6 +19,7 @@ from pmto.surrogates._warp import Array, Rows, Warp
 REFERENCE_ROWS = 32
 SUBSET_ROWS = 300
 STEP_LENGTHS = (0.8, 0.35, 0.1)
+WILD_SWEEP = 1.3
 
 
 @dataclass(frozen=True)
@@ -156,6 +157,23 @@ class Fit:
         variables = rng.permutation(self.shifts.shape[1])
         vector = scan_ridges(self._evidence(), self.vector, self._subset(rng), variables, rng)
         return self if vector is self.vector else replace(self, vector=vector)
+
+    def reined_in(self) -> Fit | None:
+        """Start afresh the shifts that sweep more than the whole range, if there are any.
+
+        Such a shift has mostly stopped following its variable, and serves ``h`` as an input.
+        """
+        wild = np.ptp(self.shifts, axis=0) > WILD_SWEEP
+        if not wild.any():
+            return None
+        layout, vector = self.layout, self.vector.copy()
+        for name in ("shift_variances", "shift_rates", "shift_ridges"):
+            layout.part(vector, name)[wild] = layout.part(layout.start, name)[wild]
+        rates = layout.part(vector, "rates")[: len(wild)]
+        rates[wild] = np.median(rates)
+        layout.part(vector, "noise")[:] = np.maximum(layout.part(vector, "noise"), -6)
+        fit = replace(self, vector=vector, shifts=self.shifts * ~wild, slopes=self.slopes * ~wild)
+        return fit._relinearised(fit.shifts, fit.posterior.surface)
 
     def _relinearised(self, shifts: Array, surface: Surface) -> Fit:
         z = self.inputs[:, : shifts.shape[1]] - shifts
