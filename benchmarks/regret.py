@@ -1,6 +1,6 @@
 """``auto``, ``pmto`` and stock BoTorch side by side on every family.
 
-    python -m benchmarks.regret [auto] [pmto] [botorch] [uncertainty] [--families ...]
+    python -m benchmarks.regret [auto] [pmto] [botorch] [uncertainty] [--families ...] [--seeds ...]
 
 Runs that are on record are skipped. ``benchmarks.report`` writes the tables and curves.
 """
@@ -36,10 +36,11 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("methods", nargs="*", default=METHODS)
     parser.add_argument("--families", nargs="+", choices=families.ALL, default=families.ALL)
+    parser.add_argument("--seeds", nargs="+", type=int, default=SEEDS)
     arguments = parser.parse_args()
     if unknown := set(arguments.methods) - set(METHODS):
         parser.error(f"{unknown} is not among {METHODS}")
-    for seed in SEEDS:
+    for seed in arguments.seeds:
         for name in arguments.families:
             for method in arguments.methods:
                 run(method, name, seed)
