@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,12 @@ RESULTS = Path(__file__).parent / "results"
 
 def read(name: str) -> list[dict[str, Any]]:
     path = RESULTS / f"{name}.jsonl"
-    return [json.loads(line) for line in path.read_text().splitlines()] if path.exists() else []
+    return _parsed(path.read_text()) if path.exists() else []
+
+
+@lru_cache(maxsize=8)
+def _parsed(text: str) -> list[dict[str, Any]]:
+    return [json.loads(line) for line in text.splitlines()]
 
 
 def find(name: str, **key: Any) -> list[dict[str, Any]]:
