@@ -16,7 +16,7 @@ from pmto.surrogates._propose import starts
 from pmto.surrogates._seeker import Mean, Seeker
 from pmto.surrogates._warp import Array, Rows
 
-CALIBRATING_SHARE, CALIBRATING_LEAST, MOST_ROWS_ANSWERED = 0.12, 12, 2000
+CALIBRATING_SHARE, CALIBRATING_LEAST, MOST_ROWS_ANSWERED = 0.12, 30, 2000
 UNINFORMED_ERRORS = np.array([0, -2.5, 2.5])
 STEP_RATIO = 9.0
 
@@ -33,7 +33,7 @@ def finished(
 
     points = posterior.surface.linearise(near.answered)[1]
     variances = posterior.variance(points) + fit.noise
-    seen = np.quantile(fit.left_out()[near.rows, 0], [0.5, 0.05, 0.95])
+    seen = np.quantile(fit.left_out()[near.rows, 0], [0.5, 0.05, 0.95], method="weibull")
     # An answer that the mean puts below all nearby rows is an extrapolation, chosen where the
     # mean is lowest, so it tends to disappoint.
     reach = max(float(np.median(near.rises) / np.sqrt(np.median(variances))), 0)
