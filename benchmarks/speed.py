@@ -11,6 +11,7 @@ import tempfile
 import time
 import tracemalloc
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -109,13 +110,10 @@ def long_run() -> None:
 
 
 def wide() -> None:
-    """Twenty solution variables. The baseline, which is slow here, gets one seed."""
-    for seed in range(3):
-        runs.run_ours("wide", "auto", families.WIDE, seed, [2000])
-    if not records.read("wide_botorch"):
-        records.append(
-            "wide_botorch", seed=0, budget=2000, **runs.time_stock(families.WIDE, 0, 2000)
-        )
+    """Twenty solution variables, against the same method with only its plain GP."""
+    runs.run_ours("wide", "auto", families.WIDE, 0, [2000])
+    with patch("pmto.surrogates._committee.WITH_SHIFTS", ("plain",)):
+        runs.run_ours("wide_plain", "auto", families.WIDE, 0, [2000])
 
 
 def importing() -> None:

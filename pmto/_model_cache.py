@@ -16,7 +16,8 @@ class ModelCache:
     """A model can always be fitted again, so no trouble with this cache is an error."""
 
     def __init__(self, store: Store | None, method: dict[str, Any]) -> None:
-        self._store, self._method = store, method
+        # A user's own model is not in the key, so what it fitted stays out of the file.
+        self._store, self._method = None if method["unsaved"] else store, method
         self._latest: dict[int, TaskModel] = {}
 
     def _key(self, n_results: int) -> bytes:

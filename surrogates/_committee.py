@@ -19,6 +19,7 @@ FORMS = {
     "plain": Form(aligned=False, warped=False, rough=False, varying=False),
     "warped": Form(aligned=False, varying=False),
 }
+WITH_SHIFTS, WITHOUT_SHIFTS = ("sliding", "bending", "plain"), ("warped", "plain")
 FITTED = ("vector", "shifts", "slopes", "extra_noise")
 FIRST_ROWS = 30
 RESTART_BELOW_ROWS = 400
@@ -63,7 +64,7 @@ class Committee:
         device: str = "cpu",
     ) -> Committee:
         """Fit from nothing. ``inputs`` are rows of (solution, task) features."""
-        names = ("sliding", "bending", "plain") if aligned and n_ordered else ("warped", "plain")
+        names = WITH_SHIFTS if aligned and n_ordered else WITHOUT_SHIFTS
         order = rng.permutation(len(costs))
         first = order[: FIRST_ROWS if len(costs) > 2 * FIRST_ROWS else None]
         candidates = {}

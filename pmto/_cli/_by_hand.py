@@ -9,7 +9,7 @@ import numpy as np
 from typer import Argument, Option
 
 from pmto._checks import whole_number
-from pmto._cli._setup import open_study
+from pmto._cli._setup import open_or_start, open_study
 from pmto._cli._shared import (
     AsJson,
     Sheet,
@@ -33,14 +33,12 @@ def ask(
     as_json: AsJson = False,
 ) -> None:
     """Print new trials to evaluate, as CSV with an empty column for the value."""
-    count, opened = whole_number("--count", count), open_study(study, create=True)
-    definition, history = opened._definition, opened._ledger.history
-    at = (
-        definition.task.by_name(typed_task(definition.task, task, bounded=True)[0])
-        if task
-        else None
-    )
-    ids = np.array([trial.id for trial in opened.ask(count, at)], dtype=np.int64)
+    with open_or_start(study) as opened:
+        definition, history, at = opened._definition, opened._ledger.history, None
+        if task:
+            at = definition.task.by_name(typed_task(definition.task, task, bounded=True)[0])
+        asked = opened.ask(whole_number("--count", count), at)
+    ids = np.array([trial.id for trial in asked], dtype=np.int64)
     trials = [
         {"id": number, "x": definition.solution.by_name(x), "task": definition.task.by_name(codes)}
         for number, x, codes in zip(
@@ -95,8 +93,8 @@ def import_(
     as_json: AsJson = False,
 ) -> None:
     """Add earlier results. Rows that the study already holds are skipped."""
-    opened = open_study(study, create=True)
-    added, table = add_table(opened, file_or_input(file), value, sheet)
+    with open_or_start(study) as opened:
+        added, table = add_table(opened, file_or_input(file), value, sheet)
     if table.unused:
         note(f"Columns not used: {', '.join(map(repr, table.unused))}")
     total, failed = opened.n_evaluations, opened._ledger.history.n_failed

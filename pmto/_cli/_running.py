@@ -77,16 +77,13 @@ def run(
         if check or setup.budget is None:
             _check(setup, simulator, where, as_json)
             return
-        study = setup.study()
-        try:
-            Run(study, setup.budget, simulator, where, progress=True).complete()
-            study.task_model()  # Kept in the file, so that queries are quick.
-        except KeyboardInterrupt:
-            note(
-                f"Stopped. {setup.out} holds {study.n_evaluations} evaluations; "
-                "the same command resumes it."
-            )
-            raise Exit(INTERRUPTED) from None
+        with setup.started() as study:
+            try:
+                Run(study, setup.budget, simulator, where, progress=True).complete()
+                study.task_model()  # Kept in the file, so that queries are quick.
+            except KeyboardInterrupt:
+                note(f"Stopped at {study.n_evaluations} evaluations. The same command resumes.")
+                raise Exit(INTERRUPTED) from None
     done, failed = study.n_evaluations, study._ledger.history.n_failed
     middle = setup.definition.task.by_name(setup.definition.split(setup.definition.middle)[1])
     typed = [

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import inspect
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -81,6 +83,18 @@ class Setup:
             budget=self.budget,
         )
 
+    @contextmanager
+    def started(self) -> Iterator[Study]:
+        """Yield the study. A new file that an error leaves empty would only block a correction."""
+        is_new = not self.out.exists()
+        study = self.study()
+        try:
+            yield study
+        except (ValueError, FileNotFoundError):
+            if is_new and not study.trials:
+                self.out.unlink()
+            raise
+
 
 def _with_options(name: str | Method, options: dict[str, Any]) -> str | Method:
     if not options:
@@ -117,19 +131,27 @@ def load_setup(target: str) -> Setup:
         raise ValueError(f"{path}: {error}") from None
 
 
-def open_study(target: str, *, create: bool = False) -> Study:
-    """Open a study file, or the one that belongs to a study.toml or a built-in problem."""
+def _is_setup(target: str) -> bool:
     path = Path(target).expanduser()
-    if (
-        path.suffix.lower() != ".toml"
-        and not path.is_dir()
-        and (target not in FAMILIES or path.exists())
-    ):
-        return Study.open(path)
+    return (
+        path.suffix.lower() == ".toml"
+        or path.is_dir()
+        or (target in FAMILIES and not path.exists())
+    )
+
+
+def open_study(target: str) -> Study:
+    """Open a study file, or the one that belongs to a study.toml or a built-in problem."""
+    if not _is_setup(target):
+        return Study.open(target)
     setup = load_setup(target)
-    if not (create or setup.out.exists()):
+    if not setup.out.exists():
         raise FileNotFoundError(f"{target} has no study file yet; it would be {setup.out}")
     return setup.study()
+
+
+def open_or_start(target: str) -> AbstractContextManager[Study]:
+    return load_setup(target).started() if _is_setup(target) else nullcontext(Study.open(target))
 
 
 def _from_file(top: Section, path: Path) -> Setup:

@@ -11,7 +11,11 @@ from typing import Any
 from pmto._text import folded
 from pmto.problems._parameters import Choice
 
-_SIGNS = str.maketrans("−–\u00a0\u202f\u2009’", "--   '", "\ufeff\u200b\u200e\u200f")
+_SIGNS = str.maketrans(
+    "−–\u00a0\u202f\u2009’－．０１２３４５６７８９",
+    "--   '-.0123456789",
+    "\ufeff\u200b\u200e\u200f",
+)
 _PLAIN = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[eEdDqQ]([+-]?\d+))?", re.ASCII)
 _SHORT_EXPONENT = re.compile(r"([+-]?\d?\.\d+)([+-]\d{3})", re.ASCII)  # Fortran's 1.5-103.
 _NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)", re.IGNORECASE)
@@ -116,7 +120,10 @@ def option_reader(choice: Choice, numbers: Numbers) -> Callable[[Any], Any]:
 
     def read(cell: Any) -> Any:
         if is_blank(cell) or cell != cell:  # A data frame's missing value is NaN.
-            return "" if cell == "" and "" in choice.options else None
+            for nothing in (None, ""):
+                if nothing in choice.options:
+                    return nothing
+            raise ValueError("the cell is empty")
         if not isinstance(cell, str) and cell in choice.options:
             return cell
         text = unguarded(str(cell))

@@ -115,7 +115,7 @@ class Sandbox:
             while not answered.wait(min(WATCH_SECONDS, max(deadline - time.monotonic(), 0))):
                 if (late := time.monotonic() >= deadline) or abandoned():
                     verdicts.append(
-                        f"timeout: timed out after {timeout:g} s" if late else "cancelled"
+                        f"timed out after {timeout:g} s (timeout)" if late else "cancelled"
                     )
                     self._end()
                     return

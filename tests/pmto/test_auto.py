@@ -106,6 +106,14 @@ def test_where_the_best_solution_jumps_no_answer_lands_between_the_basins():
     assert (found[tasks < 0.4] > 0.5).all() and (found[tasks > 0.6] < 0.5).all()
 
 
+def test_answers_keep_to_the_good_side_of_a_cliff():
+    def cliff(x, task):
+        return (x["x"] - 1) ** 2 + 5 * (x["x"] > 0.4 + 0.3 * task["t"])
+
+    room = 0.4 + 0.3 * TASKS - answers(run(cliff, budget=120))
+    assert (room >= 0).all() and np.median(room) < 0.1
+
+
 def test_the_best_choice_and_integer_follow_the_task():
     def function(x, task):
         offset = {"low": task["t"], "high": 1 - task["t"], "never": 2}[x["gear"]]

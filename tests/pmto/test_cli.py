@@ -128,7 +128,7 @@ def test_a_simulator_that_cannot_work_shows_its_own_error(line, source, status, 
     use_simulator(line)
     Path("f.py").write_text(source)
     assert cause in cli("run", status=status).stderr.splitlines()[-1]
-    assert pmto.Study.open("study.pmto").n_evaluations == (8 if status == 1 else 0)
+    assert Path("study.pmto").exists() == (status == 1)
 
 
 def test_ask_and_tell_by_hand_with_csv_and_json():
@@ -168,6 +168,8 @@ def test_several_processes_ask_and_tell_at_once():
 def test_import_reports_what_it_added_and_left():
     use_simulator("")
     Path("old.csv").write_text("t,x,cost,who\n0.1,0.2,3,a\n")
+    assert "no column 'value'" in cli("import", "study.toml", "old.csv", status=2).stderr
+    assert not Path("study.pmto").exists()
     done = cli("import", "study.toml", "old.csv", "--value", "cost")
     assert "Added 1 of 1" in done.stdout and "'who'" in done.stderr
 

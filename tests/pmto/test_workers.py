@@ -149,6 +149,21 @@ def test_a_worker_killed_midway_loses_nothing(name, tmp_path):
     assert not is_running((tmp_path / "victim").read_text())
 
 
+def test_a_lost_scheduler_stops_the_run_and_charges_nothing(tmp_path):
+    def simulate(x, task):
+        (tmp_path / f"pid-{os.getpid()}").touch()
+        time.sleep(3600)
+
+    with dask_client() as client, ThreadPoolExecutor(1) as threads:
+        running = threads.submit(run, simulate, executor=client, path=tmp_path / "s.pmto")
+        wait_until(lambda: len(list(tmp_path.glob("pid-*"))) == 2)
+        client.cluster.close()
+        with pytest.raises(ConnectionError, match="executor stopped"):
+            running.result(90)
+    assert pmto.Study.open(tmp_path / "s.pmto").n_evaluations == 0
+    wait_until(lambda: not any(is_running(path.name[4:]) for path in tmp_path.glob("pid-*")), 10)
+
+
 def test_the_command_line_runs_on_a_dask_scheduler():
     cli("init")
     with dask_client() as client:

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import gpytorch
 import numpy as np
 import pytest
@@ -115,6 +117,15 @@ def test_the_shifts_learn_how_the_bowl_moves():
     )
     error = surface.shift(tasks) - 0.3 * np.sin(3 * tasks)
     assert error.std(axis=0).max() < 0.01
+
+
+def test_the_shifts_average_zero_and_a_wild_one_is_started_afresh():
+    fit = fitted("sliding", rounds=4)
+    surface = fit.posterior.surface
+    np.testing.assert_allclose(surface.shift(surface.kernel.reference).mean(axis=0), 0, atol=1e-9)
+    assert fit.reined_in() is None
+    tamed = replace(fit, shifts=fit.shifts * [1, 20]).reined_in()
+    np.testing.assert_array_equal(tamed.shifts, fit.shifts * [1, 0])
 
 
 def test_the_papers_gp_is_exact_past_800_rows():
