@@ -20,7 +20,7 @@ METHODS = ("auto", "pmto", "botorch", "uncertainty")
 def run(method: str, name: str, seed: int) -> None:
     if method == "botorch":
         runs.run_stock(name, seed, BUDGETS)
-    elif method == "pmto":
+    elif method == "pmto" and seed in LONG_SEEDS:
         for budget in BUDGETS:  # Its design depends on the budget, so each is a run of its own.
             runs.run_ours("pmto", "pmto", name, seed, [budget])
     elif method == "auto":
@@ -28,7 +28,7 @@ def run(method: str, name: str, seed: int) -> None:
             seed in LONG_SEEDS and name in families.PAPER
         )
         runs.run_ours("auto", "auto", name, seed, budgets)
-    elif seed in LONG_SEEDS:
+    elif method == "uncertainty" and seed < 2:
         runs.run_ours(method, pmto.methods.Auto(task_choice="uncertainty"), name, seed, BUDGETS[:2])
 
 

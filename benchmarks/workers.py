@@ -14,7 +14,7 @@ import numpy as np
 import pmto
 from benchmarks import families, records, runs
 
-RUNS = [(name, seed) for seed in range(3) for name in ("sphere-1", "crane-2-published", "hartmann")]
+RUNS = [(name, seed) for seed in range(2) for name in ("sphere-1", "crane-2-published", "hartmann")]
 LOCAL_BUDGET, DASK_BUDGET = 200, 640
 
 
