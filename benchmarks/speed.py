@@ -105,7 +105,7 @@ def one_at_a_time() -> None:
 
 
 def long_run() -> None:
-    runs.run_ours("long", "auto", "crane-2-published", 0, [2000, 20_000])
+    runs.run_ours("long", "auto", "rastrigin-1", 0, [2000, 20_000])
     records.append("speed", test="long_run", megabytes=runs.peak_megabytes())
 
 

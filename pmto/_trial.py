@@ -73,6 +73,12 @@ class Trials(Sequence[Trial]):
             copy.deepcopy(history.outputs.get(number)) if status else None,
         )
 
+    def __add__(self, other: Sequence[Trial]) -> list[Trial]:
+        return [*self, *other]
+
+    def __radd__(self, other: Sequence[Trial]) -> list[Trial]:
+        return [*other, *self]
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Sequence) and list(self) == list(other)
 

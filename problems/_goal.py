@@ -137,7 +137,7 @@ class Goal:
         if len(entries) != len(self):
             raise ValueError(f"got {len(entries)} values for {len(self)} direction(s)")
         try:
-            return [as_float(entry) for entry in entries]
+            return [float(e) if isinstance(e, bool | np.bool_) else as_float(e) for e in entries]
         except ValueError as error:
             raise ValueError(f"got no usable value: {error}") from None
 

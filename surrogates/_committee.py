@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import zlib
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -133,6 +134,7 @@ class Committee:
 
     def to_arrays(self) -> dict[str, Any]:
         arrays: dict[str, Any] = {"n_rounds": np.array(self.n_rounds)}
+        arrays["rows"] = np.array(_fingerprint(self.leader.inputs))
         for name, candidate in self.candidates.items():
             fitted = {field: getattr(candidate.fit, field) for field in FITTED}
             arrays |= prefixed(name, fitted | {"surprise": np.array(candidate.surprise)})
@@ -142,7 +144,7 @@ class Committee:
     def from_arrays(
         cls, arrays: dict[str, Any], inputs: Array, costs: Array, device: str
     ) -> Committee | None:
-        """Return ``None`` for arrays of another layout: they are a cache, and can be refitted."""
+        """Return ``None`` for arrays of other rows or another layout: they are only a cache."""
         candidates = {}
         for name in map(str, arrays.get("names", ())):
             stored = under(name, arrays)
@@ -152,10 +154,16 @@ class Committee:
             layout = Layout(FORMS[name], n_ordered, inputs.shape[1] - n_ordered)
             if stored["vector"].shape != layout.start.shape or count > len(costs):
                 return None
+            if arrays.get("rows") != _fingerprint(inputs[:count]):
+                return None
             fitted = {field: stored[field] for field in FITTED}
             fit = Fit(layout, inputs[:count], costs[:count], device=device, **fitted)
             candidates[name] = Candidate(fit, float(stored["surprise"]))
         return cls(candidates, int(arrays["n_rounds"])) if candidates else None
+
+
+def _fingerprint(inputs: Array) -> int:
+    return zlib.crc32(inputs.round(6).tobytes())
 
 
 def _next_stage(count: int) -> int:

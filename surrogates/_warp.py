@@ -11,7 +11,15 @@ Array = NDArray[np.float64]
 Rows = NDArray[np.intp]
 
 SCALE_ROWS = 40
-PENALTY_GAP = 300.0
+PENALTY_GAP, FLAT_PENALTY_GAP = 300.0, 1e4
+
+
+def flat_penalties(costs: Array) -> NDArray[np.bool_]:
+    """Mark the rows that share one cost, vastly above all others: a simulator's "infeasible"."""
+    rises = costs - costs.min(initial=np.inf)
+    top = rises >= 0.999 * rises.max(initial=0)
+    others = np.unique(rises[~top])
+    return top & (len(others) >= 4 and rises.max() > FLAT_PENALTY_GAP * others[-1])
 
 
 def cap_penalties(costs: Array) -> Array:

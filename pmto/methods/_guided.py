@@ -9,7 +9,7 @@ import numpy as np
 
 from pmto._files import Arrays
 from pmto.evolution._task_evolution import evolve
-from pmto.methods._training import ANSWER_CAUTION, Training
+from pmto.methods._training import CLIFF_CAUTION, Training
 from pmto.problems._parameters import Array
 from pmto.surrogates._answers import Answers
 from pmto.surrogates._arrays import under
@@ -67,7 +67,7 @@ class Guide:
         fit = self.fit
         answers = finished(anchors(fit, space, boundary, tasks, self.rng), fit, space, boundary)
         if (fallen := beyond_step(answers, fit, space)) is not None:
-            boundary = self.training.boundary(ANSWER_CAUTION, fallen) or boundary
+            boundary = self.training.boundary(CLIFF_CAUTION, fallen) or boundary
             answers = finished(anchors(fit, space, boundary, tasks, self.rng), fit, space, boundary)
         return answers
 

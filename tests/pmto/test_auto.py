@@ -48,6 +48,12 @@ def test_every_fifth_call_may_fail(failure):
     np.testing.assert_allclose(answers(study), TASKS, atol=0.01)
 
 
+def test_a_flat_penalty_marks_a_region_to_keep_out_of():
+    found = answers(run(lambda x, task: 1e300 if x["x"] < 0.3 else bowl(x, task), budget=60))
+    assert (found >= 0.3).all() and found[0] < 0.4
+    np.testing.assert_allclose(found[3:], TASKS[3:], atol=0.01)
+
+
 def test_tasks_that_always_fail_get_few_trials():
     study = run(lambda x, task: None if task["t"] > 0.6 else bowl(x, task), budget=80)
     assert sum(trial.status == "failed" for trial in study.trials[40:]) <= 8
@@ -56,7 +62,7 @@ def test_tasks_that_always_fail_get_few_trials():
 
 @pytest.mark.filterwarnings("ignore:All results")
 def test_a_needle_in_a_flat_function_keeps_the_search_moving():
-    study = run(lambda x, task: float(abs(x["x"] - task["t"]) >= 0.02), budget=60)
+    study = run(lambda x, task: abs(x["x"] - task["t"]) >= 0.02, budget=60)
     assert len(set(points(study))) == 60
     assert np.isfinite(answers(study)).all()
 
