@@ -24,20 +24,25 @@ t = [0, 1]
 [simulator]
 command = ["sh", "-c", "setsid sleep 600 & sleep 0.3; kill $!; awk 'BEGIN {print ({x} - {t})^2}'"]
 """
-LONGEST_LIFE_SECONDS = 3.5
+LONGEST_WAIT_SECONDS = 1.5
 
 
-def _processes_in(folder: Path) -> list[psutil.Process]:
+def _processes_in(folder: Path) -> list[str]:
     found = []
     for process in psutil.process_iter():
         with suppress(psutil.Error):
             if Path(process.cwd()).is_relative_to(folder):
-                found.append(process)
+                found.append(process.name())
     return found
 
 
 def _results(path: Path) -> set[tuple[object, ...]]:
-    trials = pmto.Study.open(path).trials if path.exists() and path.stat().st_size else []
+    try:
+        trials = pmto.Study.open(path).trials
+    except (FileNotFoundError, ValueError):
+        if path.exists() and path.stat().st_size:
+            raise
+        trials = []  # The first run has not yet made the file.
     return {(t.id, t.x["x"], t.task["t"], t.value) for t in trials if t.status != "pending"}
 
 
@@ -47,7 +52,7 @@ def survive_kills(parent: Path, n_kills: int, seed: int) -> dict[str, int]:
     folder.mkdir()
     (folder / "study.toml").write_text(STUDY)
     path, told = folder / "study.pmto", set()
-    report = {"kills": 0, "lost": 0, "left_running": 0}
+    report = {"kills": 0, "caught_running": 0, "lost": 0, "left_running": 0}
 
     def start(budget: int) -> subprocess.Popen[bytes]:
         command = [sys.executable, "-m", "pmto", "run", "--budget", str(budget)]
@@ -57,9 +62,13 @@ def survive_kills(parent: Path, n_kills: int, seed: int) -> dict[str, int]:
 
     for _ in range(n_kills):
         process = start(len(told) + 100)
-        time.sleep(rng.uniform(0.1, LONGEST_LIFE_SECONDS))
-        with suppress(ValueError):  # The file may be in the making.
-            told |= _results(path)
+        # One kill in five falls in the start-up; the others once results are arriving.
+        working, deadline = rng.random() < 0.8, time.monotonic() + 60
+        while working and _results(path) <= told and time.monotonic() < deadline:
+            time.sleep(0.1)
+        time.sleep(rng.uniform(0, LONGEST_WAIT_SECONDS))
+        told |= _results(path)
+        report["caught_running"] += "sleep" in _processes_in(folder)
         process.kill()
         report["kills"] += process.wait() == -9
         deadline = time.monotonic() + 5

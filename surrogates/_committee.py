@@ -22,7 +22,7 @@ FORMS = {
 }
 WITH_SHIFTS, WITHOUT_SHIFTS = ("sliding", "bending", "plain"), ("warped", "plain")
 FITTED = ("vector", "shifts", "slopes", "extra_noise")
-FIRST_ROWS = 30
+FIRST_ROWS, SETTLING_ROUNDS = 30, 4
 RESTART_BELOW_ROWS = 400
 SCAN_BELOW_ROWS = 1500
 # In nats a row. With equal forecasts an aligned model gives the better answers.
@@ -73,7 +73,12 @@ class Committee:
             fit = Fit.start(FORMS[name], inputs[first], costs[first], n_ordered, rng, device)
             fit = fit.refined(3, 10, rng)
             candidates[name] = Candidate(fit, surprise(fit))
-        return cls(candidates)._grown_in_stages(inputs, costs, order, rng)
+        committee = cls(candidates)._grown_in_stages(inputs, costs, order, rng)
+        # A table that arrives whole has had fewer rounds than a run of its length would have.
+        if aligned and 4 * inputs.shape[1] + FIRST_ROWS < len(costs) < SCAN_BELOW_ROWS:
+            for _ in range(SETTLING_ROUNDS):
+                committee = committee._round(inputs, costs, rng)
+        return committee
 
     @property
     def n_rows(self) -> int:

@@ -82,12 +82,10 @@ def beyond_step(answers: Answers, fit: Fit, domain: Domain) -> NDArray[np.bool_]
     return rises > 0.2 * levels[last] + 0.8 * levels[last + 1]
 
 
-def best_solutions(
-    fit: Fit, seeker: Seeker, tasks: Array, rng: np.random.Generator, effort: int = 3
-) -> Array:
-    """Search the mean from ``effort`` starts; keep the minimum with the lowest ``mean + sd``."""
-    candidates = starts(fit, seeker.domain, tasks, 4 * effort, rng)
-    minima = seeker.polish_each(seeker.leading(candidates, tasks, effort), tasks, 7 * effort)
+def _best_solutions(fit: Fit, seeker: Seeker, tasks: Array, rng: np.random.Generator) -> Array:
+    """Search the mean from three starts; keep the minimum with the lowest ``mean + sd``."""
+    candidates = starts(fit, seeker.domain, tasks, 12, rng)
+    minima = seeker.polish_each(seeker.leading(candidates, tasks, 3), tasks, 21)
 
     def wary(inputs: Array) -> Array:
         points = fit.posterior.surface.linearise(inputs)[1]
@@ -100,7 +98,7 @@ def anchors(
     fit: Fit, domain: Domain, boundary: Boundary | None, tasks: Array, rng: np.random.Generator
 ) -> Anchors:
     surface, size = fit.posterior.surface, domain.n_ordered
-    x = best_solutions(fit, Seeker(Mean(surface), domain, boundary), tasks, rng)
+    x = _best_solutions(fit, Seeker(Mean(surface), domain, boundary), tasks, rng)
     context = np.hstack([x[:, size:], tasks])
     x[:, :size] -= surface.shift(context)
     return Anchors(tasks, x)

@@ -209,4 +209,4 @@ def test_ctrl_c_ends_the_simulators_and_leaves_a_usable_study(stop):
 def test_kills_at_random_moments_lose_nothing(tmp_path):
     report = survive_kills(tmp_path, n_kills=3, seed=0)
     assert (report["kills"], report["lost"], report["left_running"]) == (3, 0, 0)
-    assert report["evaluations"] == report["trials"] == report["budget"]
+    assert report["evaluations"] == report["trials"] == report["budget"] > 10
