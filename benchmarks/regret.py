@@ -20,7 +20,7 @@ METHODS = ("auto", "pmto", "botorch", "uncertainty")
 def run(method: str, name: str, seed: int) -> None:
     if method == "botorch":
         runs.run_stock(name, seed, BUDGETS)
-    elif method == "pmto" and seed < 2:
+    elif method == "pmto" and seed == 0:
         for budget in BUDGETS:  # Its design depends on the budget, so each is a run of its own.
             runs.run_ours("pmto", "pmto", name, seed, [budget])
     elif method == "auto":
