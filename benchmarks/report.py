@@ -10,9 +10,9 @@ import numpy as np
 
 from benchmarks import families, records
 from benchmarks.paper import PAPER_MEDIANS, REPRODUCED
+from benchmarks.regret import BUDGETS, LONG_SEEDS, SEEDS
 
 DOCS = Path(__file__).parents[1] / "docs"
-BUDGETS = (100, 200, 500)
 DOUBLINGS = ((100, 200), (250, 500), (500, 1000), (1000, 2000))
 LABELS = {"auto": "auto", "pmto": "pmto", "botorch": "stock BoTorch"}
 
@@ -102,7 +102,7 @@ def doubling() -> str:
         x, tasks = (rng.random((4000, len(space))) for space in (family.solution, family.task))
         floor = 1e-5 * np.ptp(families.on_unit_cube(family, x, tasks))
         for small, large in DOUBLINGS:
-            seeds = 3 if large > 500 else 5
+            seeds = len(LONG_SEEDS if large > 500 else SEEDS)
             before, after = (
                 over_seeds("auto", name, budget, seeds=seeds) for budget in (small, large)
             )

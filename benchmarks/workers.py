@@ -53,12 +53,22 @@ def local() -> None:
 
 
 def dask() -> None:
+    from dask.config import set as configure
     from distributed import Client, LocalCluster
 
     if records.find("workers", backend="dask"):
         return
     options = {"host": "127.0.0.1", "dashboard_address": None, "memory_limit": 0}
+    # At their usual pace, the monitors of 32 idle workers would take both cores.
+    quiet = {
+        "distributed.worker.profile.enabled": False,
+        "distributed.admin.tick.interval": "2s",
+        "distributed.admin.system-monitor.interval": "10s",
+        "distributed.admin.system-monitor.gil.enabled": False,
+        "distributed.worker.memory.monitor-interval": "10s",
+    }
     with (
+        configure(quiet),
         LocalCluster(n_workers=32, threads_per_worker=1, **options) as cluster,
         Client(cluster) as client,
     ):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import tempfile
 import threading
+import time
 from collections import deque
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing
@@ -41,7 +42,9 @@ class Run:
         self.study, self.budget, self.progress = study, budget, progress
         self.simulator, self.workers = simulator, workers
         self.history = study._ledger.history
-        self.running: dict[Any, Ids] = {}
+        self.running: dict[Any, tuple[Ids, float]] = {}
+        self.durations: deque[float] = deque(maxlen=100)
+        self.plan_seconds = 0.0
         self.first: list[int] = []
         self.news = threading.Event()
         self.planner = ThreadPoolExecutor(1, "pmto-planner")
@@ -77,7 +80,7 @@ class Run:
             if len(ids := self._claimed(ids)):
                 self.first.extend(ids[: FIRST_TRIALS - len(self.first)].tolist())
                 future = self.backend.submit(ids, self.history.points[ids])
-                self.running[future] = ids
+                self.running[future] = ids, time.monotonic()
                 future.add_done_callback(lambda _: self.news.set())
         if not self.workers.serial:
             self._plan_ahead()
@@ -109,17 +112,34 @@ class Run:
         """Refit in the background, while enough trials wait for every worker to get one."""
         if self.planning and self.planning.done():
             self.exhausted, self.planning = not self.planning.result(), None
-        slots, room = self.backend.slots(), self.budget - self.history.size
-        if not self.planning and not self.exhausted and self._waiting < min(slots, room):
-            size = min(slots + max(2, slots // 2), room)
-            self.planning = self.planner.submit(self.study._fill, size, refresh=True)
+        reserve, room = self._reserve(), self.budget - self.history.size
+        if not self.planning and not self.exhausted and self._waiting < min(reserve, room):
+            self.planning = self.planner.submit(
+                self._plan, min(reserve + max(2, reserve // 2), room)
+            )
             self.planning.add_done_callback(lambda _: self.news.set())
+
+    def _plan(self, size: int) -> bool:
+        started = time.monotonic()
+        try:
+            return self.study._fill(size, refresh=True)
+        finally:
+            self.plan_seconds = max(time.monotonic() - started, 0.7 * self.plan_seconds)
+
+    def _reserve(self) -> int:
+        """How many trials must wait to last through a refit. More would be planned on old data."""
+        slots = self.backend.slots()
+        if not self.durations:
+            return slots
+        needed = 1.5 * slots * self.plan_seconds / max(np.mean(self.durations), 1e-3)
+        return int(max(slots, min(needed, 4 * slots, self.history.size / 2)))
 
     def _record_finished(self, *, stopping: bool = False) -> None:
         finished, trouble = [], None
         with interrupt_held():
             for future in [future for future in self.running if future.done()]:
-                ids = self.running.pop(future)
+                ids, started = self.running.pop(future)
+                self.durations.append(time.monotonic() - started)
                 try:
                     outcomes = self.backend.outcomes(future, len(ids))
                 except BaseException as error:  # The other results are saved first.

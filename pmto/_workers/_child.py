@@ -40,7 +40,7 @@ def guard(worker: int, parent: int, requests: BinaryIO) -> NoReturn:
     signal.signal(signal.SIGTERM, lambda number, _: stop.append(number))
     watch, status = select.poll(), 0
     watch.register(requests, select.POLLHUP)
-    while not stop and os.getppid() == parent and not watch.poll(50):
+    while not stop and os.getppid() == parent and not watch.poll(200):
         ended, status = os.waitpid(-1, os.WNOHANG)
         if ended == worker:
             break

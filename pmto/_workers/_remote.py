@@ -15,7 +15,7 @@ from pmto._workers._simulator import Simulator
 from pmto.problems._goal import Outcomes
 from pmto.problems._parameters import Array
 
-IDLE_SECONDS = 10
+IDLE_SECONDS = 60
 
 # An executor's worker keeps nothing between calls, so the sandboxes wait here, by run.
 _idle: dict[Sandbox, tuple[str, threading.Timer]] = {}
