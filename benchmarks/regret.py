@@ -12,7 +12,7 @@ import argparse
 import pmto
 from benchmarks import families, runs
 
-SEEDS, LONG_SEEDS = range(5), range(2)
+SEEDS, LONG_SEEDS = range(5), range(3)
 BUDGETS, LONG_BUDGETS = [100, 200, 500], [1000, 2000]
 METHODS = ("auto", "pmto", "botorch", "uncertainty")
 
@@ -28,7 +28,7 @@ def run(method: str, name: str, seed: int) -> None:
             seed in LONG_SEEDS and name in families.PAPER
         )
         runs.run_ours("auto", "auto", name, seed, budgets)
-    elif method == "uncertainty" and seed in LONG_SEEDS:
+    elif method == "uncertainty" and seed < 2:
         runs.run_ours(method, pmto.methods.Auto(task_choice="uncertainty"), name, seed, BUDGETS[:2])
 
 

@@ -20,7 +20,7 @@ import pmto
 from benchmarks import families, records, runs
 from pmto.surrogates._seeker import Mean, Seeker
 
-TIMED_FAMILIES = ("ackley-2", "crane-1-published", "hartmann")
+TIMED_FAMILIES = ("sphere-1", "ackley-2", "crane-1-published", "hartmann")
 
 
 def startup() -> None:

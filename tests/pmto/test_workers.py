@@ -197,10 +197,19 @@ def test_ctrl_c_ends_the_simulators_and_leaves_a_usable_study(stop):
         "import os, time\nos.mkdir(f'../../pid-{os.getpid()}')\ntime.sleep(3600)"
     )
     command = [sys.executable, "-m", "pmto", "run", "--workers", "2"]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
-        wait_until(lambda: len(list(Path().glob("pid-*"))) == 2)
-        process.send_signal(stop)
-        errors = process.communicate(timeout=30)[1]
+    with subprocess.Popen(
+        command,
+        stderr=subprocess.PIPE,
+        text=True,
+        # A shell's background job inherits an ignored SIGINT.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        try:
+            wait_until(lambda: len(list(Path().glob("pid-*"))) == 2)
+            process.send_signal(stop)
+            errors = process.communicate(timeout=30)[1]
+        finally:
+            process.kill()
     assert process.returncode == 130 and "Traceback" not in errors
     assert not any(is_running(path.name[4:]) for path in Path().glob("pid-*"))
     assert [trial.status for trial in pmto.Study.open("study.pmto").trials] == ["pending"] * 2
