@@ -131,7 +131,7 @@ class Run:
         slots = self.backend.slots()
         if not self.durations:
             return slots
-        needed = 1.5 * slots * self.plan_seconds / max(np.mean(self.durations), 1e-3)
+        needed = 1.5 * slots * self.plan_seconds / max(float(np.mean(self.durations)), 1e-3)
         return int(max(slots, min(needed, 4 * slots, self.history.size / 2)))
 
     def _record_finished(self, *, stopping: bool = False) -> None:
