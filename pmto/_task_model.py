@@ -27,8 +27,8 @@ _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, Valu
 class Estimate:
     """An answer and how far to trust it; for many tasks, each number is an array.
 
-    ``value`` is what the simulator is expected to return for ``x``, and it falls between
-    ``low`` and ``high`` nine times in ten. Neither holds for a task ``outside`` the trained range.
+    ``value`` is what the simulator is expected to return for ``x``, and ``low`` and ``high``
+    are a rough 90 % interval. Neither holds for a task ``outside`` the trained range.
     """
 
     x: Any
