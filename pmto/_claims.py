@@ -18,19 +18,19 @@ from pmto._errors import StorageError
 from pmto._history import Ids
 
 
-def _try_lock(descriptor: int, start: int, length: int = 1, *, shared: bool = False) -> bool:
+def _try_lock(descriptor: int, start: int, *, shared: bool = False) -> bool:
     try:
         if sys.platform == "win32":
             import msvcrt
 
             os.lseek(descriptor, start, os.SEEK_SET)
             if start:  # Windows keeps an open file from being deleted without being asked.
-                msvcrt.locking(descriptor, msvcrt.LK_NBLCK, length)
+                msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
         else:
             import fcntl
 
             kind = fcntl.LOCK_SH if shared else fcntl.LOCK_EX
-            fcntl.lockf(descriptor, kind | fcntl.LOCK_NB, length, start)
+            fcntl.lockf(descriptor, kind | fcntl.LOCK_NB, 1, start)
     except OSError as error:
         return error.errno not in (errno.EACCES, errno.EAGAIN)  # Or else locks are unsupported.
     return True

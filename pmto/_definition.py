@@ -42,6 +42,11 @@ class Definition:
     def split(self, points: Array) -> tuple[Array, Array]:
         return points[..., : len(self.solution)], points[..., len(self.solution) :]
 
+    def by_name(self, point: Array) -> dict[str, Any]:
+        """Return one point as ``{"x": {...}, "task": {...}}``."""
+        x, task = self.split(point)
+        return {"x": self.solution.by_name(x), "task": self.task.by_name(task)}
+
     def features(self, points: Array) -> Array:
         x, task = self.split(points)
         return np.hstack([self.solution.to_features(x), self.task.to_features(task)])

@@ -52,10 +52,14 @@ def pack(arrays: Mapping[str, Any]) -> bytes:
     return buffer.getvalue()
 
 
+def check_unpacked_size(archive: zipfile.ZipFile) -> None:
+    if sum(entry.file_size for entry in archive.infolist()) > MOST_UNPACKED_BYTES:
+        raise ValueError("it unpacks to more than 2 GiB")
+
+
 def unpack(file: IO[bytes]) -> Arrays:
     with zipfile.ZipFile(file) as archive:
-        if sum(entry.file_size for entry in archive.infolist()) > MOST_UNPACKED_BYTES:
-            raise ValueError("it unpacks to more than 2 GiB")
+        check_unpacked_size(archive)
         # Reading each entry to its end is what makes zipfile check its checksum.
         return {
             name.removesuffix(".npy"): np.load(io.BytesIO(archive.read(name)), allow_pickle=False)

@@ -304,6 +304,12 @@ def _read_header(store: Store) -> dict[str, Any]:
     return json.loads(header)
 
 
+def stored_method(path: PathLike) -> str | None:
+    """Return the name of a study file's method, without reading its trials."""
+    store = Store(path)
+    return revive(_read_header(store)["method"]).name if store.holds_study() else None
+
+
 def _check_same(
     name: str, header: dict[str, Any], given: Definition, method: Method, seeded: bool
 ) -> None:

@@ -91,8 +91,6 @@ class Committee:
     def updated(self, inputs: Array, costs: Array, rng: np.random.Generator) -> Committee:
         """Take in the rows that follow those already fitted."""
         old = self.n_rows
-        if len(costs) == old:
-            return self
         if len(costs) <= _next_stage(old):
             return self._round(inputs, costs, rng)
         order = np.concatenate([np.arange(old), old + rng.permutation(len(costs) - old)])

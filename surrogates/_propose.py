@@ -12,7 +12,7 @@ from pmto.surrogates._domain import Domain, is_continuous, lowest, scored
 from pmto.surrogates._fit import Fit
 from pmto.surrogates._posterior import Posterior
 from pmto.surrogates._search import Slope
-from pmto.surrogates._seeker import Mean, Objective, Seeker, carried
+from pmto.surrogates._seeker import Mean, Objective, Seeker, carried, in_parts
 from pmto.surrogates._surface import Surface
 from pmto.surrogates._torch import array, with_gradient
 from pmto.surrogates._warp import Array, Rows
@@ -83,7 +83,7 @@ def propose(
     on_mean = Seeker(Mean(surface), domain, boundary)
     hopeful = replace(on_mean, objective=Optimism(posterior, surface, WIDTH))
     size, found = domain.n_ordered, []
-    for part in np.array_split(tasks, -(-len(tasks) // TASKS_AT_ONCE)):
+    for part in in_parts(tasks, TASKS_AT_ONCE):
         candidates = starts(fit, domain, part, RANDOM_STARTS, rng)
         # Some rows keep just three random starts, or every task would inherit one basin.
         alone = rng.random(len(part)) < ALONE_SHARE

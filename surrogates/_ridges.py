@@ -16,7 +16,6 @@ from pmto.surrogates._kernel import Points, rbf
 from pmto.surrogates._torch import array, cholesky, tensor, whiten
 from pmto.surrogates._warp import Array, Rows
 
-N_DIRECTIONS = 120
 N_BUMPS = 11
 OFF_RIDGE_RATE = 0.15
 

@@ -98,6 +98,11 @@ class Seeker:
         return self.boundary.pulled_back(x, tasks, np.ones(self.domain.n_ordered) * free)
 
 
+def in_parts(tasks: Array, most: int) -> list[Array]:
+    """Split tasks evenly into parts of at most ``most``, to bound a search's memory."""
+    return np.array_split(tasks, -(-len(tasks) // most))
+
+
 def carried(surface: Surface, aligned: Array, tasks: Array) -> Array:
     """Turn aligned solutions (tasks, each, features) into solutions for those tasks."""
     size, (count, each, _) = surface.n_ordered, aligned.shape

@@ -40,10 +40,7 @@ def ask(
         asked = opened.ask(whole_number("--count", count), at)
     ids = np.array([trial.id for trial in asked], dtype=np.int64)
     trials = [
-        {"id": number, "x": definition.solution.by_name(x), "task": definition.task.by_name(codes)}
-        for number, x, codes in zip(
-            ids.tolist(), *definition.split(history.points[ids]), strict=True
-        )
+        {"id": number} | definition.by_name(history.points[number]) for number in ids.tolist()
     ]
     columns = trial_columns(definition, history, ids)
     emit(

@@ -85,7 +85,7 @@ def run(
                 note(f"Stopped at {study.n_evaluations} evaluations. The same command resumes.")
                 raise Exit(INTERRUPTED) from None
     done, failed = study.n_evaluations, study._ledger.history.n_failed
-    middle = setup.definition.task.by_name(setup.definition.split(setup.definition.middle)[1])
+    middle = setup.definition.by_name(setup.definition.middle)["task"]
     typed = [
         f"{name}={value}" if isinstance(parameter, Choice) else f"{name}={value:.6g}"
         for (name, value), parameter in zip(
@@ -123,11 +123,7 @@ def _check(setup: Setup, simulator: Simulator, where: Workers, as_json: bool) ->
     from pmto._workers._command import CHECK_ID, CommandSimulator
 
     definition = setup.definition
-    x, task = definition.split(definition.middle)
-    report: dict[str, Any] = {
-        "x": definition.solution.by_name(x),
-        "task": definition.task.by_name(task),
-    }
+    report = definition.by_name(definition.middle)
     if isinstance(simulator, CommandSimulator):
         report["command"] = shlex.join(simulator.filled(CHECK_ID, definition.middle)[0])
         report["folder"] = str(simulator.folder(CHECK_ID))

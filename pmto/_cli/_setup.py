@@ -13,7 +13,7 @@ from pmto._checks import positive_number, whole_number
 from pmto._cli._toml import Section, read_toml
 from pmto._definition import Definition
 from pmto._files import is_database
-from pmto._study import Study
+from pmto._study import Study, stored_method
 from pmto.methods._base import Method
 from pmto.methods._registry import resolve
 from pmto.problems._catalogue import FAMILIES, get
@@ -70,7 +70,7 @@ class Setup:
     def study(self) -> Study:
         definition, method = self.definition, self.method
         if method is None and self.out.is_file() and is_database(self.out):
-            method = Study.open(self.out)._method.name
+            method = stored_method(self.out)
         return Study(
             solution=definition.solution,
             task=definition.task,

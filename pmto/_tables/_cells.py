@@ -105,7 +105,7 @@ def labels(choice: Choice) -> list[Any]:
     """Return each option as it is exported: quoted if it would be blank, or look like another."""
     counts = Counter(map(str, choice.options))
     return [
-        repr(option) if option is None or is_blank(option) or counts[str(option)] > 1 else option
+        repr(option) if is_blank(option) or counts[str(option)] > 1 else option
         for option in choice.options
     ]
 

@@ -16,7 +16,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from pmto._files import MOST_UNPACKED_BYTES, SQLITE_HEADER
+from pmto._files import SQLITE_HEADER, check_unpacked_size
 from pmto._text import decode
 from pmto.problems._space import is_frame
 
@@ -132,8 +132,7 @@ def _split(text: str, separator: str, name: str) -> NumberedRows:
 def _of_workbook(data: bytes, name: str) -> list[Reading]:
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            if sum(entry.file_size for entry in archive.infolist()) > MOST_UNPACKED_BYTES:
-                raise ValueError("it unpacks to more than 2 GiB")
+            check_unpacked_size(archive)
         sheets = _sheets(data, computed=False)
         if any(_is_formula(cell) for rows in sheets.values() for row in rows for cell in row):
             # A formula with no saved result stays text, and so is reported, not taken for a gap.

@@ -80,9 +80,7 @@ class CommandSimulator(Simulator):
 
     def filled(self, number: int, point: Array) -> tuple[list[str], dict[str, str]]:
         """Return the arguments, and the text of each input file."""
-        definition = self.definition
-        x, task = definition.split(point)
-        named = {"x": definition.solution.by_name(x), "task": definition.task.by_name(task)}
+        named = self.definition.by_name(point)
         values: dict[str, Any] = {"id": number, "here": str(self.home)}
         values["parameters"] = str(self.folder(number) / PARAMETERS_FILE)
         for role, group in named.items():

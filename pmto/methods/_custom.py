@@ -18,7 +18,7 @@ from pmto.surrogates._botorch import Acquired, AlignedGP
 from pmto.surrogates._boundary import Boundary
 from pmto.surrogates._committee import Committee
 from pmto.surrogates._propose import starts
-from pmto.surrogates._seeker import Seeker
+from pmto.surrogates._seeker import Seeker, in_parts
 from pmto.surrogates._torch import one_thread, seeded_from, tensor
 
 if TYPE_CHECKING:
@@ -70,7 +70,7 @@ class CustomGuide(Guide):
     def _best(self, acquisition: Any, tasks: Array, boundary: Boundary | None) -> Array:
         space, found = self.definition.solution, []
         seeker = Seeker(Acquired(acquisition, self.options.device), space, boundary)
-        for part in np.array_split(tasks, -(-len(tasks) // 128)):
+        for part in in_parts(tasks, 128):
             candidates = seeker.leading(starts(self.fit, space, part, 32, self.rng), part, 2)
             found.append(seeker.best_of(seeker.polish_each(candidates, part, 15), part))
         return np.vstack(found)

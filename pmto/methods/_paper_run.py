@@ -21,7 +21,7 @@ from pmto.surrogates._committee import Committee
 from pmto.surrogates._distil import finished
 from pmto.surrogates._gpytorch import COLD, FROM_SCRATCH, WARM, LowerBound, RbfGP
 from pmto.surrogates._posterior import basis_rows
-from pmto.surrogates._seeker import Seeker
+from pmto.surrogates._seeker import Seeker, in_parts
 from pmto.surrogates._torch import one_thread
 
 if TYPE_CHECKING:
@@ -155,7 +155,7 @@ class PaperRun:
         known, known_tasks = np.split(training.inputs, [space.n_features], axis=1)
         elites = best_of_each_task(known_tasks, training.costs)
         seeker, found = Seeker(LowerBound(gp, self.options.beta), space, boundary), []
-        for part in np.array_split(tasks, -(-len(tasks) // TASKS_AT_ONCE)):
+        for part in in_parts(tasks, TASKS_AT_ONCE):
             distances = np.square(part[:, None] - known_tasks[elites]).sum(axis=2)
             nearest = known[elites[distances.argsort(axis=1)[:, :4]]]
             drawn = space.draw(32 * len(part), self.rng).reshape(len(part), 32, -1)
