@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 
 import pmto
-from benchmarks import records, runs
+from benchmarks import records
 
 # Tables I and II of Wei et al., arXiv:2503.08394: the median value, averaged over 20 runs.
 PAPER_MEDIANS = {
@@ -41,7 +41,7 @@ def run(name: str, seed: int) -> None:
         seed=seed,
         value=value,
         seconds=seconds,
-        megabytes=runs.peak_megabytes(),
+        megabytes=records.peak_megabytes(),
     )
 
 

@@ -3,7 +3,12 @@
 from __future__ import annotations
 
 import json
+import resource
+import sys
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from functools import lru_cache
+from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +30,8 @@ def find(name: str, **key: Any) -> list[dict[str, Any]]:
 
 
 def _rounded(value: Any) -> Any:
+    if isinstance(value, list):
+        return list(map(_rounded, value))
     return float(f"{value:.5g}") if isinstance(value, float) else value
 
 
@@ -34,3 +41,28 @@ def append(name: str, **record: Any) -> None:
     with (RESULTS / f"{name}.jsonl").open("a") as file:
         file.write(line + "\n")
     print(name, line, flush=True)
+
+
+def once(name: str, measure: Callable[..., dict[str, Any]], **key: Any) -> None:
+    """Record ``measure(**key)``, unless that is on record."""
+    if not find(name, **key):
+        append(name, **key, **measure(**key))
+
+
+def peak_megabytes() -> int:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
+
+
+def afresh(function: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+    """Call in a new process, so that its set-up and its peak of memory are its own."""
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(function, *arguments, **options).result()
+
+
+def run_parts(*parts: Callable[[], None]) -> None:
+    """Run the parts that the command line names, or all."""
+    by_name = {part.__name__: part for part in parts}
+    if unknown := set(sys.argv[1:]) - by_name.keys():
+        sys.exit(f"{unknown} is not among {list(by_name)}")
+    for name in sys.argv[1:] or by_name:
+        by_name[name]()

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import resource
 import tempfile
 import time
 from pathlib import Path
@@ -39,10 +38,6 @@ def score(name: str, model: pmto.TaskModel) -> dict[str, float]:
         "value": float(np.median(values)),
         "coverage": float(np.mean((estimate.low <= values) & (values <= estimate.high))),
     }
-
-
-def peak_megabytes() -> int:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
 
 
 def run_ours(label: str, method: Any, name: str, seed: int, budgets: list[int]) -> None:

@@ -106,7 +106,7 @@ def one_at_a_time() -> None:
 
 def long_run() -> None:
     runs.run_ours("long", "auto", "rastrigin-1", 0, [2000, 20_000])
-    records.append("speed", test="long_run", megabytes=runs.peak_megabytes())
+    records.append("speed", test="long_run", megabytes=records.peak_megabytes())
 
 
 def wide() -> None:

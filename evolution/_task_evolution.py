@@ -9,7 +9,8 @@ from scipy.linalg import cholesky, solve_triangular
 from scipy.spatial.distance import cdist
 from scipy.special import logsumexp
 
-from pmto.evolution._operators import SBX, PolynomialMutation, tournament
+from pmto.evolution._selection import Tournament
+from pmto.evolution._variation import SBX, PolynomialMutation
 from pmto.problems._parameters import Array
 
 Fitness = Callable[[Array], Array]
@@ -29,7 +30,7 @@ def evolve(
     members = rng.random((population, size))
     scores = fitness(members)
     for _ in range(generations):
-        parents = members[tournament(scores, population // 2 * 2, rng)]
+        parents = members[Tournament()(-scores, population // 2 * 2, rng)]
         children = mutation(np.vstack(crossover(parents[::2], parents[1::2], rng)), rng)
         members, scores = (
             np.vstack([members, children]),

@@ -4,27 +4,34 @@
 offers ask and tell.
 """
 
-from pmto import methods, problems
+from pmto import evolution, methods, problems
 from pmto._errors import PmtoWarning, SimulatorError, StorageError
 from pmto._optimize import optimize
+from pmto._results import Convergence, Front, Transfer
 from pmto._study import Study
 from pmto._task_model import Estimate, TaskModel
 from pmto._trial import Trial
-from pmto.problems import Choice, Integer, Problem, Real
+from pmto.problems import Choice, Integer, MultiTask, Problem, Real, Task
 
 __all__ = [
     "Choice",
+    "Convergence",
     "Estimate",
+    "Front",
     "Integer",
+    "MultiTask",
     "PmtoWarning",
     "Problem",
     "Real",
     "SimulatorError",
     "StorageError",
     "Study",
+    "Task",
     "TaskModel",
+    "Transfer",
     "Trial",
     "__version__",
+    "evolution",
     "methods",
     "optimize",
     "problems",

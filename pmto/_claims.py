@@ -18,19 +18,19 @@ from pmto._errors import StorageError
 from pmto._history import Ids
 
 
-def _try_lock(descriptor: int, start: int, *, shared: bool = False) -> bool:
+def _try_lock(descriptor: int, start: int, *, length: int = 1, shared: bool = False) -> bool:
     try:
         if sys.platform == "win32":
             import msvcrt
 
             os.lseek(descriptor, start, os.SEEK_SET)
             if start:  # Windows keeps an open file from being deleted without being asked.
-                msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+                msvcrt.locking(descriptor, msvcrt.LK_NBLCK, length)
         else:
             import fcntl
 
             kind = fcntl.LOCK_SH if shared else fcntl.LOCK_EX
-            fcntl.lockf(descriptor, kind | fcntl.LOCK_NB, 1, start)
+            fcntl.lockf(descriptor, kind | fcntl.LOCK_NB, length, start)
     except OSError as error:
         return error.errno not in (errno.EACCES, errno.EAGAIN)  # Or else locks are unsupported.
     return True
@@ -42,7 +42,7 @@ class Claims:
     def __init__(self, study: Path | None) -> None:
         self._path = study.with_name(f"{study.name}.lock") if study else None
         self._descriptor: int | None = None
-        self._held: set[int] = set()
+        self._held = bytearray()
         while self._path and self._descriptor is None:
             try:
                 descriptor = os.open(self._path, os.O_RDWR | os.O_CREAT, 0o666)
@@ -58,12 +58,16 @@ class Claims:
 
     def take(self, ids: Ids) -> Ids:
         """Return those of ``ids`` that are now this run's."""
-        if self._descriptor is None:
+        if self._descriptor is None or not len(ids):
             return ids
-        for number in set(ids.tolist()) - self._held:
-            if _try_lock(self._descriptor, number + 1):
-                self._held.add(number)
-        return ids[np.array([number in self._held for number in ids.tolist()], dtype=bool)]
+        first, end = int(ids.min()), int(ids.max()) + 1
+        self._held.extend(bytes(max(end - len(self._held), 0)))
+        if end - first == len(ids) and _try_lock(self._descriptor, first + 1, length=len(ids)):
+            self._held[first:end] = b"\1" * len(ids)
+            return ids
+        for number in ids.tolist():
+            self._held[number] = self._held[number] or _try_lock(self._descriptor, number + 1)
+        return ids[np.array([self._held[number] for number in ids.tolist()], dtype=bool)]
 
     def close(self) -> None:
         if self._path and self._descriptor is not None:

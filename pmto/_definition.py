@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from numbers import Number
 from typing import Any
 
 import numpy as np
 
-from pmto._checks import whole_number
+from pmto.problems._checks import whole_number
 from pmto.problems._goal import Goal
 from pmto.problems._parameters import Array
 from pmto.problems._space import Space
@@ -30,6 +31,74 @@ class Definition:
     @property
     def width(self) -> int:
         return len(self.solution) + len(self.task)
+
+    @property
+    def n_results(self) -> int:
+        return self.goal.width
+
+    @property
+    def goals(self) -> list[Goal]:
+        return [self.goal]
+
+    @property
+    def prices(self) -> Array | None:
+        """What an evaluation of each task takes from the budget, unless that is always 1."""
+        return None
+
+    @cached_property
+    def n_objectives(self) -> int:
+        return max(map(len, self.goals))
+
+    @cached_property
+    def constrained(self) -> bool:
+        return any(goal.limits for goal in self.goals)
+
+    def goal_at(self, point: Array) -> Goal:
+        return self.goal
+
+    def scores(self, points: Array, values: Array) -> Array:
+        """Return a column for each objective's cost, and one for the violation.
+
+        Lower is better in each, and a failure is infinite in all.
+        """
+        scores = self._scores(points, values)
+        scores[np.isnan(values[:, 0])] = np.inf
+        return scores
+
+    def _scores(self, points: Array, values: Array) -> Array:
+        scores = np.empty((len(values), len(self.goal) + 1))
+        scores[:, :-1] = values[:, : len(self.goal)] * self.goal.signs
+        scores[:, -1] = self.goal.violation(values)
+        return scores
+
+    def read_task(self, task: Any) -> Array:
+        return self.task.read_one(task)
+
+    def read_point(self, x: Any, task: Any) -> Array:
+        return np.concatenate([self.solution.read_one(x), self.read_task(task)])
+
+    def solution_at(self, point: Array) -> Space:
+        """Return the space of a point, or of a task's codes."""
+        return self.solution
+
+    def shown_task(self, task: Array) -> Any:
+        """Return a task's codes as a trial has them."""
+        return self.task.point(task)
+
+    def rows(self, points: Array) -> tuple[np.ndarray, np.ndarray]:
+        x, task = self.split(points)
+        return self.solution.rows(x), self.task.rows(task)
+
+    def to_genes(self, points: Array) -> Array:
+        return self.solution.to_unit(self.split(points)[0])
+
+    def from_genes(self, genes: Array, tasks: Array) -> Array:
+        """Return points, from solutions in the unit cube and the codes of their tasks."""
+        return np.concatenate([self.solution.from_unit(genes), tasks], axis=1)
+
+    def facts(self) -> dict[str, Any]:
+        """What a study file must agree on to be resumed."""
+        return {"solution space": self.solution, "task space": self.task, "goal": self.goal}
 
     @property
     def middle(self) -> Array:
@@ -72,8 +141,7 @@ class Definition:
         return {
             "solution": self.solution.to_json(),
             "task": self.task.to_json(),
-            "directions": self.goal.directions,
-            "objectives": self.goal.names,
+            **self.goal.to_json(),
             "seed": self.seed,
             "tasks": np.asarray(self.tasks).tolist(),
         }
@@ -84,7 +152,7 @@ class Definition:
         return cls(
             Space.from_json(data["solution"], "solution"),
             Space.from_json(data["task"], "task"),
-            Goal.declare(data["directions"], data["objectives"] or None),
+            Goal.from_json(data),
             data["seed"],
             np.array(tasks, dtype=np.float64) if isinstance(tasks, list) else tasks,
         )

@@ -5,25 +5,29 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from pmto._checks import whole_number
 from pmto._errors import warn
 from pmto._files import PathLike
 from pmto._study import Study
-from pmto.methods._base import Method
+from pmto.methods._registry import MethodLike
+from pmto.problems._checks import whole_number
+from pmto.problems._goal import Constraints
+from pmto.problems._multitask import MultiTask
 from pmto.problems._problem import Problem
+from pmto.problems._pymoo import is_pymoo
 from pmto.problems._space import SpaceLike
 
 
 def optimize(
-    function_or_problem: Callable[[Any, Any], Any] | Problem,
+    function_or_problem: Callable[[Any, Any], Any] | Problem | MultiTask,
     *,
     budget: int,
     solution: SpaceLike | None = None,
     task: SpaceLike | None = None,
     direction: str | Sequence[str] | None = None,
     objective: str | Sequence[str] | None = None,
+    constraints: Constraints | None = None,
     vectorized: bool | None = None,
-    method: str | Method = "auto",
+    method: MethodLike = "auto",
     seed: int | None = None,
     path: PathLike | None = None,
     tasks: Any = None,
@@ -34,9 +38,11 @@ def optimize(
 ) -> Study:
     """Evaluate ``function(x, task)`` until the study holds ``budget`` results, and return it.
 
-    ``solution``, ``task``, ``direction``, ``objective`` and ``vectorized`` are as for
-    ``Problem``, and go with a function. With ``path``, each result is on disk as it
-    arrives, and the same call resumes. ``tasks`` is a count or a list of fixed tasks.
+    ``solution``, ``task``, ``direction``, ``objective``, ``constraints`` and ``vectorized`` are
+    as for ``Problem``, and go with a function. With ``path``, each result is on disk as it
+    arrives, or for quick evolutionary runs within half a second, and the same call resumes.
+    ``tasks`` is a count or a list of fixed tasks. The tasks of a ``MultiTask`` each take their
+    ``cost`` from the budget.
 
     ``workers`` runs so many local processes. ``executor`` takes a ``concurrent.futures``
     executor or a Dask client instead. ``timeout`` ends an evaluation, with its child
@@ -59,6 +65,7 @@ def optimize(
         "task": task,
         "direction": direction,
         "objective": objective,
+        "constraints": constraints,
         "vectorized": vectorized,
     }
     problem = _as_problem(function_or_problem, {k: v for k, v in options.items() if v is not None})
@@ -67,28 +74,35 @@ def optimize(
         raise ValueError(f"progress must be True, False or None, but got {progress!r}")
     where = Workers(workers, executor, timeout)
     study = Study(
-        solution=problem.solution,
-        task=problem.task,
-        direction=problem.direction,
-        objective=problem._goal.names or None,
-        method=method,
-        seed=seed,
-        path=path,
-        tasks=tasks,
-        budget=budget,
+        **study_options(problem, tasks), method=method, seed=seed, path=path, budget=budget
     )
     try:
         Run(study, budget, FunctionSimulator(problem), where, progress).complete()
     except KeyboardInterrupt:
+        planned = f" of {budget}" if study._definition.prices is None else ""
         resume = " The same call resumes it." if path else ""
-        warn(f"The run was stopped after {study.n_evaluations} of {budget} evaluations.{resume}")
+        warn(f"The run was stopped after {study.n_evaluations}{planned} evaluations.{resume}")
     return study
 
 
-def _as_problem(given: Any, options: dict[str, Any]) -> Problem:
-    if isinstance(given, Problem):
+def study_options(problem: Problem | MultiTask, tasks: Any) -> dict[str, Any]:
+    """Return the arguments of ``Study`` that say what a problem is."""
+    if isinstance(problem, MultiTask):
+        if tasks is not None:
+            raise ValueError("a MultiTask is its own list of tasks, so tasks= does not apply")
+        return {"tasks": problem}
+    spaces = {"solution": problem.solution, "task": problem.task}
+    return (
+        spaces | problem._goal.as_options() | {"tasks": problem._tasks if tasks is None else tasks}
+    )
+
+
+def _as_problem(given: Any, options: dict[str, Any]) -> Problem | MultiTask:
+    given = MultiTask([given]) if is_pymoo(given) else given
+    if isinstance(given, Problem | MultiTask):
         if options:
-            raise ValueError(f"a Problem has its own {', '.join(options)}; give that to Problem")
+            kind = "Problem" if isinstance(given, Problem) else "Task"
+            raise ValueError(f"a {kind} has its own {', '.join(options)}; give that to {kind}")
         return given
     if not callable(given):
         hint = f" Did you mean pmto.problems.get({given!r})?" if isinstance(given, str) else ""

@@ -22,14 +22,19 @@ def progress_display(
     if not (on_terminal if wanted is None else wanted):
         yield lambda: None
         return
-    started, first = time.monotonic(), history.n_told
+
+    def spent() -> int:
+        return round(history.charged * history.n_told / max(history.size, 1))
+
+    started, first = time.monotonic(), spent()
 
     def summary() -> str:
-        done, left = history.n_told - first, "time left unknown"
-        if done:
-            seconds = (time.monotonic() - started) / done * max(budget - history.n_told, 0)
+        done, left = spent() - first, "time left unknown"
+        if done > 0:
+            seconds = (time.monotonic() - started) / done * max(budget - spent(), 0)
             left = f"{timedelta(seconds=round(seconds))} left"
-        return f"{history.n_told}/{budget} evaluations, {history.n_failed} failed, {left}"
+        unit = "evaluations" if history.charged == history.size else "of the cost"
+        return f"{spent()}/{budget} {unit}, {history.n_failed} failed, {left}"
 
     if on_terminal:
         from rich.console import Console
@@ -38,17 +43,15 @@ def progress_display(
         columns = (SpinnerColumn(), BarColumn(30), "{task.description}")
         with Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as bar:
             line = bar.add_task(summary(), total=budget, completed=first)
-            yield lambda: bar.update(line, completed=history.n_told, description=summary())
+            yield lambda: bar.update(line, completed=spent(), description=summary())
         return
     logged, logged_at = first, started
 
     def log() -> None:
         nonlocal logged, logged_at
         due = time.monotonic() - logged_at > LOG_EVERY_SECONDS
-        if history.n_told > logged and (
-            due or history.n_told * 10 // budget > logged * 10 // budget
-        ):
-            logged, logged_at = history.n_told, time.monotonic()
+        if spent() > logged and (due or spent() * 10 // budget > logged * 10 // budget):
+            logged, logged_at = spent(), time.monotonic()
             print(summary(), file=sys.stderr, flush=True)
 
     yield log

@@ -13,17 +13,21 @@ from typing import Any
 import numpy as np
 
 from pmto._claims import Claims
+from pmto._definition import Definition
 from pmto._errors import SimulatorError, StorageError
 from pmto._history import PENDING, Ids
-from pmto._ledger import interrupt_held
+from pmto._ledger import LINGER_SECONDS, interrupt_held
 from pmto._progress import progress_display
 from pmto._study import Study
+from pmto._tables._results import result_columns
+from pmto._tables._writer import as_text
 from pmto._workers._backends import Backend, Workers
-from pmto._workers._simulator import Simulator
-from pmto.problems._goal import Outcomes
+from pmto._workers._simulator import JOB_SECONDS, Interrupted, Simulator
+from pmto.problems._goal import UNNAMED_OBJECTIVE, Outcomes
 
 FIRST_TRIALS = 8  # If so many fail and nothing has worked, the simulator itself is at fault.
 POLL_SECONDS = 0.25
+SAFE = "All but the last moment's results are safe, and the same call resumes."
 
 
 class Run:
@@ -38,8 +42,12 @@ class Run:
         workers: Workers,
         progress: bool | None,
     ) -> None:
-        study._method._check(study._definition, budget)
         self.study, self.budget, self.progress = study, budget, progress
+        # With costs, the number of trials is known only once the next one is too dear.
+        prices = study._definition.prices
+        self.most_trials = budget if prices is None else int(budget / prices.min()) + 1
+        study._method._check(study._definition, budget if prices is None else None)
+        self.quick = study._method._quick
         self.simulator, self.workers = simulator, workers
         self.history = study._ledger.history
         self.running: dict[Any, tuple[Ids, float]] = {}
@@ -52,13 +60,16 @@ class Run:
         self.exhausted = False
 
     def complete(self) -> None:
-        if self.study.n_evaluations >= self.budget:
+        if self.study.n_evaluations >= self.most_trials:
             return
-        self.unfinished = deque(self.history.pending[: self.budget - self.history.n_told].tolist())
+        self.unfinished = deque(
+            self.history.pending[: self.most_trials - self.history.n_told].tolist()
+        )
         with ExitStack() as stack:
             stack.enter_context(self.planner)
             self.claims = stack.enter_context(closing(Claims(self.study.path)))
             self.backend = stack.enter_context(closing(self.workers.open(self.simulator)))
+            stack.callback(self.study._ledger.settle)
             self.backend.check()
             show = stack.enter_context(progress_display(self.progress, self.history, self.budget))
             try:
@@ -75,35 +86,58 @@ class Run:
 
     def _start_trials(self) -> bool:
         """Give each free worker a trial; return False once there is nothing left to wait for."""
-        size = self.budget if self.workers.takes_batches(self.simulator) else 1
-        while len(self.running) < self.backend.slots() and len(ids := self._next(size)):
+        while len(self.running) < self.backend.slots() and len(ids := self._next()):
             if len(ids := self._claimed(ids)):
                 self.first.extend(ids[: FIRST_TRIALS - len(self.first)].tolist())
-                future = self.backend.submit(ids, self.history.points[ids])
-                self.running[future] = ids, time.monotonic()
+                started = time.monotonic()
+                try:
+                    future = self.backend.submit(ids, self.history.points[ids])
+                except Interrupted as stop:
+                    self._save([(ids[: len(stop.outcomes)], stop.outcomes)])
+                    raise
+                self.running[future] = ids, started
                 future.add_done_callback(lambda _: self.news.set())
-        if not self.workers.serial:
+        if not self.workers.serial and not self.quick:
             self._plan_ahead()
-        room = self.history.size < self.budget
+        room = self.history.size < self.most_trials
         return bool(self.running) or (room and not (self.exhausted and not self._waiting))
 
     @property
     def _waiting(self) -> int:
         return len(self.study._ledger.queue)
 
-    def _next(self, size: int) -> Ids:
+    def _next(self) -> Ids:
         if self.unfinished:
-            return np.array(
-                [self.unfinished.popleft() for _ in range(min(size, len(self.unfinished)))]
-            )
-        if self.history.size < self.budget and self.workers.serial and not self._waiting:
-            self.exhausted = not self.study._fill(1)
-        if self.history.size >= self.budget or not self._waiting:
+            size = min(self._job_size(len(self.unfinished)), len(self.unfinished))
+            return np.array([self.unfinished.popleft() for _ in range(size)])
+        has_room, in_step = self.history.size < self.most_trials, self.study._method._in_generations
+        if has_room and not self._waiting and (self.workers.serial or self.quick):
+            if not (in_step and self.running):
+                wanted = 1 if in_step or self.workers.serial else 2 * self.backend.slots()
+                self.exhausted = not self.study._fill(wanted)
+        if not has_room or not self._waiting:
             return np.empty(0, dtype=np.int64)
-        return self.study._take(size, total=self.budget)
+        size = self._job_size(len(self.study._ledger.plan.points))
+        if not len(ids := self.study._take(size, total=self.budget)) and self._waiting:
+            self.most_trials = min(self.most_trials, self.history.size)
+        return ids
+
+    def _job_size(self, planned: int) -> int:
+        """Return how many of a batch of ``planned`` trials go to a worker at once."""
+        if self.workers.takes_batches(self.simulator):
+            return planned
+        if not self.quick:
+            return 1
+        share = -(-planned // self.backend.slots())
+        if self.simulator.vectorized and self.workers.timeout is None:
+            return share
+        each = max(self.durations[-1], 1e-6) if self.durations else JOB_SECONDS
+        return int(np.clip(JOB_SECONDS / 2 / each, 1, share))
 
     def _claimed(self, ids: Ids) -> Ids:
         """Leave out trials that another run on the same file is evaluating, or has finished."""
+        if self.study.path is None:
+            return ids
         ids = self.claims.take(ids)
         with self.study._ledger.reading() as history:
             return ids[history.status[ids] == PENDING]
@@ -112,7 +146,7 @@ class Run:
         """Refit in the background, while enough trials wait for every worker to get one."""
         if self.planning and self.planning.done():
             self.exhausted, self.planning = not self.planning.result(), None
-        reserve, room = self._reserve(), self.budget - self.history.size
+        reserve, room = self._reserve(), self.most_trials - self.history.size
         if not self.planning and not self.exhausted and self._waiting < min(reserve, room):
             self.planning = self.planner.submit(
                 self._plan, min(reserve + max(2, reserve // 2), room)
@@ -139,23 +173,31 @@ class Run:
         with interrupt_held():
             for future in [future for future in self.running if future.done()]:
                 ids, started = self.running.pop(future)
-                self.durations.append(time.monotonic() - started)
+                seconds = time.monotonic() - started
                 try:
                     outcomes = self.backend.outcomes(future, len(ids))
                 except BaseException as error:  # The other results are saved first.
                     trouble = error
                     continue
-                if outcomes is None:
-                    self.unfinished.extend(ids.tolist())
-                else:
-                    finished.append((ids, outcomes))
-            for index, (ids, outcomes) in enumerate(finished):
-                try:
-                    self.study._tell(ids, outcomes, keep_both=True)
-                except StorageError as error:
-                    raise StorageError(f"{error}. {_rescue(finished[index:])}") from error
+                count = 0 if outcomes is None else len(outcomes)
+                self.unfinished.extendleft(ids[count:][::-1].tolist())
+                if outcomes is not None:
+                    finished.append((ids[:count], outcomes))
+                    self.durations.append(seconds / count)
+                    self.study._ledger.lingering = self.quick and seconds < LINGER_SECONDS
+            self._save(finished)
         if trouble and not stopping:
             raise trouble
+
+    def _save(self, finished: list[tuple[Ids, Outcomes]]) -> None:
+        for index, (ids, outcomes) in enumerate(finished):
+            try:
+                self.study._tell(ids, outcomes, keep_both=True)
+            except StorageError as error:
+                # Trials that were still only in memory are gone, and are planned again.
+                unsaved = [job for job in finished[index:] if job[0].max() < self.history.size]
+                rescue = _rescue(unsaved, self.study._definition) if unsaved else SAFE
+                raise StorageError(f"{error}. {rescue}") from error
 
     def _stop_if_nothing_works(self, *, ended: bool = False) -> None:
         history = self.history
@@ -163,9 +205,7 @@ class Run:
             return
         failed = [number for number in self.first if number in history.reasons]
         # A dict with no objective named can never work, so one is enough.
-        unnamed = not self.study._definition.goal.names and any(
-            "objective=" in history.reasons[number] for number in failed
-        )
+        unnamed = any(UNNAMED_OBJECTIVE in history.reasons[number] for number in failed)
         if failed and (ended or unnamed or len(failed) == FIRST_TRIALS):
             raise SimulatorError(
                 f"The run stopped, because all {history.n_failed} evaluations so far failed. "
@@ -174,20 +214,20 @@ class Run:
             )
 
 
-def _rescue(unsaved: list[tuple[Ids, Outcomes]]) -> str:
+def _rescue(unsaved: list[tuple[Ids, Outcomes]], definition: Definition) -> str:
     """Put results that the study file cannot take somewhere else, and say where."""
-    pairs = [
-        (number, value)
-        for ids, outcomes in unsaved
-        for number, value in zip(ids.tolist(), outcomes.values[:, 0].tolist(), strict=True)
-    ]
+    ids = np.concatenate([ids for ids, _ in unsaved]).tolist()
+    width = definition.n_results
+    values = np.vstack([np.broadcast_to(done.values, (len(done), width)) for _, done in unsaved])
+    columns = dict(zip(result_columns(definition), values.T.tolist(), strict=True))
+    pairs = dict(zip(ids, (values[:, 0] if width == 1 else values).tolist(), strict=True))
     try:
         with tempfile.NamedTemporaryFile(
-            "w", prefix="pmto-unsaved-", suffix=".csv", delete=False
+            "w", encoding="utf-8", prefix="pmto-unsaved-", suffix=".csv", delete=False
         ) as file:
-            file.write("id,value\n" + "".join(f"{number},{value!r}\n" for number, value in pairs))
+            file.write(as_text({"id": ids} | columns))
     except OSError:
-        return f"Earlier results are safe. These, by trial id, are not saved: {dict(pairs)}"
+        return f"Earlier results are safe. These, by trial id, are not saved: {pairs}"
     return (
         f"Earlier results are safe, and the {len(pairs)} unsaved are in {file.name}. "
         f"Record them with: pmto tell STUDY --file {file.name}"

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import os
 import sqlite3
+import time
 import zlib
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -19,8 +20,9 @@ from pmto._history import Event
 from pmto.problems._goal import Outcomes
 
 APPLICATION_ID = 0x504D544F  # "PMTO"
-FORMAT_VERSION = 1
-LOCK_WAIT_SECONDS = 120
+FORMAT_VERSION = 2
+LOCK_WAIT_SECONDS, RETRY_SECONDS = 120, 0.001
+SMALL_PAGES, LARGE_PAGES = 2**12, 2**15  # Large pages write big batches twice as fast.
 SCHEMA = (
     f"PRAGMA application_id = {APPLICATION_ID}",
     f"PRAGMA user_version = {FORMAT_VERSION}",
@@ -30,8 +32,15 @@ SCHEMA = (
 )
 
 
-def _checksum(*parts: bytes | str | None) -> int:
-    return zlib.crc32(b"".join(p.encode() if isinstance(p, str) else p or b"" for p in parts))
+def _checksum(*parts: Any) -> int:
+    total = 0
+    for part in parts:
+        total = zlib.crc32(part.encode() if isinstance(part, str) else part or b"", total)
+    return total
+
+
+def _blob(array: np.ndarray, kind: str) -> memoryview:
+    return np.ascontiguousarray(array, kind).data.cast("B")
 
 
 class Session:
@@ -55,12 +64,16 @@ class Session:
     def append(self, event: Event) -> None:
         points = results = notes = None
         if event.points is not None:
-            points = event.points.astype("<f8").tobytes()
+            points = _blob(event.points, "<f8")
         if (outcomes := event.outcomes) is not None:
-            results = outcomes.values.astype("<f8").tobytes()
-            if outcomes.reasons or outcomes.outputs:
-                notes = json.dumps({"reasons": outcomes.reasons, "outputs": outcomes.outputs})
-        row = (event.ids.astype("<i8").tobytes(), points, results, notes)
+            results = _blob(outcomes.values, "<f8")
+            columns = {name: column.tolist() for name, column in outcomes.columns.items()}
+            kinds = {"reasons": outcomes.reasons, "outputs": outcomes.outputs, "columns": columns}
+            if filled := {kind: entries for kind, entries in kinds.items() if entries}:
+                notes = json.dumps(filled)
+            if columns:  # A file of format 1 cannot hold them.
+                self.run(f"PRAGMA user_version = {FORMAT_VERSION}")
+        row = (_blob(event.ids, "<i8"), points, results, notes)
         self.run("INSERT INTO events VALUES (NULL, ?, ?, ?, ?, ?)", (*row, _checksum(*row)))
 
     def events_after(self, count: int) -> Iterator[Event]:
@@ -77,12 +90,27 @@ def _decode(ids: bytes, points: bytes | None, results: bytes | None, notes: str 
     def table(blob: bytes) -> Any:
         return np.frombuffer(blob, "<f8").reshape(len(numbers), -1)
 
+    kinds = json.loads(notes or "{}")
+    columns = {name: np.array(column) for name, column in kinds.pop("columns", {}).items()}
     by_row = {
-        kind: {int(row): note for row, note in entries.items()}
-        for kind, entries in json.loads(notes or "{}").items()
+        kind: {int(row): note for row, note in entries.items()} for kind, entries in kinds.items()
     }
-    outcomes = Outcomes(table(results), **by_row) if results else None
+    outcomes = Outcomes(table(results), **by_row, columns=columns) if results else None
     return Event(numbers, table(points) if points else None, outcomes)
+
+
+def _begin_writing(connection: sqlite3.Connection) -> None:
+    """SQLite's own waiting tries too rarely to hit the gaps that a fast run leaves."""
+    connection.execute("PRAGMA busy_timeout = 0")
+    deadline = time.monotonic() + LOCK_WAIT_SECONDS
+    while not connection.in_transaction:
+        try:
+            connection.execute("BEGIN IMMEDIATE")
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorcode & 0xFF != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
+                raise
+            time.sleep(RETRY_SECONDS)
+    connection.execute(f"PRAGMA busy_timeout = {1000 * LOCK_WAIT_SECONDS}")
 
 
 class Store:
@@ -115,28 +143,34 @@ class Store:
             )
         return True
 
-    def create(self, definition: bytes) -> None:
+    def create(self, definition: bytes, *, large: bool) -> None:
         """Start the file, unless another process has just done so."""
         try:
             self.path.parent.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise StorageError(f"cannot create {self.name}: {error.strerror}") from error
-        with self.session(write=True, mode="rwc") as session:
+        pages = LARGE_PAGES if large else SMALL_PAGES
+        with self.session(write=True, mode="rwc", page_bytes=pages) as session:
             if session.pragma("application_id") != APPLICATION_ID:
                 for statement in SCHEMA:
                     session.run(statement)
                 session.put("definition", definition)
 
     @contextmanager
-    def session(self, *, write: bool = False, mode: str = "rw") -> Iterator[Session]:
+    def session(
+        self, *, write: bool = False, mode: str = "rw", page_bytes: int = SMALL_PAGES
+    ) -> Iterator[Session]:
         """All that is written in the block is on disk when it ends, or none of it."""
         address = f"{self.path.as_uri()}?mode={mode}"
         try:
-            with closing(
-                sqlite3.connect(address, LOCK_WAIT_SECONDS, isolation_level=None, uri=True)
-            ) as connection:
+            connection = sqlite3.connect(
+                address, LOCK_WAIT_SECONDS, isolation_level=None, uri=True, check_same_thread=False
+            )
+            with closing(connection):
                 connection.execute("PRAGMA synchronous = FULL")
-                connection.execute("BEGIN IMMEDIATE" if write else "BEGIN")
+                if mode == "rwc":
+                    connection.execute(f"PRAGMA page_size = {page_bytes}")
+                _begin_writing(connection) if write else connection.execute("BEGIN")
                 yield Session(connection)
                 connection.execute("COMMIT")
         except (sqlite3.DatabaseError, UnicodeDecodeError) as error:

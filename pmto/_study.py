@@ -5,25 +5,28 @@ from __future__ import annotations
 import json
 import secrets
 from collections.abc import Sequence
-from dataclasses import replace
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from pmto._checks import whole_number
 from pmto._definition import Definition
 from pmto._errors import warn
-from pmto._files import Arrays, PathLike
-from pmto._history import OK, PENDING, Evaluations, Event, Ids, best_of_each_task
-from pmto._ledger import Ledger, Plan
+from pmto._files import PathLike
+from pmto._history import OK, PENDING, Event, Ids
+from pmto._ledger import Ledger, Plan, interrupt_held
 from pmto._model_cache import ModelCache
+from pmto._results import Convergence, Elites, Front, Transfer, convergence, front_of
 from pmto._store import Store
 from pmto._task_model import TaskModel, trained_range
+from pmto._task_set import TaskSet, read_definition
 from pmto._trial import Trial, Trials
 from pmto.methods._base import Method, Request, Stream
-from pmto.methods._registry import describe, resolve, revive
-from pmto.problems._goal import Goal, Outcomes
+from pmto.methods._registry import MethodLike, describe, meant_by, resolve, revive
+from pmto.problems._checks import whole_number
+from pmto.problems._goal import Constraints, Goal, Outcomes
+from pmto.problems._multitask import MultiTask
 from pmto.problems._parameters import Array
 from pmto.problems._space import Space, SpaceLike
 
@@ -33,7 +36,8 @@ class Study:
 
     With ``path``, every change is in that file before the call returns, an existing
     file is resumed, and several processes may use it at once. ``tasks`` is a count or
-    a list of fixed tasks. ``budget`` only tells the method what to plan for.
+    a list of fixed tasks, or a ``MultiTask`` in place of the spaces and the goal.
+    ``budget`` only tells the method what to plan for.
 
     >>> study = Study(solution={"gain": (0, 1)}, task={"load": (0, 1)}, seed=0)
     >>> for trial in study.ask(3):
@@ -45,34 +49,37 @@ class Study:
     def __init__(
         self,
         *,
-        solution: SpaceLike | Space,
-        task: SpaceLike | Space,
-        method: str | Method = "auto",
+        solution: SpaceLike | Space | None = None,
+        task: SpaceLike | Space | None = None,
+        method: MethodLike = "auto",
         direction: str | Sequence[str] = "minimize",
         seed: int | None = None,
         path: PathLike | None = None,
         tasks: Any = None,
         objective: str | Sequence[str] | None = None,
+        constraints: Constraints | None = None,
         budget: int | None = None,
     ) -> None:
-        definition = Definition(
-            Space.declare(solution, "solution"),
-            Space.declare(task, "task"),
-            Goal.declare(direction, objective),
-            secrets.randbits(63) if seed is None else whole_number("seed", seed, 0),
-        ).with_tasks(tasks)
+        goal = Goal.declare(direction, objective, constraints)
+        number = secrets.randbits(63) if seed is None else whole_number("seed", seed, 0)
+        definition = _declare(solution, task, goal, number, tasks)
+        method = meant_by(method, definition)
         chosen = resolve(method)
         budget = None if budget is None else whole_number("budget", budget)
-        chosen._check(definition, budget)
+        chosen._check(definition, None if definition.prices is not None else budget)
         header = definition.to_json() | {"method": describe(chosen), "budget": budget}
         store = None if path is None else Store(path)
+        if not store or not store.holds_study():
+            chosen._check_new(definition, budget)
+            if store:
+                store.create(json.dumps(header).encode(), large=chosen._quick)
         if store:
-            if not store.holds_study():
-                store.create(json.dumps(header).encode())
             header = _read_header(store)
             _check_same(store.name, header, definition, chosen, seed is not None)
             if isinstance(method, str):
                 chosen = revive(header["method"])  # A name leaves the options as they were.
+            else:
+                chosen._check_new(read_definition(header), header["budget"])
         self._start(header, store, chosen)
 
     @classmethod
@@ -89,7 +96,7 @@ class Study:
         return study
 
     def _start(self, header: dict[str, Any], store: Store | None, method: Method) -> None:
-        self._definition, self._method = Definition.from_json(header), method
+        self._definition, self._method = read_definition(header), method
         self._planned_budget: int | None = header["budget"]
         self._ledger = Ledger(self._definition, store)
         self._said: set[str] = set()
@@ -102,7 +109,7 @@ class Study:
         return self._ledger.store.path if self._ledger.store else None
 
     @property
-    def trials(self) -> Sequence[Trial]:
+    def trials(self) -> Trials:
         """Every trial so far, pending ones too, in the order of their ids."""
         with self._ledger.reading() as history:
             return Trials(self._definition, history, np.arange(history.size))
@@ -119,8 +126,9 @@ class Study:
         There are fewer, with a warning, only if a finite space has no untried points left.
         """
         n = whole_number("n", n)
-        codes = None if task is None else self._definition.task.read_one(task)
-        self._method._check(self._definition, len(self.trials) + n)
+        codes = None if task is None else self._definition.read_task(task)
+        with self._ledger.reading() as history:
+            self._method._check(self._definition, history.size + n)
         if codes is not None:
             return self._view(self._ask_at(codes, n))
         while True:
@@ -136,20 +144,23 @@ class Study:
         or an exception records a failure. Telling the same result again does nothing.
         """
         number = whole_number("a trial id", trial.id if isinstance(trial, Trial) else trial, 0)
-        if isinstance(trial, Trial) and number < len(trials := self.trials):
-            known = trials[number]
+        with self._ledger.reading() as history:
+            if number >= history.size:
+                raise ValueError(f"there is no trial {number}; the study has {history.size}")
+            goal = self._definition.goal_at(history.points[number])
+        if isinstance(trial, Trial):
+            [known] = self._view(np.array([number]))
             if Trial(number, known.x, known.task) != Trial(number, trial.x, trial.task):
                 raise ValueError(
                     f"trial {number} of this study has another x or task. "
                     "To record a point that was not asked for, use add(x, task, value)."
                 )
-        self._tell(np.array([number]), self._definition.goal.read(value, strict=True))
+        self._tell(np.array([number]), self._outcome(goal, value))
 
     def add(self, x: Any, task: Any, value: Any) -> None:
         """Record a result that was found elsewhere. Replicates are all kept."""
-        definition = self._definition
-        point = np.concatenate([definition.solution.read_one(x), definition.task.read_one(task)])
-        outcomes = definition.goal.read(value, strict=True)
+        point = self._definition.read_point(x, task)
+        outcomes = self._outcome(self._definition.goal_at(point), value)
         with self._ledger.writing() as change:
             self._ledger.add(change, point[None], outcomes)
 
@@ -164,30 +175,68 @@ class Study:
 
         return add_table(self, table, value, sheet)[0]
 
-    def export(self, path: PathLike) -> None:
-        """Write every trial to a ``.csv`` or ``.tsv`` file, which ``add_table`` reads back."""
+    def export(self, path: PathLike, *, best: bool = False) -> None:
+        """Write every trial to a ``.csv`` or ``.tsv`` file, which ``add_table`` reads back.
+
+        With ``best``, write only the ``elites``: with several objectives, the Pareto sets.
+        """
         from pmto._tables._trials import export
 
-        export(self, path)
+        export(self, path, self._elites().ids if best else None)
 
-    def elites(self) -> Sequence[Trial]:
-        """Return the best evaluated trial of each task."""
-        with self._ledger.reading() as history:
-            costs = history.values[:, 0] * self._definition.goal.signs[0]
-            tasks = self._definition.split(history.points)[1]
-            return Trials(self._definition, history, best_of_each_task(tasks, costs))
+    def elites(self) -> Trials:
+        """Return the best evaluated trial of each task; with several objectives, its Pareto set.
+
+        A task with no feasible trial has the one that violates its constraints least.
+        """
+        return Trials(self._definition, self._ledger.history, self._elites().ids)
+
+    def pareto(self, *, final_population: bool = False) -> list[Front]:
+        """Return each task's Pareto set and front, over all of its feasible trials.
+
+        ``final_population`` takes only what a solver still holds, as its papers do.
+        """
+        if final_population:
+            from pmto.methods._populations import final_fronts
+
+            with self._ledger.lock:
+                return final_fronts(self._method, self._request(Stream.MODEL)[0])
+        elites, definition = self._elites(), self._definition
+        parts = np.split(np.arange(len(elites.ids)), elites.starts[1:]) if len(elites.ids) else []
+        tasks = definition.split(elites.points)[1]
+        return [
+            front_of(definition, tasks[rows[0]], elites.points[rows], elites.scores[rows])
+            for rows in parts
+        ]
+
+    def convergence(self, n_points: int = 100) -> Convergence:
+        """Return each task's best value so far, at evenly spaced counts of evaluations."""
+        n_points, request = whole_number("n_points", n_points), self._request(Stream.MODEL)[0]
+        if (tasks := self._method._task_list(self._definition, self._planned_budget)) is None:
+            tasks = self._definition.split(request.elites.points[request.elites.starts])[1]
+        return convergence(self._definition, request.evaluations, tasks, n_points)
+
+    def transfer(self) -> Transfer:
+        """Return who helped whom, for a multifactorial method."""
+        from pmto.methods._populations import transfer
+
+        with self._ledger.lock:
+            return transfer(self._method, self._request(Stream.MODEL)[0])
 
     def task_model(self) -> TaskModel:
         """Fit a task model to the results so far. This does not change the trials to come."""
-        evaluations, state, _ = self._snapshot()
-        definition, count = self._definition, len(evaluations.costs)
-        if not evaluations.ok.any():
+        definition, request = self._definition, self._request(Stream.MODEL)[0]
+        if isinstance(definition, TaskSet):
+            raise ValueError(
+                "the tasks of a MultiTask have no parameters, so there is no task model. "
+                "Each task's best is in elites(), and in `pmto export --best`"
+            )
+        if self._ledger.history.n_failed == (count := len(request.evaluations)):
             raise ValueError("a task model needs at least one successful evaluation; there is none")
         if (model := self._models.get(count)) is None:
             self._method._check(definition, count)
-            rng = definition.generator(Stream.MODEL, count)
-            answers = self._method._fit(self._request(evaluations, state, rng))
-            tasks = definition.split(evaluations.points[evaluations.ok])[1]
+            answers, elites = self._method._fit(request), request.elites
+            tasks = definition.split(elites.points[elites.starts])[1]
             model = TaskModel(definition, answers, trained_range(definition, tasks))
             self._models.put(count, model)
         return model
@@ -209,23 +258,35 @@ class Study:
             self._said.add(message)
             warn(message)
 
-    def _snapshot(self) -> tuple[Evaluations, Arrays, int]:
-        ledger = self._ledger
-        with ledger.reading() as history:
-            evaluations = history.evaluations(self._definition.goal.signs, ledger.queue)
-            return evaluations, ledger.plan.state, ledger.cursor.n_plans
+    def _outcome(self, goal: Goal, value: Any) -> Outcomes:
+        return Outcomes.placed([(0, goal.read(value, strict=True))], 1, self._definition.n_results)
 
-    def _request(
-        self, evaluations: Evaluations, state: Arrays, rng: np.random.Generator
-    ) -> Request:
-        definition, budget = self._definition, self._planned_budget
-        return Request(definition, budget, evaluations, state, rng, self._say_once)
+    def _elites(self) -> Elites:
+        listed = self._method._task_list(self._definition, self._planned_budget)
+        return Elites.of(self._definition, self._request(Stream.MODEL)[0].evaluations, listed)
+
+    def _request(self, stream: Stream) -> tuple[Request, int]:
+        """Return the study as it stands, and the number of plans so far."""
+        ledger, definition = self._ledger, self._definition
+        with ledger.reading() as history:
+            evaluations = history.evaluations(definition.goal.signs[0], ledger.queue)
+            state, n_plans = ledger.plan.state, ledger.cursor.n_plans
+        rng = definition.generator(stream, n_plans if stream == Stream.PLAN else len(evaluations))
+        budget = self._planned_budget
+        return Request(definition, budget, evaluations, state, rng, self._say_once), n_plans
 
     def _plan(self, count: int, task: Array | None = None) -> tuple[Plan, int]:
-        """Run the method, which may take seconds, with no lock held."""
-        evaluations, state, n_plans = self._snapshot()
-        rng = self._definition.generator(Stream.PLAN, n_plans)
-        return self._method._plan(self._request(evaluations, state, rng), count, task), n_plans
+        """Run the method. One that may take seconds holds no lock.
+
+        A quick one changes its state in place, which no one may see or save half done.
+        """
+        quick = self._method._quick
+        with (
+            self._ledger.lock if quick else nullcontext(),
+            interrupt_held() if quick else nullcontext(),
+        ):
+            request, n_plans = self._request(Stream.PLAN)
+            return self._method._plan(request, count, task), n_plans
 
     def _fill(self, size: int, *, refresh: bool = False) -> bool:
         """Plan until ``size`` points wait in the queue; return False if the space runs out."""
@@ -243,16 +304,17 @@ class Study:
             with ledger.writing() as change:
                 if ledger.cursor.n_plans == n_plans:  # Or else another process was quicker.
                     kept = ledger.queue if keep else ledger.queue[:0]
-                    change.plan = replace(plan, points=np.vstack([kept, plan.points]))
-            if refresh:
+                    points = np.vstack([kept, plan.points]) if len(kept) else plan.points
+                    change.plan = Plan(points, plan.state, plan.lasting)
+            if refresh or (change.plan and len(change.plan.points) >= size):
                 return True
 
     def _take(self, count: int, *, at_least: int = 0, total: int | None = None) -> Ids:
-        """Turn up to ``count`` queued points into pending trials, to at most ``total`` trials."""
+        """Turn up to ``count`` queued points into pending trials, within the budget ``total``."""
         with self._ledger.writing() as change:
-            if total is not None:
-                count = min(count, max(total - self._ledger.history.size, 0))
             points = self._ledger.queue[:count]
+            if total is not None:
+                points = points[: self._ledger.history.affordable(points, total)]
             change.take = len(points) if len(points) >= at_least else 0
             ids = self._ledger.history.next_ids(change.take)
             if change.take:
@@ -281,6 +343,9 @@ class Study:
             if ids.max() >= history.size:
                 raise ValueError(f"there is no trial {ids.max()}; the study has {history.size}")
             fresh = history.status[ids] == PENDING
+            if fresh.all():
+                change.events.append(Event(ids, None, outcomes))
+                return
             same = np.isclose(history.values[ids], outcomes.values, 0, 0, equal_nan=True)
             clash = ~fresh & ~same.all(axis=1)
             if fresh.any():
@@ -294,6 +359,17 @@ class Study:
             if clash.any():
                 replicates = history.next_ids(int(clash.sum())), history.points[ids[clash]]
                 change.events.append(Event(*replicates, outcomes.select(clash)))
+
+
+def _declare(solution: Any, task: Any, goal: Goal, seed: int, tasks: Any) -> Definition:
+    if isinstance(tasks, MultiTask):
+        if solution is not None or task is not None or goal != Goal.declare("minimize"):
+            raise ValueError("the tasks of a MultiTask have their own spaces and goals")
+        return TaskSet.of(tasks._members, tasks.label, seed)
+    if solution is None or task is None:
+        raise TypeError("a study needs solution= and task=, or a MultiTask as tasks=")
+    spaces = Space.declare(solution, "solution"), Space.declare(task, "task")
+    return Definition(*spaces, goal, seed).with_tasks(tasks)
 
 
 def _read_header(store: Store) -> dict[str, Any]:
@@ -313,11 +389,10 @@ def stored_method(path: PathLike) -> str | None:
 def _check_same(
     name: str, header: dict[str, Any], given: Definition, method: Method, seeded: bool
 ) -> None:
-    stored = Definition.from_json(header)
+    stored = read_definition(header)
+    facts = stored.facts()
     pairs: dict[str, tuple[Any, Any]] = {
-        "solution space": (stored.solution, given.solution),
-        "task space": (stored.task, given.task),
-        "goal": (stored.goal, given.goal),
+        **{what: (facts.get(what), fact) for what, fact in given.facts().items()},
         "method": (header["method"]["name"], method.name),
         "seed": (stored.seed, given.seed if seeded else stored.seed),
     }

@@ -19,6 +19,7 @@ class Trial:
 
     ``status`` is ``"pending"``, ``"ok"`` or ``"failed"``. ``value`` is ``None`` unless it is
     ``"ok"``. ``reason`` says why it failed, and ``outputs`` holds a returned dict.
+    ``feasible`` says whether an ``"ok"`` trial met its constraints.
     """
 
     id: int
@@ -28,12 +29,13 @@ class Trial:
     status: str = "pending"
     reason: str | None = None
     outputs: dict[str, Any] | None = None
+    feasible: bool | None = None
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Trial) and all(
             np.array_equal(getattr(self, field.name), getattr(other, field.name))
             for field in fields(self)
-            if field.name != "outputs"
+            if field.name not in ("outputs", "feasible")
         )
 
     def __hash__(self) -> int:
@@ -61,17 +63,29 @@ class Trials(Sequence[Trial]):
             return [self[position] for position in range(len(self))[index]]
         history, definition = self._history, self._definition
         number, status = int(self._ids[index]), self._status[index]
-        x, task = definition.split(history.points[number])
-        values = history.values[number].tolist()
+        point = history.points[number]
+        goal, results = definition.goal_at(point), history.values[number]
+        values, outputs = results.tolist(), copy.deepcopy(history.outputs.get(number))
+        if outputs is None and goal.limits and status == OK:
+            outputs = dict(zip(goal.outputs, values, strict=False))
+        space = definition.solution_at(point)
         return Trial(
             number,
-            definition.solution.point(x),
-            definition.task.point(task),
-            None if status != OK else values[0] if len(values) == 1 else tuple(values),
+            space.point(point[: len(space)]),
+            definition.shown_task(definition.split(point)[1]),
+            None if status != OK else values[0] if len(goal) == 1 else tuple(values[: len(goal)]),
             STATUSES[status],
             history.reasons.get(number) if status else None,
-            copy.deepcopy(history.outputs.get(number)) if status else None,
+            outputs if status else None,
+            bool(goal.violation(results[None])[0] == 0) if status == OK else None,
         )
+
+    def to_arrays(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return ``x``, ``task`` and ``value`` with a row for each trial; NaN is no value."""
+        definition, count = self._definition, self._definition.n_objectives
+        x, task = definition.rows(self._history.points[self._ids])
+        values = np.where((self._status == OK)[:, None], self._history.values[self._ids], np.nan)
+        return x, task, values[:, 0] if count == 1 else values[:, :count]
 
     def __add__(self, other: Sequence[Trial]) -> list[Trial]:
         return [*self, *other]

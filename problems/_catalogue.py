@@ -7,15 +7,22 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
-from pmto.problems._arm import arm_3
+from pmto.problems._archery import archery
+from pmto.problems._arm import arm_3, arm_10
+from pmto.problems._cartpole import cartpole
+from pmto.problems._competitions import CEC17, WCCI20, cec17, planar_arm, ten_task, wcci20
 from pmto.problems._crane import crane_1, crane_2
+from pmto.problems._fronts import LAYOUTS, SETS, rotated, unrotated
+from pmto.problems._hexapod import hexapod
+from pmto.problems._multitask import MultiTask
 from pmto.problems._names import suggest
 from pmto.problems._problem import Problem
 from pmto.problems._synthetic import BOWLS, PUBLISHED_GRIEWANK, branin, hartmann, moved_bowl
+from pmto.problems._uav import uav
 
 
 class Family(NamedTuple):
-    build: Callable[..., Problem]
+    build: Callable[..., Problem | MultiTask]
     summary: str
 
 
@@ -38,6 +45,28 @@ FAMILIES: dict[str, Family] = {
     "crane-2-published": Family(partial(crane_2, True), _PUBLISHED),
     "hartmann": Family(hartmann, "Hartmann-6 with two inputs as the task; nothing slides"),
     "branin": Family(branin, "Branin whose best basin changes with the task"),
+    "arm-10": Family(arm_10, "Joint angles of a ten-link arm, over its joint range and length"),
+    "archery": Family(archery, "Aim of an arrow, over distance and wind; mostly a miss"),
+    "cartpole": Family(cartpole, "A network that balances a pole, over its mass and length"),
+    "hexapod": Family(hexapod, "Gait of a six-legged robot in PyBullet, over 12 leg lengths"),
+    "planar-arm": Family(planar_arm, "Distance of an arm's tip from (1, 1), on 500 fixed tasks"),
+    "ten-task": Family(ten_task, "Ten unlike tasks, of which four easy ones can help the others"),
+    **{
+        f"cec17-{name}": Family(partial(cec17, name), "Two unlike tasks of CEC'17, generated")
+        for name in CEC17
+    },
+    **{
+        f"wcci20-{number}": Family(partial(wcci20, number), "50 unlike tasks of WCCI'20, generated")
+        for number in WCCI20
+    },
+    **{
+        name: Family(
+            partial(rotated if "P5" in tasks else unrotated, tasks),
+            f"Several objectives: {', '.join(tasks)} of the MO-MFEA-II study",
+        )
+        for name, tasks in (SETS | {f"mo-{task.lower()}": (task,) for task in LAYOUTS}).items()
+    },
+    "uav": Family(uav, "Risk and length of five flights, at three fidelities; synthetic data"),
 }
 
 
@@ -46,8 +75,8 @@ def names() -> list[str]:
     return list(FAMILIES)
 
 
-def get(name: str, **options: Any) -> Problem:
-    """Return a built-in problem. The moved bowls take ``n_solution`` and ``n_task``.
+def get(name: str, **options: Any) -> Any:
+    """Return a built-in ``Problem`` or ``MultiTask``. docs/problems.md lists the options.
 
     >>> get("crane-2").task.names
     ('load_mass', 'rope_length', 'resistance')

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pmto.problems._goal import Goal, Outcomes
+from pmto.problems._goal import Constraints, Goal, Outcomes
 from pmto.problems._parameters import Array
 from pmto.problems._space import Space, SpaceLike
 
@@ -18,7 +18,8 @@ class Problem:
     A space is a dict from name to ``(low, high)``, ``Real``, ``Integer`` or ``Choice``,
     and the function then gets dicts; or a list of the same, and it gets arrays. With
     ``vectorized=True`` it gets a dict of columns, or rows, and returns one result a row.
-    ``objective`` names the output to optimise when the function returns a dict.
+    ``objective`` names the output to optimise when the function returns a dict, and
+    ``constraints`` bounds others: ``{"stress": (None, 250)}``.
 
     >>> problem = Problem(lambda x, task: x["a"] * task["b"],
     ...                   solution={"a": (0, 1)}, task={"b": (0, 10)})
@@ -35,6 +36,7 @@ class Problem:
         direction: str | Sequence[str] = "minimize",
         vectorized: bool = False,
         objective: str | Sequence[str] | None = None,
+        constraints: Constraints | None = None,
     ) -> None:
         if not callable(function):
             raise TypeError(f"function must be callable as function(x, task), but is {function!r}")
@@ -42,7 +44,8 @@ class Problem:
         self.solution = Space.declare(solution, "solution")
         self.task = Space.declare(task, "task")
         self.vectorized = bool(vectorized)
-        self._goal = Goal.declare(direction, objective)
+        self._goal = Goal.declare(direction, objective, constraints)
+        self._tasks: Array | None = None  # The fixed tasks of a benchmark that has its own.
 
     @property
     def direction(self) -> str | list[str]:
@@ -63,7 +66,11 @@ class Problem:
         count = len(task) if len(x) == 1 else len(x)
         x, task = (np.broadcast_to(codes, (count, codes.shape[1])) for codes in (x, task))
         values = self._call(x, task).values if count else np.empty((0, len(self._goal)))
-        return values[:, 0] if len(self._goal) == 1 else values
+        return values[:, 0] if len(self._goal) == 1 else values[:, : len(self._goal)]
+
+    def _results(self, points: Array) -> Outcomes:
+        size = len(self.solution)
+        return self._call(points[:, :size], points[:, size:])
 
     def _call(self, x: Array, task: Array) -> Outcomes:
         """Evaluate rows of codes."""

@@ -34,6 +34,15 @@ def _is_sequence(data: object) -> bool:
     return isinstance(data, Sequence) or getattr(data, "ndim", 0) > 0
 
 
+def into_box(unit: Array, low: Array, high: Array) -> Array:
+    """Map unit coordinates so that 0 and 1 hit the bounds exactly, and nothing passes them."""
+    codes = unit * (high - low)
+    codes += low
+    np.minimum(np.maximum(codes, low, out=codes), high, out=codes)
+    np.copyto(codes, high, where=unit >= 1)
+    return codes
+
+
 def _as_parameter(declared: Any) -> Parameter:
     if isinstance(declared, Real | Integer | Choice):
         return declared
@@ -206,6 +215,8 @@ class Space:
 
     def rows(self, codes: Array) -> NDArray[Any]:
         """Return values as a table: of objects if a choice is not numeric."""
+        if self._all_real:
+            return np.array(codes, order="C")
         columns = list(self.columns(codes).values())
         if any(column.dtype.kind in "Ob" for column in columns):
             columns = [column.astype(object) for column in columns]
@@ -221,10 +232,24 @@ class Space:
 
     # Unit coordinates and features
 
+    @cached_property
+    def _all_real(self) -> bool:
+        return all(isinstance(parameter, Real) for parameter in self.parameters)
+
+    @cached_property
+    def box(self) -> Array | None:
+        """The rows of lows and highs, if every parameter is real and on a linear scale."""
+        linear = [(p.low, p.high) for p in self.parameters if isinstance(p, Real) and not p.log]
+        return np.array(linear).T.copy() if len(linear) == len(self) else None
+
     def to_unit(self, codes: Array) -> Array:
+        if (box := self.box) is not None:
+            return (codes - box[0]) / (box[1] - box[0])
         return np.column_stack([p._to_unit(codes[:, j]) for j, p in enumerate(self.parameters)])
 
     def from_unit(self, unit: Array) -> Array:
+        if (box := self.box) is not None:
+            return into_box(unit, *box)
         return np.column_stack([p._from_unit(unit[:, j]) for j, p in enumerate(self.parameters)])
 
     @cached_property

@@ -11,6 +11,7 @@ import numpy as np
 from pmto.surrogates._arrays import flatten, prefixed, restore, under
 from pmto.surrogates._boundary import Boundary
 from pmto.surrogates._domain import Domain, climb, is_continuous, lowest, scored
+from pmto.surrogates._elites import EliteAnswers
 from pmto.surrogates._seeker import Mean, Seeker, carried
 from pmto.surrogates._surface import Centres, Surface, chunks, rowwise
 from pmto.surrogates._warp import Array, Warp
@@ -119,6 +120,17 @@ class Answers:
                 x[rows] = climb(self.boundary.toll, domain, x[rows], part)
         return x
 
+    @property
+    def preferences(self) -> Array:
+        return np.ones((1, 1))
+
+    def preferring(self, weights: Array) -> Answers:
+        return self
+
+    def intervals(self, x: Array, tasks: Array) -> Array:
+        """Return (tasks, objectives, 3): the expected cost, and the ends of its interval."""
+        return self.costs.interval(np.hstack([x, tasks]))[:, None]
+
     def to_arrays(self) -> dict[str, Any]:
         rule = next(name for name, kind in RULES.items() if isinstance(self.rule, kind))
         arrays = prefixed(rule, flatten(self.rule)) | prefixed("costs", flatten(self.costs))
@@ -130,3 +142,10 @@ class Answers:
         edge = under("boundary", arrays)
         costs = restore(CostModel, under("costs", arrays))
         return cls(rule, costs, restore(Boundary, edge) if edge else None)
+
+
+AnyAnswers = Answers | EliteAnswers
+
+
+def read_answers(arrays: dict[str, Any]) -> AnyAnswers:
+    return (EliteAnswers if under("elites", arrays) else Answers).from_arrays(arrays)

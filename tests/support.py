@@ -12,6 +12,8 @@ import pmto
 
 ROOT = Path(__file__).parents[1]
 SPACES = {"solution": {"x": (0, 1)}, "task": {"t": (0, 1)}}
+GP_METHODS = ["auto", "pmto", "pmto-rt", "pmto-ft", "gp-ucb"]
+SOLVERS = [name for name in pmto.methods.names() if name not in GP_METHODS]
 TASKS = np.linspace(0.1, 0.9, 9)
 
 

@@ -51,7 +51,15 @@ def test_links_lead_somewhere(page):
 
 
 @pytest.mark.parametrize(
-    "module", ["_optimize", "_study", "problems._problem", "problems._catalogue"]
+    "module",
+    [
+        "_optimize",
+        "_study",
+        "problems._problem",
+        "problems._catalogue",
+        "problems._multitask",
+        "evolution._score",
+    ],
 )
 def test_docstring_examples_hold(module):
     failed, attempted = doctest.testmod(importlib.import_module(f"pmto.{module}"))

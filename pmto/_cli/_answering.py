@@ -7,6 +7,7 @@ from collections import Counter
 from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
 from typer import Argument, Option
 
 from pmto._cli._setup import open_study
@@ -25,9 +26,11 @@ from pmto._cli._shared import (
 from pmto._errors import warn
 from pmto._files import is_database
 from pmto._tables._reader import space_columns
+from pmto._tables._results import result_columns
 from pmto._tables._trials import SEPARATORS
 from pmto._tables._writer import as_text, space_cells
 from pmto._task_model import TaskModel
+from pmto._task_set import TaskSet
 from pmto.methods._registry import METHODS
 from pmto.problems._catalogue import FAMILIES
 
@@ -51,6 +54,9 @@ def query(
         str | None, Option(metavar="FILE", help="A table of tasks, or - for input.")
     ] = None,
     sheet: Sheet = None,
+    weights: Annotated[
+        str | None, Option(metavar="W1,W2", help="How much each objective matters.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Print the best solution for a task; for a table of tasks, as CSV."""
@@ -61,7 +67,7 @@ def query(
         codes = read_tasks(model.task, file_or_input(tasks), bounded=False, sheet=sheet)
     else:
         codes = typed_task(model.task, task or [], bounded=False)
-    x, numbers = model._estimate(codes)
+    x, numbers = model._estimate(codes, _weights(weights))
     if numbers["outside"].any():
         warn(model._outside_message(codes, numbers["outside"]))
     columns = {name: column.tolist() for name, column in numbers.items()}
@@ -73,9 +79,29 @@ def query(
     if tasks:
         names = space_columns(model.task, model.solution, reserved=columns)
         cells = space_cells(model.task, codes, names) | space_cells(model.solution, x, names)
-        emit(answers, as_text(cells | columns), as_json)
+        emit(answers, as_text(cells | _flat(model, numbers)), as_json)
     else:
         emit(answers[0], _worded(model, answers[0]), as_json)
+
+
+def _weights(typed: str | None) -> list[float] | None:
+    try:
+        return None if typed is None else [float(part) for part in typed.split(",")]
+    except ValueError:
+        raise ValueError(f"--weights takes numbers such as 0.7,0.3, but got {typed!r}") from None
+
+
+def _objectives(model: TaskModel) -> list[str]:
+    return list(result_columns(model._definition))[: len(model._definition.goal)]
+
+
+def _flat(model: TaskModel, numbers: dict[str, Any]) -> dict[str, list[Any]]:
+    """With several objectives, each has columns of its own."""
+    columns: dict[str, list[Any]] = {}
+    for name, column in numbers.items():
+        headings = [name] if column.ndim == 1 else [f"{o}.{name}" for o in _objectives(model)]
+        columns |= dict(zip(headings, column.reshape(len(column), -1).T.tolist(), strict=True))
+    return columns
 
 
 def _worded(model: TaskModel, answer: dict[str, Any]) -> str:
@@ -83,8 +109,11 @@ def _worded(model: TaskModel, answer: dict[str, Any]) -> str:
     for name, value in answer["x"].items():
         shown = f"{value:.7g}" if isinstance(value, float) else value
         lines.append(f"{name} = {shown} {getattr(model.solution[name], 'unit', '')}".rstrip())
-    expected = "expected value {value:.6g} (90 %: {low:.6g} to {high:.6g})".format(**answer)
-    return "\n".join([*lines, expected])
+    names = _objectives(model) if isinstance(answer["value"], list) else ["value"]
+    ranges = np.reshape([answer[part] for part in ("value", "low", "high")], (3, -1)).T
+    for name, (value, low, high) in zip(names, ranges, strict=True):
+        lines.append(f"expected {name} {value:.6g} (90 %: {low:.6g} to {high:.6g})")
+    return "\n".join(lines)
 
 
 def export(
@@ -92,12 +121,17 @@ def export(
     file: Annotated[
         Path, Argument(help="A .npz for the task model; a .csv or .tsv for the trials.")
     ],
+    best: Annotated[
+        bool, Option("--best", help="Only each task's best trial, or its Pareto set.")
+    ] = False,
 ) -> None:
     """Write a study's task model, or its trials, to a file."""
     if file.suffix.lower() == ".npz":
+        if best:
+            raise ValueError("--best goes with a .csv or .tsv file")
         open_study(study).task_model().save(file)
     elif file.suffix.lower() in SEPARATORS:
-        open_study(study).export(file)
+        open_study(study).export(file, best=best)
     else:
         raise ValueError(
             f"{file} must end in .npz for the task model, or .csv or .tsv for the trials"
@@ -114,13 +148,16 @@ def status(study: StudyPath, as_json: AsJson = False) -> None:
         "study": str(opened.path),
         "method": opened._method.name,
         "seed": definition.seed,
-        "goal": str(definition.goal),
+        "goal": "; ".join(dict.fromkeys(map(str, definition.goals))),
         "evaluations": history.n_told,
         "ok": history.n_told - history.n_failed,
         "failed": history.n_failed,
         "pending": history.size - history.n_told,
     }
     spaces = {"solution": definition.solution, "task": definition.task}
+    if isinstance(definition, TaskSet):
+        spaces, about = {}, f"{len(definition.members)} unlike tasks, {definition.label}"
+        facts["tasks"] = about.removesuffix(", ")
     commonest = dict(causes.most_common(COMMONEST_FAILURES))
     failures = [
         (f"{count} failed with", " ".join(reason.split())) for reason, count in commonest.items()

@@ -65,7 +65,7 @@ def main() -> NoReturn:
         status = CLOSED_PIPE
     except pmto.SimulatorError as error:
         _fail(error, SIMULATOR_FAILED)
-    except (ValueError, OSError) as error:
+    except (ValueError, OSError, ModuleNotFoundError) as error:
         _fail(error, MISTAKE)
     except Exception as error:
         if not hasattr(error, "format_message"):  # Typer does not export its usage errors' class.

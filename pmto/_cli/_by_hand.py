@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import json
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from typer import Argument, Option
 
-from pmto._checks import whole_number
 from pmto._cli._setup import open_or_start, open_study
 from pmto._cli._shared import (
     AsJson,
@@ -23,6 +22,8 @@ from pmto._cli._shared import (
 from pmto._tables._cells import Numbers
 from pmto._tables._trials import add_table, tell_table, trial_columns
 from pmto._tables._writer import as_text
+from pmto._task_set import TaskSet
+from pmto.problems._checks import whole_number
 from pmto.problems._goal import Outcomes
 
 
@@ -34,8 +35,13 @@ def ask(
 ) -> None:
     """Print new trials to evaluate, as CSV with an empty column for the value."""
     with open_or_start(study) as opened:
-        definition, history, at = opened._definition, opened._ledger.history, None
-        if task:
+        definition, history = opened._definition, opened._ledger.history
+        at: Any = None
+        if task and isinstance(definition, TaskSet):
+            name = " ".join(task).removeprefix("task=")
+            named = any(member.key == name for member in definition.members)
+            at = int(name) if name.isdecimal() and not named else name
+        elif task:
             at = definition.task.by_name(typed_task(definition.task, task, bounded=True)[0])
         asked = opened.ask(whole_number("--count", count), at)
     ids = np.array([trial.id for trial in asked], dtype=np.int64)
@@ -53,7 +59,9 @@ def ask(
 def tell(
     study: StudyPath,
     trial: Annotated[int | None, Argument(metavar="[ID]", help="The trial's id.")] = None,
-    value: Annotated[str | None, Argument(help="A number, or a JSON object of outputs.")] = None,
+    value: Annotated[
+        str | None, Argument(help="A number, a JSON list, or a JSON object of outputs.")
+    ] = None,
     failed: Annotated[str | None, Option(metavar="REASON", help="Record a failure.")] = None,
     file: Annotated[
         str | None, Option(help="CSV or JSON rows of id and value, or - for input.")
@@ -70,7 +78,7 @@ def tell(
         opened._tell(
             np.array([whole_number("a trial id", trial, 0)]), Outcomes.failure(failed or "failed")
         )
-    elif value.lstrip().startswith("{"):
+    elif value.lstrip().startswith(("{", "[")):
         opened.tell(trial, json.loads(value))
     else:
         opened.tell(trial, Numbers([value], lambda: None if "," in value else ".")(value))

@@ -17,6 +17,7 @@ from typer import Argument, Exit, Option
 from pmto._cli._setup import Setup, load_setup
 from pmto._cli._shared import AsJson, aligned, emit, note
 from pmto._errors import SimulatorError
+from pmto._task_set import TaskSet
 from pmto.problems._parameters import Choice
 
 if TYPE_CHECKING:
@@ -51,6 +52,7 @@ def run(
     out: Annotated[Path | None, Option(help="The study file. One that exists is resumed.")] = None,
     method: Annotated[str | None, Option(help="See `pmto list`. The default is auto.")] = None,
     seed: Annotated[int | None, Option(help="Makes a serial run repeatable.")] = None,
+    tasks: Annotated[int | None, Option(help="How many fixed tasks to draw.")] = None,
     workers: Annotated[int | None, Option(help="Evaluations at a time.")] = None,
     timeout: Annotated[float | None, Option(help="Seconds after which one is ended.")] = None,
     dask: Annotated[
@@ -67,7 +69,13 @@ def run(
     from pmto._workers._backends import Workers
 
     setup = load_setup(target).overridden(
-        budget=budget, out=out, method=method, seed=seed, workers=workers, timeout=timeout
+        budget=budget,
+        out=out,
+        method=method,
+        seed=seed,
+        tasks=tasks,
+        workers=workers,
+        timeout=timeout,
     )
     simulator = build_simulator(setup)
     if setup.budget is None and not check:
@@ -80,24 +88,30 @@ def run(
         with setup.started() as study:
             try:
                 Run(study, setup.budget, simulator, where, progress=True).complete()
-                study.task_model()  # Kept in the file, so that queries are quick.
+                if not isinstance(setup.definition, TaskSet):
+                    study.task_model()  # Kept in the file, so that queries are quick.
             except KeyboardInterrupt:
                 note(f"Stopped at {study.n_evaluations} evaluations. The same command resumes.")
                 raise Exit(INTERRUPTED) from None
     done, failed = study.n_evaluations, study._ledger.history.n_failed
-    middle = setup.definition.by_name(setup.definition.middle)["task"]
-    typed = [
-        f"{name}={value}" if isinstance(parameter, Choice) else f"{name}={value:.6g}"
-        for (name, value), parameter in zip(
-            middle.items(), setup.definition.task.parameters, strict=True
-        )
-    ]
     emit(
         {"study": str(setup.out), "evaluations": done, "failed": failed},
-        f"{setup.out} holds {done} evaluations ({failed} failed). Ask it about any task:\n"
-        f"  {shlex.join(['pmto', 'query', str(setup.out), *typed])}",
+        f"{setup.out} holds {done} evaluations ({failed} failed). {_next_step(setup)}",
         as_json,
     )
+
+
+def _next_step(setup: Setup) -> str:
+    definition = setup.definition
+    if isinstance(definition, TaskSet):
+        command = shlex.join(["pmto", "export", str(setup.out), "best.csv", "--best"])
+        return f"Write out each task's best:\n  {command}"
+    middle = definition.by_name(definition.middle)["task"]
+    typed = [
+        f"{name}={value}" if isinstance(parameter, Choice) else f"{name}={value:.6g}"
+        for (name, value), parameter in zip(middle.items(), definition.task.parameters, strict=True)
+    ]
+    return f"Ask it about any task:\n  {shlex.join(['pmto', 'query', str(setup.out), *typed])}"
 
 
 @contextmanager
@@ -130,9 +144,10 @@ def _check(setup: Setup, simulator: Simulator, where: Workers, as_json: bool) ->
     with closing(where.open(simulator)) as backend:
         backend.check()
         outcomes = backend.submit(np.array([CHECK_ID]), definition.middle[None]).result()
-    if outcomes.outputs:
-        report["outputs"] = outcomes.outputs[0]
-    report["value"] = None if outcomes.reasons else float(outcomes.values[0, 0])
+    if outputs := outcomes.outputs.get(0) or outcomes.row(0):
+        report["outputs"] = outputs
+    values = outcomes.values[0, : len(definition.goal_at(definition.middle))].tolist()
+    report["value"] = None if outcomes.reasons else values[0] if len(values) == 1 else values
     emit(report | {"reason": outcomes.reasons.get(0)}, aligned(report.items()), as_json)
     if outcomes.reasons:
         raise SimulatorError(f"the evaluation failed: {outcomes.reasons[0]}")

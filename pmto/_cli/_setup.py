@@ -9,15 +9,17 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from pmto._checks import positive_number, whole_number
 from pmto._cli._toml import Section, read_toml
 from pmto._definition import Definition
 from pmto._files import is_database
+from pmto._optimize import study_options
 from pmto._study import Study, stored_method
-from pmto.methods._base import Method
-from pmto.methods._registry import resolve
+from pmto._task_set import TaskSet
+from pmto.methods._registry import MethodLike, kind_of, resolve
 from pmto.problems._catalogue import FAMILIES, get
+from pmto.problems._checks import positive_number, whole_number
 from pmto.problems._goal import Goal
+from pmto.problems._multitask import MultiTask
 from pmto.problems._names import suggest
 from pmto.problems._parameters import Choice, Integer, Parameter, Real
 from pmto.problems._problem import Problem
@@ -34,7 +36,7 @@ SETTINGS = (
     "timeout",
     "out",
 )
-TABLES = ("solution", "task", "simulator", "options")
+TABLES = ("solution", "task", "simulator", "options", "constraints")
 SIMULATOR_KEYS = (
     "function",
     "vectorized",
@@ -53,10 +55,10 @@ class Setup:
     """``source`` is a built-in problem, or the ``[simulator]`` table of the file ``origin``."""
 
     definition: Definition
-    source: Problem | Section
+    source: Problem | MultiTask | Section
     origin: Path
     out: Path
-    method: str | Method | None = None
+    method: str | None = None
     budget: int | None = None
     seed: int | None = None
     tasks: Any = None
@@ -71,17 +73,13 @@ class Setup:
         definition, method = self.definition, self.method
         if method is None and self.out.is_file() and is_database(self.out):
             method = stored_method(self.out)
-        return Study(
-            solution=definition.solution,
-            task=definition.task,
-            direction=definition.goal.directions,
-            objective=definition.goal.names or None,
-            method=_with_options(method or "auto", self.options),
-            seed=self.seed,
-            path=self.out,
-            tasks=self.tasks,
-            budget=self.budget,
-        )
+        if isinstance(self.source, Section):
+            spaces: dict[str, Any] = {"solution": definition.solution, "task": definition.task}
+            about = spaces | definition.goal.as_options() | {"tasks": self.tasks}
+        else:
+            about = study_options(self.source, self.tasks)
+        chosen = _with_options(method or "auto", self.options)
+        return Study(**about, method=chosen, seed=self.seed, path=self.out, budget=self.budget)
 
     @contextmanager
     def started(self) -> Iterator[Study]:
@@ -96,10 +94,10 @@ class Setup:
             raise
 
 
-def _with_options(name: str | Method, options: dict[str, Any]) -> str | Method:
+def _with_options(name: str, options: dict[str, Any]) -> MethodLike:
     if not options:
         return name
-    kind = type(resolve(name))
+    kind = kind_of(name)
     known = [
         key for key in inspect.signature(kind).parameters if key not in ("model", "acquisition")
     ]
@@ -110,7 +108,11 @@ def load_setup(target: str) -> Setup:
     path = Path(target).expanduser()
     if target in FAMILIES and not path.is_file():
         problem = get(target)
-        definition = Definition(problem.solution, problem.task, problem._goal)
+        definition = (
+            TaskSet.of(problem._members, problem.label)
+            if isinstance(problem, MultiTask)
+            else Definition(problem.solution, problem.task, problem._goal)
+        )
         return Setup(definition, problem, path, Path(f"{target}.pmto"))
     if path.is_dir():
         path = path / "study.toml"
@@ -160,8 +162,7 @@ def _from_file(top: Section, path: Path) -> Setup:
     simulator = top.only(SETTINGS + TABLES).section("simulator")
     for key in simulator.entries.keys() & SETTINGS:
         raise ValueError(f"{key} belongs at the top of the file, above the first [table]")
-    goal = Goal.declare(top.get("direction", str) or "minimize", top.get("objective", str))
-    definition = Definition(_space(top, "solution"), _space(top, "task"), goal)
+    definition = Definition(_space(top, "solution"), _space(top, "task"), _goal(top))
     definition.with_tasks(tasks := top.get("tasks", int, list))
     numbers: dict[str, Any] = {
         key: whole_number(key, top.entries[key], low)
@@ -175,6 +176,18 @@ def _from_file(top: Section, path: Path) -> Setup:
     out = path.parent / Path(top.path("out") or f"{path.stem}.pmto").expanduser()
     source = simulator.only(SIMULATOR_KEYS)
     return Setup(definition, source, path, out, method, tasks=tasks, options=options, **numbers)
+
+
+def _goal(top: Section) -> Goal:
+    direction, objective = top.get("direction", str, list), top.get("objective", str, list)
+    section, limits = top.section("constraints"), {}
+    for name in section.entries:
+        if isinstance(bounds := section.get(name, list, dict), dict):
+            entry = section.section(name).only(("low", "high"))
+            bounds = [entry.get(side, int, float) for side in ("low", "high")]
+        limits[name] = bounds
+    usual = ["minimize"] * (len(objective) if isinstance(objective, list) else 1)
+    return Goal.declare(direction or usual, objective, limits)
 
 
 def _space(top: Section, role: str) -> Space:

@@ -27,7 +27,7 @@ SHELL_SYNTAX = re.compile(r"\|\|?|&&|;|<|\d?>>?(&\d)?")
 
 
 def build_simulator(setup: Setup) -> Simulator:
-    if isinstance(table := setup.source, Problem):
+    if not isinstance(table := setup.source, Section):
         return FunctionSimulator(table)
     try:
         if ("function" in table.entries) == ("command" in table.entries):
@@ -58,8 +58,7 @@ def _function(setup: Setup, table: Section) -> Simulator:
         FileFunction(_beside(setup, file.strip(), "function"), name.strip()),
         solution=definition.solution,
         task=definition.task,
-        direction=definition.goal.directions,
-        objective=definition.goal.names or None,
+        **definition.goal.as_options(),
         vectorized=bool(table.get("vectorized", bool)),
     )
     return FunctionSimulator(problem)
@@ -78,13 +77,15 @@ def _command(setup: Setup, table: Section) -> Simulator:
         if source.name == result_file or runs.is_relative_to(source):
             raise ValueError(f"simulator.copy must not hold {source}, to which the run writes")
     local = {*templates, *(source.name for source in copies), result_file, PARAMETERS_FILE}
-    home, names = setup.origin.parent.resolve(), setup.definition.goal.names
+    home, names = setup.origin.parent.resolve(), setup.definition.goal.outputs
+    if len(setup.definition.goal) > 1 and not names:
+        raise ValueError("with a command, objective = [...] must name an output for each direction")
     simulator = CommandSimulator(
         setup.definition,
         tuple(_arguments(table, home, local)),
         templates,
         copies,
-        Readout(result_file, _pattern(table), names[0] if names else None),
+        Readout(result_file, _pattern(table), names),
         home,
         runs,
     )

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import codecs
 import json
 import math
 import re
 from collections import Counter, defaultdict
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,38 +19,57 @@ from pmto._files import PathLike, replacing
 from pmto._history import OK, STATUSES, Event, History, Ids
 from pmto._tables._cells import Numbers, is_blank, unguarded
 from pmto._tables._reader import Table, option_words, read_table, space_columns
+from pmto._tables._results import NOTES, result_columns
 from pmto._tables._writer import as_text, space_cells
-from pmto.problems._goal import Goal, Outcomes, plain
+from pmto._task_set import TaskSet
+from pmto.problems._goal import Outcomes, plain
 from pmto.problems._parameters import Array, as_float
 
 if TYPE_CHECKING:
     from pmto._study import Study
 
-NOTES = {name: (name,) for name in ("id", "status", "reason", "outputs")}
+ROWS_AT_ONCE = 2**14
 SEPARATORS = {".csv": ",", ".tsv": "\t"}
 _NO_RESULT = re.compile(r"n/?a|none|null|fail(ed)?|error|#(n/a|div/0!|num!|value!)", re.IGNORECASE)
 
 
-def _value_names(goal: Goal) -> tuple[str, ...]:
-    return (*(name for name in goal.names if name not in NOTES), "value")
-
-
 def _parameter_columns(definition: Definition) -> dict[str, tuple[str, ...]]:
-    reserved = [*NOTES, _value_names(definition.goal)[0]]
+    reserved = [*NOTES, *result_columns(definition)]
     return space_columns(definition.solution, definition.task, reserved=reserved)
 
 
+def _point_cells(definition: Definition, points: Array) -> dict[str, list[Any]]:
+    if not isinstance(definition, TaskSet):
+        names, (x, tasks) = _parameter_columns(definition), definition.split(points)
+        return space_cells(definition.solution, x, names) | space_cells(
+            definition.task, tasks, names
+        )
+    reserved = [*NOTES, *result_columns(definition), "task"]
+    cells: dict[str, Any] = {"task": [definition.shown_task(point) for point in points]}
+    for member in definition.members:  # A column for each name that any task has.
+        for headings in space_columns(member.solution, reserved=reserved).values():
+            if headings[0] not in cells:
+                cells[headings[0]] = np.full(len(points), None)
+    for rows, space in definition.spaces(points[:, -1]):
+        names = space_columns(space, reserved=reserved)
+        for heading, column in space_cells(space, points[rows, : len(space)], names).items():
+            cells[heading][rows] = column
+    return cells
+
+
+def _widths(definition: Definition, points: Array) -> np.ndarray:
+    """Return how many results each point's own task has."""
+    widths = np.array([goal.width for goal in definition.goals])
+    return widths[points[:, -1].astype(np.intp)] if len(widths) > 1 else widths.repeat(len(points))
+
+
 def trial_columns(definition: Definition, history: History, ids: Ids) -> dict[str, list[Any]]:
-    names, numbers = _parameter_columns(definition), ids.tolist()
-    x, tasks = definition.split(history.points[ids])
-    status, values = history.status[ids], history.values[ids, 0].tolist()
-    columns: dict[str, list[Any]] = {"id": numbers}
-    columns |= space_cells(definition.solution, x, names) | space_cells(
-        definition.task, tasks, names
-    )
-    columns[_value_names(definition.goal)[0]] = [
-        value if state == OK else None for value, state in zip(values, status, strict=True)
-    ]
+    numbers, status, points = ids.tolist(), history.status[ids], history.points[ids]
+    columns: dict[str, list[Any]] = {"id": numbers} | _point_cells(definition, points)
+    widths = _widths(definition, points)
+    for index, heading in enumerate(result_columns(definition)):
+        known = (status == OK) & (index < widths)
+        columns[heading] = np.ma.array(history.values[ids, index], mask=~known).tolist()
     columns["status"] = [STATUSES[state] for state in status]
     columns["reason"] = [history.reasons.get(number) for number in numbers]
     if history.outputs:
@@ -57,39 +78,63 @@ def trial_columns(definition: Definition, history: History, ids: Ids) -> dict[st
     return columns
 
 
-def export(study: Study, path: PathLike) -> None:
+def export(study: Study, path: PathLike, ids: Ids | None) -> None:
     separator = SEPARATORS.get(Path(path).suffix.lower())
     if separator is None:
         raise ValueError(f"trials are written as .csv or .tsv, not as {path}")
-    with study._ledger.reading() as history:
-        text = as_text(
-            trial_columns(study._definition, history, np.arange(history.size)), separator
-        )
-    with replacing(path) as file:
-        # Without the mark, Excel takes UTF-8 for the local code page.
-        file.write(text.encode("ascii" if text.isascii() else "utf-8-sig", "backslashreplace"))
+    with study._ledger.reading() as history, replacing(path) as file:
+        chosen = np.arange(history.size) if ids is None else ids
+
+        def parts() -> Iterator[str]:
+            for start in range(0, max(len(chosen), 1), ROWS_AT_ONCE):
+                columns = trial_columns(study._definition, history, chosen[start:][:ROWS_AT_ONCE])
+                yield as_text(columns, separator, header=start == 0)
+
+        if not all(part.isascii() and file.write(part.encode()) for part in parts()):
+            # Without the mark, Excel takes UTF-8 for the local code page.
+            file.seek(0)
+            file.write(codecs.BOM_UTF8)
+            file.writelines(part.encode("utf-8", "backslashreplace") for part in parts())
 
 
-def _outcomes(table: Table, goal: Goal) -> tuple[Outcomes, np.ndarray]:
-    """Return every row's outcome, and which rows are finished rather than pending."""
-    numbers = Numbers(table.columns["value"], table.decimal_mark)
+def _result_keys(definition: Definition) -> list[str]:
+    count = definition.n_results
+    return ["value"] if count == 1 else [f"value {index + 1}" for index in range(count)]
+
+
+def _wanted_results(definition: Definition) -> dict[str, tuple[str, ...]]:
+    return dict(zip(_result_keys(definition), result_columns(definition).values(), strict=True))
+
+
+def _results(table: Table, key: str, names: tuple[str, ...]) -> Array:
+    """Read one column of results. A cell may be a dict of outputs that holds ``names[0]``."""
+    numbers = Numbers(table.columns[key], table.decimal_mark)
 
     def value(cell: Any) -> float:
         if is_blank(cell) or (isinstance(cell, str) and _NO_RESULT.fullmatch(cell.strip())):
             return math.nan
-        number = numbers(cell[goal.names[0]] if _holds_objective(cell, goal) else cell)
+        named = isinstance(cell, dict) and bool(names) and names[0] in cell
+        number = numbers(cell[names[0]] if named else cell)
         return (
             math.nan
             if isinstance(number, float) and not math.isfinite(number)
             else as_float(number)
         )
 
-    values, cells = np.array(table.read("value", value)), table.columns["value"]
+    return np.array(table.read(key, value))
+
+
+def _outcomes(table: Table, definition: Definition, points: Array) -> tuple[Outcomes, np.ndarray]:
+    """Return every row's outcome, and which rows are finished rather than pending."""
+    keys, names = _result_keys(definition), definition.goal.outputs
+    values = np.column_stack([_results(table, key, names[j:]) for j, key in enumerate(keys)])
+    values[np.arange(len(keys)) >= _widths(definition, points)[:, None]] = 0
+    cells = [table.columns[keys[j]][row] for row, j in enumerate(np.isnan(values).argmax(axis=1))]
     nothing = [None] * len(table)
     status = np.array([str(cell).strip().lower() for cell in table.columns.get("status", nothing)])
-    values[status == "failed"] = np.nan
+    values[(status == "failed") | np.isnan(values).any(axis=1)] = np.nan
     given, reasons = table.columns.get("reason", nothing), {}
-    for row in np.flatnonzero(np.isnan(values)).tolist():
+    for row in np.flatnonzero(np.isnan(values[:, 0])).tolist():
         unstated = "no value was given" if is_blank(cells[row]) else f"the value was {cells[row]}"
         reasons[row] = unstated if is_blank(given[row]) else unguarded(str(given[row]))
     outputs = {}
@@ -99,11 +144,7 @@ def _outcomes(table: Table, goal: Goal) -> tuple[Outcomes, np.ndarray]:
             if isinstance(named, dict):
                 outputs[row] = plain(named)
     blank = np.array([is_blank(cell) for cell in cells], dtype=bool)
-    return Outcomes(values[:, None], reasons, outputs), ~((status == "pending") & blank)
-
-
-def _holds_objective(cell: Any, goal: Goal) -> bool:
-    return isinstance(cell, dict) and bool(goal.names) and goal.names[0] in cell
+    return Outcomes(values, reasons, outputs), ~((status == "pending") & blank)
 
 
 def _keys(rows: Array) -> list[str]:
@@ -114,23 +155,32 @@ def _keys(rows: Array) -> list[str]:
 
 def add_table(study: Study, source: Any, value: str | None, sheet: str | None) -> tuple[int, Table]:
     definition, ledger = study._definition, study._ledger
+    if isinstance(definition, TaskSet):
+        raise ValueError("a study of a MultiTask reads no tables; use add(x, task, value)")
+    if value and definition.n_results > 1:
+        raise ValueError(f"this study's results are the columns {list(result_columns(definition))}")
     parameters = _parameter_columns(definition)
     taken = {name for names in parameters.values() for name in names}
-    values = [value] if value else [n for n in _value_names(definition.goal) if n not in taken]
+    results = {
+        key: [value] if value else [name for name in names if name not in taken]
+        for key, names in _wanted_results(definition).items()
+    }
     table = read_table(
         source,
-        parameters | {"value": values},
+        parameters | results,
         {key: names for key, names in NOTES.items() if key != value},
         words=option_words(definition.solution, definition.task),
         sheet=sheet,
         hints={"value": "Say which column holds the result, with value= or --value."},
     )
     points = np.hstack([table.codes(definition.solution), table.codes(definition.task)])
-    outcomes, new = _outcomes(table, definition.goal)
+    outcomes, new = _outcomes(table, definition, points)
     with ledger.writing() as change:
         history = ledger.history
         # Counting, so that a table's own replicates all stay, and stay once.
-        held = Counter(_keys(np.hstack([history.points, history.values])[history.told]))
+        held = Counter(
+            _keys(np.hstack([history.points[history.told], history.values[history.told]]))
+        )
         waiting = defaultdict(list)
         for number, key in zip(
             history.pending, _keys(history.points[history.pending]), strict=True
@@ -141,7 +191,9 @@ def add_table(study: Study, source: Any, value: str | None, sheet: str | None) -
             if new[row] and held[key]:
                 held[key] -= 1
                 new[row] = False
-            elif new[row] and (asked := waiting.get(key[: key.rindex(",", 0, -1) + 1])):
+            elif new[row] and (
+                asked := waiting.get(key.rsplit(",", definition.n_results + 1)[0] + ",")
+            ):
                 answered[row] = asked.pop()
         if (told := answered >= 0).any():
             change.events.append(Event(answered[told], None, outcomes.select(told)))
@@ -152,9 +204,9 @@ def add_table(study: Study, source: Any, value: str | None, sheet: str | None) -
 
 def tell_table(study: Study, source: Any) -> int:
     """Record rows of ``id`` and ``value``: all of them, or if one is wrong, none."""
-    goal = study._definition.goal
+    definition = study._definition
     notes = {key: names for key, names in NOTES.items() if key != "id"}
-    table = read_table(source, {"id": ("id",), "value": _value_names(goal)}, notes)
+    table = read_table(source, {"id": ("id",)} | _wanted_results(definition), notes)
     numbers, size = Numbers(table.columns["id"], table.decimal_mark), len(study.trials)
     seen: set[int] = set()
 
@@ -168,7 +220,7 @@ def tell_table(study: Study, source: Any) -> int:
         return int(number)
 
     ids = np.array(table.read("id", trial_id), dtype=np.int64)
-    outcomes, finished = _outcomes(table, goal)
+    outcomes, finished = _outcomes(table, definition, study._ledger.history.points[ids])
     if finished.any():
         study._tell(ids[finished], outcomes.select(finished))
     return int(finished.sum())

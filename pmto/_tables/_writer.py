@@ -23,10 +23,12 @@ def space_cells(space: Space, codes: Array, names: Wanted) -> dict[str, list[Any
     return cells
 
 
-def as_text(columns: Mapping[str, Iterable[Any]], separator: str = ",") -> str:
+def as_text(
+    columns: Mapping[str, Iterable[Any]], separator: str = ",", *, header: bool = True
+) -> str:
     """Floats keep every digit."""
     lines = []
-    for row in (columns, *zip(*columns.values(), strict=True)):
+    for row in (*[columns] * header, *zip(*columns.values(), strict=True)):
         lines.append(separator.join(_cell(cell) for cell in row) + "\n")
     return "".join(lines)
 

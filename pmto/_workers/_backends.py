@@ -13,12 +13,12 @@ from typing import Any
 
 import numpy as np
 
-from pmto._checks import positive_number, whole_number
 from pmto._errors import warn
 from pmto._history import Ids
 from pmto._workers._remote import Job, evaluate
 from pmto._workers._sandbox import Cargo, LoadError, Sandbox
 from pmto._workers._simulator import Simulator
+from pmto.problems._checks import positive_number, whole_number
 from pmto.problems._goal import Outcomes, describe_error
 from pmto.problems._parameters import Array
 
@@ -86,7 +86,7 @@ class Inline(Backend):
 
     def submit(self, ids: Ids, points: Array) -> Future[Outcomes]:
         future: Future[Outcomes] = Future()
-        future.set_result(self._simulator(ids, points))
+        future.set_result(self._simulator.run(ids, points))
         return future
 
 

@@ -29,10 +29,10 @@ def read_tail(path: Path) -> str:
 class Readout:
     file: str | None
     pattern: re.Pattern[str] | None
-    objective: str | None
+    names: tuple[str, ...]
 
     def read(self, folder: Path, log: str) -> Any:
-        """Return what a function would have: a number, or a dict if an objective is named."""
+        """Return what a function would have: a number, or a dict if the results are named."""
         path, source = folder / (self.file or log), self.file or "the output"
         if not path.is_file():
             raise ValueError(f"the program did not write {source}")
@@ -43,23 +43,25 @@ class Readout:
         else:
             found = _last_value(read_tail(path), source)
         if not isinstance(found, dict):
-            return {self.objective: _number(found)} if self.objective else _number(found)
+            if len(self.names) > 1:
+                raise ValueError(f"{source} has one number, but needs to name {list(self.names)}")
+            return {self.names[0]: _number(found)} if self.names else _number(found)
         outputs = _flattened(found)
-        name = self.objective or (next(iter(outputs)) if len(outputs) == 1 else "value")
-        if name not in outputs:
-            raise ValueError(
-                f"{source} has no {name!r}; set objective= to one of its outputs. "
-                f"{suggest(name, outputs)}"
-            )
-        return (
-            outputs | {name: _number(outputs[name])} if self.objective else _number(outputs[name])
-        )
+        names = self.names or [next(iter(outputs)) if len(outputs) == 1 else "value"]
+        for name in names:
+            if name not in outputs:
+                raise ValueError(
+                    f"{source} has no {name!r}; set objective= to one of its outputs. "
+                    f"{suggest(name, outputs)}"
+                )
+        numbers = {name: _number(outputs[name]) for name in names}
+        return outputs | numbers if self.names else numbers[names[0]]
 
     def _last_row(self, path: Path) -> Any:
         with suppress(ValueError):
             if "," not in (text := read_tail(path)):  # One column, perhaps with no header.
                 return parse_number(text.strip().splitlines()[-1] if text.strip() else "")
-        name = self.objective or "value"
+        name = self.names[0] if self.names else "value"
         table = read_table(path, {name: (name,)})
         if not len(table):
             raise ValueError(f"{path.name} has no rows")

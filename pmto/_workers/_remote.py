@@ -55,7 +55,7 @@ class Job:
 def evaluate(job: Job, ids: Ids, points: Array) -> Outcomes | None:
     """Evaluate the points; with none, only check that the simulator loads."""
     if job.simulator and not job.simulator.isolated and job.timeout is None:
-        return job.simulator(ids, points) if len(ids) else None
+        return job.simulator.run(ids, points) if len(ids) else None
     sandbox, cancelled = _reused(job.run) or Sandbox(job._packed(), threads=1), _dask_cancellation()
     try:
         sandbox.start()

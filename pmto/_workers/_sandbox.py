@@ -16,6 +16,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from importlib.machinery import PathFinder
 from typing import Any
 
@@ -24,7 +25,7 @@ import psutil
 
 from pmto._history import Ids
 from pmto._workers import _child
-from pmto._workers._simulator import Simulator
+from pmto._workers._simulator import Simulator, in_turn
 from pmto.problems._goal import Outcomes, describe_error
 from pmto.problems._parameters import Array
 
@@ -44,16 +45,19 @@ class Cargo:
     paths: tuple[str, ...]
     folder: str
     payload: bytes
+    vectorized: bool
 
     @classmethod
     def of(cls, simulator: Simulator) -> Cargo:
-        function = getattr(getattr(simulator, "problem", None), "function", None)
-        home = sys.modules.get(getattr(getattr(function, "func", function), "__module__", ""))
+        names = {getattr(getattr(f, "func", f), "__module__", "") for f in simulator.functions}
         # A module loaded from a path of its own cannot be imported by name elsewhere.
-        stray = home is not None and not _importable(home.__name__)
-        stray = stray and home.__name__ not in cloudpickle.list_registry_pickle_by_value()  # type: ignore[union-attr]
-        if stray:
-            cloudpickle.register_pickle_by_value(home)
+        strays = [
+            sys.modules[name]
+            for name in names & sys.modules.keys() - cloudpickle.list_registry_pickle_by_value()
+            if not _importable(name)
+        ]
+        for module in strays:
+            cloudpickle.register_pickle_by_value(module)
         try:
             payload = cloudpickle.dumps(simulator)
         except Exception as error:
@@ -63,9 +67,11 @@ class Cargo:
                 "executor=ThreadPoolExecutor(n) with no timeout."
             ) from error
         finally:
-            if stray:
-                cloudpickle.unregister_pickle_by_value(home)
-        return cls(tuple(map(os.path.abspath, sys.path)), os.getcwd(), payload)
+            for module in strays:
+                cloudpickle.unregister_pickle_by_value(module)
+        return cls(
+            tuple(map(os.path.abspath, sys.path)), os.getcwd(), payload, simulator.vectorized
+        )
 
 
 def _importable(name: str) -> bool:
@@ -107,6 +113,14 @@ class Sandbox:
     def evaluate(
         self, ids: Ids, points: Array, timeout: float | None, abandoned: Callable[[], bool] = bool
     ) -> Outcomes:
+        """A timeout or a crash fails one call of the function, and no other rows of the job."""
+        call = partial(self._call, timeout=timeout, abandoned=abandoned)
+        whole = self._cargo.vectorized and timeout is None
+        return call(ids, points) if whole else in_turn(call, ids, points)
+
+    def _call(
+        self, ids: Ids, points: Array, timeout: float | None, abandoned: Callable[[], bool]
+    ) -> Outcomes:
         self.start()
         answered, verdicts = threading.Event(), []
         deadline = time.monotonic() + (timeout or float("inf"))
@@ -121,7 +135,8 @@ class Sandbox:
                     return
 
         watcher = threading.Thread(target=watch, daemon=True)
-        watcher.start()
+        if watched := timeout is not None or abandoned is not bool:
+            watcher.start()
         try:
             return self._exchange((ids, points))
         except EOFError:
@@ -133,7 +148,8 @@ class Sandbox:
             raise
         finally:
             answered.set()
-            watcher.join()
+            if watched:
+                watcher.join()
 
     def close(self) -> None:
         """End an idle simulator gently, so that its own clean-up runs, and a busy one at once."""

@@ -4,21 +4,46 @@ from __future__ import annotations
 
 import importlib.util
 import sys
+import time
 import traceback
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from pmto._history import Ids
 from pmto.problems._goal import Outcomes, describe_error
+from pmto.problems._multitask import MultiTask
 from pmto.problems._names import suggest
 from pmto.problems._parameters import Array
 from pmto.problems._problem import Problem
+
+JOB_SECONDS = 0.2
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C, with the results of a job's first rows."""
+
+    def __init__(self, outcomes: Outcomes) -> None:
+        super().__init__()
+        self.outcomes = outcomes
+
+
+def in_turn(evaluate: Callable[[Ids, Array], Outcomes], ids: Ids, points: Array) -> Outcomes:
+    """Evaluate row by row. After ``JOB_SECONDS``, hand back the first rows' results to be saved."""
+    done, deadline = [], time.monotonic() + JOB_SECONDS
+    try:
+        for row in range(len(ids)):
+            done.append(evaluate(ids[row : row + 1], points[row : row + 1]))
+            if time.monotonic() > deadline:
+                break
+    except KeyboardInterrupt:
+        if done:
+            raise Interrupted(Outcomes.join(done)) from None
+        raise
+    return Outcomes.join(done)
 
 
 class Simulator(ABC):
@@ -26,6 +51,7 @@ class Simulator(ABC):
 
     vectorized = False
     isolated = False
+    functions: Sequence[Any] = ()
 
     @abstractmethod
     def prepare(self) -> None:
@@ -33,7 +59,11 @@ class Simulator(ABC):
 
     @abstractmethod
     def __call__(self, ids: Ids, points: Array) -> Outcomes:
-        """Evaluate rows of codes. A failure is an outcome, not an exception."""
+        """Evaluate a row of codes, or if vectorised many. A failure is an outcome."""
+
+    def run(self, ids: Ids, points: Array) -> Outcomes:
+        """Evaluate a job, or only its first rows."""
+        return self(ids, points) if self.vectorized else in_turn(self, ids, points)
 
 
 def located(error: BaseException) -> str:
@@ -48,17 +78,21 @@ def located(error: BaseException) -> str:
 
 
 class FunctionSimulator(Simulator):
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem | MultiTask) -> None:
         self.problem, self.vectorized = problem, problem.vectorized
-        self.isolated = isinstance(problem.function, FileFunction)
+        parts = problem if isinstance(problem, MultiTask) else [problem]
+        self.functions = [part.function for part in parts]
+        self.isolated = isinstance(self.functions[0], FileFunction)
 
     def prepare(self) -> None:
-        if isinstance(self.problem.function, FileFunction):
-            self.problem.function.loaded  # noqa: B018
+        if isinstance(function := self.functions[0], FileFunction):
+            function.loaded  # noqa: B018
 
     def __call__(self, ids: Ids, points: Array) -> Outcomes:
         try:
-            return self.problem._call(*np.split(points, [len(self.problem.solution)], axis=1))
+            if isinstance(self.problem, MultiTask):
+                return self.problem._results(points, located)
+            return self.problem._results(points)
         except (Exception, SystemExit) as error:
             return Outcomes.failure(located(error), count=len(ids))
 

@@ -6,10 +6,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from pmto._checks import positive_number
 from pmto._definition import Definition
 from pmto._ledger import Plan
 from pmto.methods._base import Method, Request, check_device
+from pmto.problems._checks import positive_number
 from pmto.problems._names import suggest
 from pmto.problems._parameters import Array
 from pmto.surrogates._answers import Answers

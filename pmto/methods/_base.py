@@ -3,22 +3,25 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import ClassVar
+from functools import cached_property
+from typing import Any, ClassVar
 
 import numpy as np
 
 from pmto._definition import Definition
-from pmto._files import Arrays
 from pmto._history import Evaluations
 from pmto._ledger import Plan
+from pmto._results import Elites
+from pmto._task_set import TaskSet
 from pmto.problems._parameters import Array
-from pmto.surrogates._answers import Answers
+from pmto.surrogates._answers import AnyAnswers
 
 MOST_SOLUTION_PARAMETERS = 50
 MOST_FEATURES = 200
+SEVERAL_OBJECTIVES = "mo-mfea-ii, mo-mfea, emea, nsga-ii or spea2"
 
 
 class Stream(IntEnum):
@@ -34,9 +37,13 @@ class Request:
     definition: Definition
     budget: int | None
     evaluations: Evaluations
-    state: Arrays
+    state: Mapping[str, Any]
     rng: np.random.Generator
     say_once: Callable[[str], None]
+
+    @cached_property
+    def elites(self) -> Elites:
+        return Elites.of(self.definition, self.evaluations, None)
 
 
 class Method(ABC):
@@ -45,14 +52,42 @@ class Method(ABC):
     name: ClassVar[str]
     _summary: ClassVar[str]
     _most_rows: ClassVar[int]
+    # Whether it plans in moments, for evaluations that are run and saved in batches.
+    _quick: ClassVar[bool] = False
+    _in_generations: ClassVar[bool] = False
+
+    def _options(self) -> tuple[dict[str, Any], list[str]]:
+        """Return the options to save, and the names of those that are code.
+
+        The device is the machine's.
+        """
+        options = {name: value for name, value in vars(self).items() if name != "device"}
+        plain = {name: value for name, value in options.items() if not callable(value)}
+        return plain, sorted(options.keys() - plain.keys())
+
+    def _task_list(self, definition: Definition, budget: int | None) -> Array | None:
+        """Return the tasks in the order in which results name them, if they have one."""
+        return None
+
+    def _check_new(self, definition: Definition, budget: int | None) -> None:  # noqa: B027
+        """Refuse a new study that cannot work as planned."""
+
+    def _check_one_cost(self, definition: Definition) -> None:
+        if definition.n_objectives > 1 or definition.constrained:
+            has = "constraints" if definition.constrained else "several objectives"
+            raise ValueError(
+                f"{self.name} optimises one objective with no constraints, but this problem has "
+                f"{has}. Use {SEVERAL_OBJECTIVES}"
+            )
 
     def _check(self, definition: Definition, n_rows: int | None) -> None:
         """Refuse what this method cannot do, before anything is spent."""
-        if len(definition.goal) > 1:
+        if isinstance(definition, TaskSet):
             raise ValueError(
-                f"{self.name} optimises one objective, but {len(definition.goal)} directions "
-                "were given. Return a dict, and name one of its outputs with objective="
+                f"{self.name} needs tasks with parameters, and a MultiTask has none. "
+                "Use eme-bi, or for several objectives mo-mfea-ii"
             )
+        self._check_one_cost(definition)
         features = definition.solution.n_features + definition.task.n_features
         for count, most, what in (
             (len(definition.solution), MOST_SOLUTION_PARAMETERS, "solution parameters"),
@@ -60,7 +95,10 @@ class Method(ABC):
             (n_rows or 0, self._most_rows, "evaluations"),
         ):
             if count > most:
-                raise ValueError(f"{self.name} handles at most {most:,} {what}, not {count:,}")
+                raise ValueError(
+                    f"{self.name} handles at most {most:,} {what}, not {count:,}"
+                    ". For more, use an evolutionary method such as monet"
+                )
 
     @abstractmethod
     def _plan(self, request: Request, count: int, task: Array | None) -> Plan:
@@ -70,7 +108,7 @@ class Method(ABC):
         """
 
     @abstractmethod
-    def _fit(self, request: Request) -> Answers: ...
+    def _fit(self, request: Request) -> AnyAnswers: ...
 
 
 def check_device(device: str) -> None:

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterator
+from functools import cached_property
 from itertools import product
 
 import numpy as np
-from scipy.stats import qmc
 
 from pmto._definition import Definition, distinct_rows
+from pmto._history import Evaluations
 from pmto.methods._base import Request, Stream
 from pmto.problems._parameters import Array
 from pmto.problems._space import Space
@@ -17,6 +18,8 @@ from pmto.problems._space import Space
 
 def sobol(size: int, start: int, count: int, rng: np.random.Generator) -> Array:
     """Return rows ``start`` to ``start + count`` of a scrambled Sobol sequence."""
+    from scipy.stats import qmc
+
     engine = qmc.Sobol(size, rng=rng)
     if start:
         engine.fast_forward(start)
@@ -25,6 +28,8 @@ def sobol(size: int, start: int, count: int, rng: np.random.Generator) -> Array:
 
 
 def latin_hypercube(space: Space, count: int, rng: np.random.Generator) -> Array:
+    from scipy.stats import qmc
+
     return space.from_unit(qmc.LatinHypercube(len(space), rng=rng).random(count))
 
 
@@ -44,9 +49,13 @@ def _every_point(space: Space) -> Iterator[tuple[int, ...]]:
 class Untried:
     """Hands out points that differ from all that are told, pending or already handed out."""
 
-    def __init__(self, request: Request) -> None:
+    def __init__(self, request: Request, among: Evaluations | None = None) -> None:
         self._definition, self._rng = request.definition, request.rng
-        self._seen = {row.tobytes() for row in request.evaluations.tried + 0.0}
+        self._evaluations = request.evaluations if among is None else among
+
+    @cached_property
+    def _seen(self) -> set[bytes]:
+        return {row.tobytes() for row in self._evaluations.tried + 0.0}
 
     def claim(self, point: Array) -> bool:
         key, before = (point + 0.0).tobytes(), len(self._seen)

@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import ClassVar
 
-from pmto._checks import positive_number, whole_number
 from pmto._ledger import Plan
 from pmto.methods._base import Method, Request, check_device
+from pmto.problems._checks import positive_number, whole_number
 from pmto.problems._parameters import Array
 from pmto.surrogates._answers import Answers
 

@@ -5,14 +5,39 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+from pmto._definition import Definition
 from pmto._errors import warn
+from pmto._task_set import TaskSet
+from pmto.evolution._emato_mkt import EMaTOMKT
+from pmto.evolution._eme_bi import EMEBI
+from pmto.evolution._emea import EMEA
+from pmto.evolution._matga import MaTGA
+from pmto.evolution._mfea import MFEA, MFEAII, MOMFEA, MOMFEAII
+from pmto.evolution._monet import MONET
+from pmto.evolution._mt_me import MTME
+from pmto.evolution._mtea_ad import MTEAAD
+from pmto.evolution._per_task import NSGAII, SPEA2
+from pmto.evolution._population import GA
+from pmto.evolution._pt_me import PTME
+from pmto.evolution._solver import Solver
+from pmto.evolution._symbiosis import EBSGA, SBGA
 from pmto.methods._auto import Auto
 from pmto.methods._base import Method
+from pmto.methods._evolutionary import Absent, Evolutionary
 from pmto.methods._paper import GPUCB, PMTO, PMTOFixedTasks, PMTORandomTasks
 from pmto.problems._names import suggest
 
-METHODS: dict[str, type[Method]] = {
-    kind.name: kind for kind in (Auto, PMTO, PMTORandomTasks, PMTOFixedTasks, GPUCB)
+MethodLike = str | Method | Solver
+
+METHODS: dict[str, Any] = {
+    kind.name: kind
+    for family in (
+        (Auto, PMTO, PMTORandomTasks, PMTOFixedTasks, GPUCB),
+        (MONET, MTME, PTME),
+        (MFEA, MFEAII, EMEBI, MaTGA, EMaTOMKT, MTEAAD, SBGA, EBSGA, EMEA, GA),
+        (MOMFEA, MOMFEAII, NSGAII, SPEA2),
+    )
+    for kind in family
 }
 
 
@@ -21,24 +46,38 @@ def names() -> list[str]:
     return list(METHODS)
 
 
-def resolve(method: str | Method) -> Method:
-    if isinstance(method, Method):
+def kind_of(name: Any) -> Any:
+    if not isinstance(name, str) or name not in METHODS:
+        raise ValueError(f"there is no method {name!r}. {suggest(name, METHODS)}")
+    return METHODS[name]
+
+
+def meant_by(method: MethodLike, definition: Definition) -> MethodLike:
+    """Unlike tasks give the default surrogate nothing to align, so a solver stands in."""
+    if method != "auto" or not isinstance(definition, TaskSet):
         return method
-    if isinstance(method, type) and issubclass(method, Method):
+    return "mo-mfea-ii" if definition.n_objectives > 1 or definition.constrained else "eme-bi"
+
+
+def resolve(method: MethodLike) -> Method:
+    if isinstance(method, type) and issubclass(method, Method | Solver):
         raise ValueError(f"method needs an object, not a class: write {method.__name__}()")
-    if not isinstance(method, str) or method not in METHODS:
-        raise ValueError(f"there is no method {method!r}. {suggest(method, METHODS)}")
-    return METHODS[method]()
+    chosen = method if isinstance(method, Method | Solver) else kind_of(method)()
+    return chosen if isinstance(chosen, Method) else Evolutionary(chosen)
 
 
 def describe(method: Method) -> dict[str, Any]:
-    """Return the name and options. Code is never saved, and the device is the machine's."""
-    options = {name: value for name, value in vars(method).items() if name != "device"}
-    plain = {name: value for name, value in options.items() if not callable(value)}
-    return {"name": method.name, "options": plain, "unsaved": sorted(options.keys() - plain.keys())}
+    """Return the name and options. Code is never saved."""
+    options, unsaved = method._options()
+    description = {"name": method.name, "options": options, "unsaved": unsaved}
+    if isinstance(method, Evolutionary) and type(method.solver) not in METHODS.values():
+        return description | {"own": True}
+    return description
 
 
 def revive(description: Mapping[str, Any]) -> Method:
+    if description.get("own"):
+        return Evolutionary(type("Absent", (Absent,), {"name": description["name"]})())
     if description["name"] not in METHODS:
         raise ValueError(f"this pmto has no method {description['name']!r}. Upgrade pmto.")
     if unsaved := description["unsaved"]:
@@ -46,4 +85,4 @@ def revive(description: Mapping[str, Any]) -> Method:
             f"This study ran with your own {' and '.join(unsaved)}, which a file cannot hold. "
             "The default stands in, unless you pass method= with the path."
         )
-    return METHODS[description["name"]](**description["options"])
+    return resolve(METHODS[description["name"]](**description["options"]))

@@ -1,10 +1,13 @@
-"""Checks of the numbers that users pass as options."""
+"""Checks of the options that users pass."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Collection
 from numbers import Integral, Real
 from typing import Any
+
+from pmto.problems._names import suggest
 
 
 def whole_number(name: str, value: Any, low: int = 1) -> int:
@@ -20,3 +23,21 @@ def positive_number(name: str, value: Any, *, or_zero: bool = False) -> float:
         kind = "zero or a positive number" if or_zero else "a positive number"
         raise ValueError(f"{name} must be {kind}, but got {value!r}")
     return float(value)
+
+
+def share(name: str, value: Any) -> float:
+    if not isinstance(value, Real) or isinstance(value, bool) or not 0 <= float(value) <= 1:
+        raise ValueError(f"{name} must be a number from 0 to 1, but got {value!r}")
+    return float(value)
+
+
+def switch(name: str, value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise ValueError(f"{name} must be True or False, but got {value!r}")
+    return value
+
+
+def one_of(name: str, value: Any, known: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in known:
+        raise ValueError(f"{name} cannot be {value!r}. {suggest(value, known)}")
+    return value

@@ -1,0 +1,156 @@
+"""MONET, MT-ME and PT-ME: results, speed beside pyribs (the ``ribs`` package), and scaling.
+
+python -m benchmarks.archives [quality] [cartpole] [speed] [scaling]
+"""
+
+from __future__ import annotations
+
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import pmto
+from benchmarks import records
+
+SEEDS, N_TASKS, N_UNSEEN = range(3), 5000, 2000
+BUDGETS = {"monet": 10**6, "mt-me": 10**6, "pt-me": 10**5}
+
+
+def arm_optima(tasks: np.ndarray, sweeps: int = 150) -> np.ndarray:
+    """Turn each joint in turn to its exact best, from a straight arm and from curled ones."""
+    starts = np.array([[0] * 10, [1] * 10, [1] * 5 + [-1] * 5, [1] * 8 + [-1] * 2]).T[..., None]
+    limit, link = np.pi * tasks[:, 0] / 10, tasks[:, 1] / 10
+    angles = starts * limit
+    for _ in range(sweeps):
+        links = link * np.exp(1j * angles.cumsum(axis=0))
+        outer, wanted, turned = links.sum(axis=0), 0.5 + 0.5j, 1
+        for joint in range(10):
+            best = np.clip(angles[joint] + np.angle(wanted * outer.conj()), -limit, limit)
+            turn, angles[joint] = np.exp(1j * (best - angles[joint])), best
+            turned = turned * turn
+            outer, wanted = outer * turn - links[joint] * turned, wanted - links[joint] * turned
+    return np.exp(-np.abs(wanted)).max(axis=0)
+
+
+def _quality(problem: str, method: str, seed: int) -> dict[str, Any]:
+    family, tasks = pmto.problems.get(problem), None if method == "pt-me" else N_TASKS
+    study = pmto.optimize(family, method=method, budget=BUDGETS[method], tasks=tasks, seed=seed)
+    unseen = family.task.from_unit(np.random.default_rng(9).random((N_UNSEEN, 2)))
+    estimate = study.task_model().estimate(unseen)
+    real = family.evaluate(estimate.x, unseen)
+    best = {"arm-10": lambda tasks: arm_optima(tasks).mean(), "archery": lambda _: 1}.get(problem)
+    result = {
+        "unseen": real.mean() / (best(unseen) if best else 1),
+        "coverage": np.mean((estimate.low <= real) & (real <= estimate.high)),
+    }
+    if method == "pt-me":
+        _, tasks, values = study.trials.to_arrays()
+        return result | {"score": pmto.evolution.multi_resolution_score(tasks, values)}
+    _, tasks, values = study.elites().to_arrays()
+    if best:
+        return result | {"score": values.sum() / N_TASKS / best(tasks)}
+    curve = study.convergence()
+    reached = curve.evaluations[np.nan_to_num(curve.values).mean(axis=1) >= 980]
+    return result | {"score": values.mean(), "reached": int(reached[0]) if len(reached) else None}
+
+
+def quality() -> None:
+    for problem in ("arm-10", "archery"):
+        for method in BUDGETS:
+            for seed in SEEDS:
+                records.once("archives", _quality, problem=problem, method=method, seed=seed)
+
+
+def cartpole() -> None:
+    records.once("archives", _quality, problem="cartpole", method="monet", seed=0)
+
+
+def _ours(name: str, seed: int, n_tasks: int = N_TASKS, **options: Any) -> dict[str, float]:
+    """Set-up runs from the call until the first batch after the random ones is evaluated."""
+    arm, calls, to_file = pmto.problems.get("arm-10"), [], options.pop("to_file", False)
+    function = arm.function
+
+    def timed(x: Any, task: Any) -> Any:
+        calls.append(time.perf_counter())
+        return function(x, task)
+
+    arm.function = timed
+    kinds = {"monet": pmto.methods.MONET, "mt-me": pmto.methods.MTME, "pt-me": pmto.methods.PTME}
+    with tempfile.TemporaryDirectory() as folder:
+        started = time.perf_counter()
+        pmto.optimize(
+            arm,
+            method=kinds[name](**options),
+            budget=10**6,
+            tasks=None if name == "pt-me" else n_tasks,
+            seed=seed,
+            path=Path(folder, "arm.pmto") if to_file else None,
+        )
+        seconds = time.perf_counter() - started
+    return {"seconds": seconds, "setup": calls[1] - started, "megabytes": records.peak_megabytes()}
+
+
+def _pyribs(seed: int) -> dict[str, float]:
+    """The task is part of the solution, and is the measure. Set-up is not counted."""
+    from ribs.archives import CVTArchive
+    from ribs.emitters import IsoLineEmitter
+    from ribs.schedulers import Scheduler
+
+    rng, function = np.random.default_rng(seed), pmto.problems.get("arm-10").function
+    archive = CVTArchive(
+        solution_dim=12, centroids=rng.random((N_TASKS, 2)), ranges=[(0, 1)] * 2, seed=seed
+    )
+    emitter = IsoLineEmitter(
+        archive,
+        initial_solutions=rng.random((500, 12)),
+        bounds=[(0, 1)] * 12,
+        batch_size=64,
+        seed=seed,
+    )
+    scheduler = Scheduler(archive, [emitter])
+    for count in (10, 10**6 // 64):  # The first few steps may compile.
+        started = time.perf_counter()
+        for _ in range(count):
+            rows = scheduler.ask()
+            values = function(rows[:, :10], {"joint_range": rows[:, 10], "length": rows[:, 11]})
+            scheduler.tell(values, rows[:, 10:])
+    return {"seconds": time.perf_counter() - started}
+
+
+def _speed(seed: int) -> dict[str, Any]:
+    runs = {"pyribs": records.afresh(_pyribs, seed)}
+    for name in BUDGETS:
+        runs[name] = records.afresh(_ours, name, seed)
+        runs[f"{name} file"] = records.afresh(_ours, name, seed, to_file=True)
+        runs[f"{name} 64"] = records.afresh(_ours, name, seed, batch=64)
+    return {f"{run} {what}": number for run in runs for what, number in runs[run].items()}
+
+
+def speed() -> None:
+    for seed in SEEDS:
+        records.once("archive-speed", _speed, seed=seed)
+
+
+def _scaling(method: str, seed: int) -> dict[str, Any]:
+    name, _, preset = method.partition(" ")
+    options = {"preset": preset} if preset else {}
+    few, many = (records.afresh(_ours, name, seed, n, **options) for n in (N_TASKS, 10 * N_TASKS))
+    return {
+        "few": [few["seconds"], few["setup"]],
+        "many": [many["seconds"], many["setup"]],
+        "megabytes": many["megabytes"],
+    }
+
+
+def scaling() -> None:
+    for seed in SEEDS:
+        for method in ("monet", "mt-me"):
+            records.once("archive-scaling", _scaling, method=method, seed=seed)
+    records.once("archive-scaling", _scaling, method="monet paper", seed=0)
+
+
+if __name__ == "__main__":
+    records.run_parts(quality, cartpole, speed, scaling)

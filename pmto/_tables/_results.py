@@ -1,0 +1,22 @@
+"""The columns of a table that hold results."""
+
+from __future__ import annotations
+
+from pmto._definition import Definition
+
+NOTES = {name: (name,) for name in ("id", "status", "reason", "outputs")}
+
+
+def result_columns(definition: Definition) -> dict[str, tuple[str, ...]]:
+    """Return each result's heading, with all the headings that it may be read from.
+
+    Unlike tasks share numbered columns, unless they all name their results alike.
+    """
+    count, named = definition.n_results, {goal.outputs for goal in definition.goals}
+    names = named.pop() if len(named) == 1 else ()
+    columns: dict[str, tuple[str, ...]] = {}
+    for index in range(count):
+        numbered = "value" if count == 1 else f"value_{index + 1}"
+        own = [name for name in names[index : index + 1] if name not in (*NOTES, *columns)]
+        columns[[*own, numbered][0]] = (*own, numbered)
+    return columns

@@ -1,0 +1,52 @@
+"""From an evolutionary run's elites to the arrays of a model file."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pmto._history import Ids
+from pmto.evolution._pt_me import MOST_CELLS, PTME
+from pmto.evolution._solver import Solver
+from pmto.methods._base import Request
+from pmto.problems._centroids import centroids
+from pmto.problems._parameters import Array
+from pmto.surrogates._elites import EliteAnswers, EliteTable
+from pmto.surrogates._network import Network
+from pmto.surrogates._preferences import lattice, preferred
+
+MOST_PREFERENCES = 66
+RESULTS_A_CELL, USUAL_RESOLUTION = 38, 5000
+
+
+def elite_answers(request: Request, solver: Solver) -> EliteAnswers:
+    definition, elites = request.definition, request.elites
+    x, tasks = definition.split(elites.points)
+    costs = np.clip(elites.scores[:, :-1], -1e150, 1e150)
+    weights = lattice(definition.n_objectives, MOST_PREFERENCES)
+    rows = elites.starts[None]
+    if isinstance(solver, PTME):
+        count = len(request.evaluations)
+        usual = min(max(count // RESULTS_A_CELL, int(count**0.5)), USUAL_RESOLUTION)
+        cells = min(solver.resolution or usual, MOST_CELLS)
+        rows = _best_of_cells(definition.task.to_unit(tasks), costs[:, 0], cells, request.rng)[None]
+    elif len(weights) > 1:
+        fronts = np.split(np.arange(len(costs)), elites.starts[1:])
+        rows = np.array([front[preferred(costs[front], weights)] for front in fronts]).T
+    if (feasible := elites.scores[rows[0], -1] == 0).any():
+        rows = rows[:, feasible]
+    known = definition.task.to_features(tasks[rows[0]])
+    solutions = definition.solution.to_features(x[rows.ravel()]).reshape(*rows.shape, -1)
+    network = Network.fit(known, solutions[0], request.rng) if isinstance(solver, PTME) else None
+    kept = solutions[..., :0] if network else solutions
+    return EliteAnswers(EliteTable.fit(known, weights, kept, costs[rows]), network)
+
+
+def _best_of_cells(tasks: Array, costs: Array, count: int, rng: np.random.Generator) -> Ids:
+    """Return the row of each cell's lowest cost; of equal ones, the latest."""
+    from scipy.spatial import KDTree
+
+    if len(tasks) <= count:
+        return np.arange(len(tasks))
+    cells = KDTree(centroids(count, tasks.shape[1], rng)).query(tasks)[1]
+    order = np.lexsort((-np.arange(len(costs)), costs, cells))
+    return order[np.diff(cells[order], prepend=-1) != 0]

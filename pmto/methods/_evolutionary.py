@@ -1,0 +1,105 @@
+"""Any evolutionary solver as a method."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pmto._definition import Definition
+from pmto._ledger import Plan
+from pmto._task_set import TaskSet
+from pmto.evolution._operator_options import to_plain
+from pmto.evolution._solver import ASSUMED_BUDGET, Search, Solver
+from pmto.methods._base import Method, Request, Stream
+from pmto.methods._designs import fixed_tasks
+from pmto.problems._parameters import Array
+from pmto.surrogates._elites import EliteAnswers
+
+MOST_EVALUATIONS = 200_000_000
+
+
+@dataclass(frozen=True)
+class Evolutionary(Method):
+    solver: Solver
+
+    _quick = True
+    _most_rows = MOST_EVALUATIONS
+
+    @property
+    def name(self) -> str:  # type: ignore[override]
+        return getattr(self.solver, "name", type(self.solver).__name__)
+
+    @property
+    def _in_generations(self) -> bool:  # type: ignore[override]
+        return self.solver.in_generations
+
+    def _options(self) -> tuple[dict[str, Any], list[str]]:
+        plain, unsaved = {}, []
+        for name, value in vars(self.solver).items():
+            try:
+                plain[name] = to_plain(value)
+            except TypeError:
+                unsaved.append(name)
+        return plain, unsaved
+
+    def _check(self, definition: Definition, n_rows: int | None) -> None:
+        if not self.solver._multi_objective:
+            self._check_one_cost(definition)
+        if (n_rows or 0) > MOST_EVALUATIONS:
+            raise ValueError(
+                f"{self.name} handles at most {MOST_EVALUATIONS:,} evaluations, not {n_rows:,}"
+            )
+
+    def _check_new(self, definition: Definition, budget: int | None) -> None:
+        self.solver._check(self.search(definition, budget, self._task_list(definition, budget)))
+
+    def _task_list(self, definition: Definition, budget: int | None) -> Array | None:
+        solver = self.solver
+        count = None if solver._draws_tasks else solver._default_tasks(budget or ASSUMED_BUDGET)
+        return fixed_tasks(definition, count)
+
+    def search(self, definition: Definition, budget: int | None, tasks: Array | None) -> Search:
+        unlike, count = isinstance(definition, TaskSet), 1 if tasks is None else len(tasks)
+        sizes = [len(definition.solution)] * count
+        if isinstance(definition, TaskSet):
+            sizes = [len(member.solution) for member in definition.members]
+        if budget and (prices := definition.prices) is not None:
+            budget = max(int(budget / prices.mean()), 1)
+        return Search(
+            np.array(sizes),
+            np.resize([len(goal) for goal in definition.goals], count),
+            definition.constrained,
+            None if unlike or tasks is None else definition.task.to_features(tasks),
+            0 if unlike else len(definition.task),
+            budget,
+            definition.seed,
+            definition.generator(Stream.DESIGN),
+        )
+
+    def _plan(self, request: Request, count: int, task: Array | None) -> Plan:
+        from pmto.methods._solver_run import SolverRun
+
+        return SolverRun.of(self, request).plan(request, count, task)
+
+    def _fit(self, request: Request) -> EliteAnswers:
+        from pmto.methods._elite_model import elite_answers
+
+        return elite_answers(request, self.solver)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Absent(Solver):
+    """Stands in for a user's own solver when its study is opened without it."""
+
+    _multi_objective = True
+
+    def propose(self, search: Search, count: int) -> Any:
+        raise ValueError(
+            f"this study ran with your own solver {self.name!r}, which a file cannot hold. "
+            "To go on, pass it as method= with the path."
+        )
+
+    def absorb(self, search: Search, brood: Any, costs: Array) -> None:
+        raise AssertionError("it proposes no brood")
