@@ -118,19 +118,11 @@ def k_medians(points: Array, count: int, rng: Generator) -> Ints:
     """Cluster points of the unit cube by city-block distance, from a k-means++ start."""
     from scipy.spatial.distance import cdist
 
+    from pmto.evolution._k_medians import settle
+
     centres, gaps = np.empty((count, points.shape[1])), np.full(len(points), 1e9)
     for index in range(count):
         centres[index] = points[roulette(gaps[None], rng)[0]]
         gaps = np.minimum(gaps, cdist(centres[index : index + 1], points, "cityblock")[0])
-    labels, columns = np.full(len(points), -1), np.ascontiguousarray(points.T)
-    for _ in range(MOST_ROUNDS):
-        previous, labels = labels, cdist(centres, points, "cityblock").argmin(axis=0)
-        if (labels == previous).all():
-            break
-        # The offsets keep the clusters apart, so that one sort finds every median.
-        ordered, sizes = np.sort(columns + 2 * labels, axis=1), np.bincount(labels)
-        held = np.flatnonzero(sizes)
-        ends, sizes = sizes.cumsum()[held], sizes[held]
-        middles = ordered[:, ends - 1 - sizes // 2] + ordered[:, ends - sizes + sizes // 2]
-        centres[held] = (middles / 2 - 2 * held).T
-    return labels
+    columns = np.ascontiguousarray(points.T)
+    return settle(columns, columns.argsort(axis=1), centres, MOST_ROUNDS)

@@ -5,6 +5,8 @@ offers ask and tell.
 """
 
 from pmto import evolution, methods, problems
+from pmto._comparison._compare import compare
+from pmto._comparison._result import Comparison
 from pmto._errors import PmtoWarning, SimulatorError, StorageError
 from pmto._optimize import optimize
 from pmto._results import Convergence, Front, Transfer
@@ -15,6 +17,7 @@ from pmto.problems import Choice, Integer, MultiTask, Problem, Real, Task
 
 __all__ = [
     "Choice",
+    "Comparison",
     "Convergence",
     "Estimate",
     "Front",
@@ -31,6 +34,7 @@ __all__ = [
     "Transfer",
     "Trial",
     "__version__",
+    "compare",
     "evolution",
     "methods",
     "optimize",

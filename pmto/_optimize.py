@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -70,8 +71,7 @@ def optimize(
     }
     problem = _as_problem(function_or_problem, {k: v for k, v in options.items() if v is not None})
     budget = whole_number("budget", budget)
-    if progress not in (None, True, False):
-        raise ValueError(f"progress must be True, False or None, but got {progress!r}")
+    progress = shows_progress(progress)
     where = Workers(workers, executor, timeout)
     study = Study(
         **study_options(problem, tasks), method=method, seed=seed, path=path, budget=budget
@@ -83,6 +83,12 @@ def optimize(
         resume = " The same call resumes it." if path else ""
         warn(f"The run was stopped after {study.n_evaluations}{planned} evaluations.{resume}")
     return study
+
+
+def shows_progress(progress: bool | None) -> bool:
+    if progress not in (None, True, False):
+        raise ValueError(f"progress must be True, False or None, but got {progress!r}")
+    return sys.stderr is not None and sys.stderr.isatty() if progress is None else bool(progress)
 
 
 def study_options(problem: Problem | MultiTask, tasks: Any) -> dict[str, Any]:

@@ -14,12 +14,10 @@ LOG_EVERY_SECONDS = 10
 
 
 @contextmanager
-def progress_display(
-    wanted: bool | None, history: History, budget: int
-) -> Iterator[Callable[[], None]]:
+def progress_display(wanted: bool, history: History, budget: int) -> Iterator[Callable[[], None]]:
     """Yield a function that updates a bar, or where there is no terminal, logs a line."""
     on_terminal = sys.stderr is not None and sys.stderr.isatty()
-    if not (on_terminal if wanted is None else wanted):
+    if not wanted:
         yield lambda: None
         return
 

@@ -40,7 +40,7 @@ class Run:
         budget: int,
         simulator: Simulator,
         workers: Workers,
-        progress: bool | None,
+        progress: bool,
     ) -> None:
         self.study, self.budget, self.progress = study, budget, progress
         # With costs, the number of trials is known only once the next one is too dear.

@@ -20,12 +20,12 @@ from pmto.surrogates._warp import Array, Rows, Warp
 RELATIVE_JITTER = 1e-13
 
 
-def _rbf(inputs: Tensor) -> Tensor:
+def safe_rbf(inputs: Tensor) -> Tensor:
     # The floor keeps subnormal numbers, which are very slow, out of the products.
     return log2_rbf(inputs, inputs).clamp_min_(-200).exp2_()
 
 
-def _pullback(weights: Tensor, inputs: Array, scales: Array) -> tuple[Array, Array]:
+def pullback(weights: Tensor, inputs: Array, scales: Array) -> tuple[Array, Array]:
     """For ``W = weights ∘ scales scalesᵀ``, return its row sums and ``∂ΣW/∂inputs``.
 
     ``W`` is taken to depend on ``inputs`` as an RBF kernel does.
@@ -37,7 +37,7 @@ def _pullback(weights: Tensor, inputs: Array, scales: Array) -> tuple[Array, Arr
 
 
 def _centring_pullback(bells: Tensor, inputs: Array, pulls: Array) -> tuple[Array, Array]:
-    """As ``_pullback``, for ``W = bells ∘ (u1ᵀ + 1uᵀ)``: what centring adds to its weights."""
+    """As ``pullback``, for ``W = bells ∘ (u1ᵀ + 1uᵀ)``: what centring adds to its weights."""
     u = (pulls.mean(axis=1, keepdims=True) / 2 - pulls) / pulls.shape[1]
     columns = np.concatenate([np.ones_like(u), inputs], axis=-1)
     both = array(bells @ tensor(np.concatenate([columns, u * columns], axis=-1), bells.device))
@@ -90,12 +90,12 @@ class Evidence:
             matrix.addmm_(basis, basis.T, alpha=squares).add_(bowls, alpha=quadratic)
         if varying:
             varied = context * kernel.varying_rates
-            varying_bowls = _rbf(tensor(varied, device)).mul_(bowls)
+            varying_bowls = safe_rbf(tensor(varied, device)).mul_(bowls)
             matrix.add_(varying_bowls, alpha=varying)
         if layout.form.aligned:
             views = kernel.shift_inputs(context)
             scales = (slopes * np.sqrt(kernel.shift_variances)).T[:, :, None]
-            shift_bells = _rbf(tensor(views, device))
+            shift_bells = safe_rbf(tensor(views, device))
             for shift_bell, scale in zip(shift_bells, tensor(scales, device), strict=True):
                 matrix.addcmul_(shift_bell * scale, scale.T)
             # The shifts are centred on these very rows, which takes off a term of low rank.
@@ -125,17 +125,17 @@ class Evidence:
             by_variance[0] += 0.5 * matern * float(flat @ rough.view(-1))
             by_variance[2] += 0.5 * squares * float(((sensitivity @ basis) * basis).sum())
             by_variance[3] += 0.5 * quadratic * float(flat @ bowls.view(-1))
-        _, by_input = _pullback(pull.mul_(sensitivity), scaled, ones)
+        _, by_input = pullback(pull.mul_(sensitivity), scaled, ones)
         layout.part(gradient, "rates")[:] += 0.5 * (by_input * scaled).sum(axis=0)
         if varying:
-            sums, by_input = _pullback(varying_bowls.mul_(sensitivity), varied, ones)
+            sums, by_input = pullback(varying_bowls.mul_(sensitivity), varied, ones)
             by_variance[4] += 0.5 * varying * sums.sum()
             layout.part(gradient, "varying_rates")[:] += 0.5 * varying * (by_input * varied).sum(0)
         by_log_slope = -np.ones(len(rows))
         if layout.form.aligned:
             on_less, on_scales = np.split(array(left @ sensitivity)[..., None], 2)
             centring_sums, by_centring = _centring_pullback(shift_bells, views, scales * on_scales)
-            sums, by_input = _pullback(shift_bells.mul_(sensitivity), views, scales)
+            sums, by_input = pullback(shift_bells.mul_(sensitivity), views, scales)
             by_log_slope += (sums - (less * on_scales + scales * on_less)[..., 0]).sum(axis=0)
             sums, by_input = sums + centring_sums, by_input + by_centring
             layout.part(gradient, "shift_variances")[:] += 0.5 * sums.sum(axis=1)

@@ -14,16 +14,18 @@ import torch
 from gpytorch.constraints import GreaterThan, Interval
 from gpytorch.kernels import RBFKernel, ScaleKernel
 from gpytorch.likelihoods import GaussianLikelihood
+from scipy.special import expit
 from torch import Tensor
 from torch.nn.utils import parameters_to_vector, vector_to_parameters
 
 from pmto.surrogates._answers import PerVariable
 from pmto.surrogates._autograd import TorchObjective
+from pmto.surrogates._evidence import pullback, safe_rbf
 from pmto.surrogates._torch import array, cholesky, tensor, whiten
-from pmto.surrogates._warp import Array, Rows
+from pmto.surrogates._warp import Array
 
 SUBSET_ROWS = 400
-NOISE_FLOOR = 1e-6
+NOISE_FLOOR, SHORTEST, LONGEST = 1e-6, 0.02, 50.0
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,34 @@ class Schedule:
 FROM_SCRATCH, COLD, WARM = Schedule(500, 0.01, False), Schedule(60, 0.15), Schedule(12, 0.08)
 
 
+def gradient(raw: Array, inputs: Array, targets: Array, device: str) -> Array:
+    """Return the gradient of the negative log marginal likelihood by GPyTorch's raw parameters.
+
+    With autograd, a fit takes two to four times as long.
+    """
+    count = len(targets)
+    scales, lengths, noises = raw[:count], raw[count:-count].reshape(count, 1, -1), raw[-count:]
+    shares = expit(lengths)
+    lengthscales, outputscales = SHORTEST + (LONGEST - SHORTEST) * shares, np.logaddexp(0, scales)
+    scaled = (inputs - inputs.mean(axis=0)) / lengthscales
+    bell = safe_rbf(tensor(scaled, device))
+    matrix = bell * tensor(outputscales[:, None, None], device)
+    matrix.diagonal(0, 1, 2).add_(tensor(NOISE_FLOOR + np.logaddexp(0, noises)[:, None], device))
+    factor = cholesky(matrix)
+    weights = torch.cholesky_solve(tensor(targets[..., None], device), factor)
+    sensitivity = torch.cholesky_inverse(factor).mT.baddbmm_(weights, weights.mT, alpha=-1)
+    sums, by_input = pullback(bell.mul_(sensitivity), scaled, np.ones_like(scaled[..., :1]))
+    by_length = (
+        -outputscales[:, None, None] * (by_input * scaled).sum(1, keepdims=True) / lengthscales
+    )
+    parts = (
+        sums.sum(axis=1) * expit(scales),
+        (by_length * (LONGEST - SHORTEST) * shares * (1 - shares)).ravel(),
+        array(sensitivity.diagonal(0, 1, 2).sum(1)) * expit(noises),
+    )
+    return 0.5 * np.concatenate(parts)
+
+
 class RbfGP(torch.nn.Module):
     """A GP for each row of ``targets`` (k, n), all on the same ``inputs`` (n, d)."""
 
@@ -46,7 +76,7 @@ class RbfGP(torch.nn.Module):
     ) -> None:
         super().__init__()
         batch = torch.Size([len(targets)])
-        rbf = RBFKernel(inputs.shape[1], batch, lengthscale_constraint=Interval(0.02, 50.0))
+        rbf = RBFKernel(inputs.shape[1], batch, lengthscale_constraint=Interval(SHORTEST, LONGEST))
         self.kernel = ScaleKernel(rbf, batch_shape=batch)
         self.likelihood = GaussianLikelihood(
             noise_constraint=GreaterThan(NOISE_FLOOR), batch_shape=batch
@@ -76,19 +106,18 @@ class RbfGP(torch.nn.Module):
         noise = torch.diag_embed(self.likelihood.noise.expand(-1, len(inputs)))
         return cholesky(self.kernel.forward(inputs, inputs) + noise)
 
-    def loss(self, rows: Rows | slice = slice(None)) -> Tensor:
-        """The negative log marginal likelihood of each GP, without its constant."""
-        factor = self._factor(self.inputs[rows])
-        misfit = 0.5 * whiten(factor, self.targets[:, rows, None]).square().sum((1, 2))
-        return misfit + factor.diagonal(dim1=1, dim2=2).log().sum(1)
-
     def fit(self, schedule: Schedule, rng: np.random.Generator) -> RbfGP:
-        optimiser = torch.optim.Adam(self.parameters(), lr=schedule.rate)
-        for _ in range(schedule.steps):
-            rows = rng.permutation(len(self.inputs))[: SUBSET_ROWS if schedule.subsets else None]
-            optimiser.zero_grad()
-            self.loss(rows).sum().backward()
-            optimiser.step()
+        """Run Adam on the negative log marginal likelihood."""
+        raw, inputs, targets = self.raw, array(self.inputs), array(self.targets)
+        mean, square = 0 * raw, 0 * raw
+        for step in range(1, schedule.steps + 1):
+            rows = rng.permutation(len(inputs))[: SUBSET_ROWS if schedule.subsets else None]
+            slope = gradient(raw, inputs[rows], targets[:, rows], self.device)
+            mean += 0.1 * (slope - mean)
+            square += 0.001 * (slope**2 - square)
+            size = np.sqrt(square / (1 - 0.999**step)) + 1e-8
+            raw = raw - schedule.rate * mean / (1 - 0.9**step) / size
+        vector_to_parameters(tensor(raw, self.device), self.parameters())
         return self.requires_grad_(False)
 
     @cached_property

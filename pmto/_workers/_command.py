@@ -7,7 +7,7 @@ import re
 import shutil
 import subprocess
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -74,6 +74,9 @@ class CommandSimulator(Simulator):
             cause = "is not executable" if Path(program).is_file() else "was not found"
             raise ValueError(f"the program {program!r} {cause}")
         self.runs.mkdir(parents=True, exist_ok=True)
+
+    def working_in(self, folder: Path) -> Simulator:
+        return replace(self, runs=folder)
 
     def folder(self, number: int) -> Path:
         return self.runs / ("check" if number == CHECK_ID else f"{number:05d}")

@@ -61,6 +61,10 @@ class Simulator(ABC):
     def __call__(self, ids: Ids, points: Array) -> Outcomes:
         """Evaluate a row of codes, or if vectorised many. A failure is an outcome."""
 
+    def working_in(self, folder: Path) -> Simulator:
+        """Return one that keeps its evaluations' files, if it has any, in ``folder``."""
+        return self
+
     def run(self, ids: Ids, points: Array) -> Outcomes:
         """Evaluate a job, or only its first rows."""
         return self(ids, points) if self.vectorized else in_turn(self, ids, points)

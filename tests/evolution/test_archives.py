@@ -2,7 +2,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from pymoo.operators.crossover.dex import DEX
+from pymoo.operators.crossover.pcx import PCX
 from pymoo.operators.crossover.sbx import SBX as PeerSBX
 from pymoo.operators.mutation.pm import PM
 from scipy.spatial.distance import cdist
@@ -108,7 +108,7 @@ def test_social_learning_alone_spends_the_budget_even_with_no_filled_neighbour(m
     "method",
     [
         MONET(crossover=PeerSBX(eta=10), mutation=PM(eta=5)),
-        MTME(crossover=DEX(n_diffs=1, variant="bin", CR=0.9, F=0.5)),
+        MTME(crossover=PCX()),
         PTME(crossover=PeerSBX()),
         pmto.methods.MFEAII(crossover=PeerSBX(), mutation=PM()),
         pmto.methods.EMEBI(crossover=PeerSBX(), transfer_crossover=PeerSBX()),
@@ -121,7 +121,7 @@ def test_pymoos_operators_work_in_place_of_ours_and_repeatably(method):
     assert study.trials == run(method=method, budget=400).trials
     assert study.trials != run(method=method.name, budget=400).trials
     assert np.median(study.elites().to_arrays()[2]) < 0.02
-    with pytest.warns(pmto.PmtoWarning, match="your own crossover"):
+    with pytest.warns(pmto.PmtoWarning, match="your own .*crossover"):
         assert pmto.Study.open("s.pmto").n_evaluations == 400
 
 

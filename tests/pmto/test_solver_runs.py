@@ -279,7 +279,8 @@ def test_no_solver_loads_torch():
 
 def test_a_study_toml_sets_a_solvers_options_and_several_results():
     Path("sim.py").write_text(
-        "import json, sys\nx = float(sys.argv[1])\nprint(json.dumps({'a': x, 'b': 1 - x, 'c': 2 * x}))"
+        "import json, sys\nx = float(sys.argv[1])\n"
+        "print(json.dumps({'a': x, 'b': 1 - x, 'c': 2 * x}))"
     )
     Path("study.toml").write_text(
         'budget = 12\nmethod = "mo-mfea"\ntasks = 1\nobjective = ["a", "b"]\n'

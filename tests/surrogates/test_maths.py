@@ -4,6 +4,7 @@ import gpytorch
 import numpy as np
 import pytest
 import torch
+from gpytorch.distributions import MultivariateNormal
 from scipy.optimize import approx_fprime, minimize, rosen, rosen_der
 from scipy.stats import boxcox, multivariate_normal
 
@@ -133,8 +134,24 @@ def test_the_papers_gp_is_exact_past_800_rows():
     gp = RbfGP(inputs, costs[None]).fit(Schedule(2, 0.1), np.random.default_rng(0))
     covariance = gp.kernel.outputscale.item() * rbf(inputs * gp.rates, inputs * gp.rates)
     covariance += gp.likelihood.noise.item() * np.eye(801)
-    density = multivariate_normal(cov=covariance).logpdf(gp.targets[0].numpy())
-    assert gp.loss().item() == pytest.approx(-density - 400.5 * np.log(2 * np.pi))
+    mean = gp.targets[0].numpy() - gp.likelihood.noise.item() * np.linalg.solve(
+        covariance, gp.targets[0].numpy()
+    )
+    np.testing.assert_allclose(gp.moments(gp.inputs)[0][0], mean, atol=1e-8)
+
+
+def test_the_papers_gp_takes_the_steps_of_torchs_adam_on_gpytorchs_likelihood():
+    inputs, costs = sliding_bowl(40)
+    targets = np.array([costs, np.sin(9 * costs)])
+    ours = RbfGP(inputs, targets).fit(Schedule(15, 0.1), np.random.default_rng(0))
+    peer = RbfGP(inputs, targets)
+    optimiser = torch.optim.Adam(peer.parameters(), lr=0.1)
+    for _ in range(15):
+        optimiser.zero_grad()
+        prior = MultivariateNormal(0 * peer.targets, peer.kernel(peer.inputs))
+        (-peer.likelihood(prior).log_prob(peer.targets).sum()).backward()
+        optimiser.step()
+    np.testing.assert_allclose(ours.raw, peer.raw, atol=1e-7)
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -145,9 +162,12 @@ def test_other_tasks_never_raise_a_tasks_information_gain(seed):
     raw = rng.normal(size=6) + [-3, 0, -4, -4, -4, -4]
 
     def gain(known):
-        """Half the log determinant of I + K/σ², from the GP's own likelihood at zero targets."""
+        """Half the log determinant of I + K/σ², from the GP's own factor."""
         gp = RbfGP(known, np.zeros((1, len(known))), np.roll(raw, -1))
-        return (gp.loss() - len(known) / 2 * gp.likelihood.noise.log()).item()
+        return (
+            gp._factor(gp.inputs)[0].diagonal().log().sum()
+            - len(known) / 2 * gp.likelihood.noise.log()
+        ).item()
 
     alone, given_others = gain(inputs[:6]), gain(inputs) - gain(inputs[6:])
     assert 0 < given_others < alone

@@ -1,0 +1,160 @@
+"""Cognizant Multitasking in Multi-Objective Multifactorial Evolution (Bali et al.)"""
+
+from __future__ import annotations
+
+from functools import partial
+from itertools import combinations
+from typing import Any
+
+import moocore
+import numpy as np
+from scipy.stats import spearmanr, wilcoxon
+
+import pmto
+from paper_repro._protocol import Protocol, main, panels, rounded, shown, table
+
+POPULATION = 50
+GENERATIONS = {"mo-ci-hs": 100, "mo-ni-ls": 250, "mo-five": 250}
+METHODS: dict[str, Any] = {
+    "nsga-ii": "nsga-ii",
+    **{f"mo-mfea {rmp}": pmto.methods.MOMFEA(rmp=rmp) for rmp in (0.3, 0.6, 0.9)},
+    "mo-mfea-ii": "mo-mfea-ii",
+    "emea": "emea",
+    "spea2": "spea2",
+}
+PAPER_SIMILARITY = (0.970, 0.298, 0.778, 0.402, 0.299, 0.753, 0.391, 0.08, 0.130, 0.817)
+UAV_BUDGET, UAV_POPULATION, STRAIGHT_DISTANCE = 22_500_000, 20, 41.63285486
+UAV_SHARES = np.linspace(0.05, 1, 20)
+UAV_RUNS = {"nsga-ii": 1, "one fidelity": 1, "two fidelities": 2, "three fidelities": 3}
+
+
+def _final_igd(problem: pmto.MultiTask, study: pmto.Study) -> dict[str, Any]:
+    """The paper scores the last population, and not all that was ever evaluated."""
+    fronts = study.pareto(final_population=True)
+    figures = {
+        "final": rounded(
+            [moocore.igd(f.values, ref=problem[f.task].reference_front) for f in fronts]
+        )
+    }
+    rates = study.transfer().past_rates[:, 0, 1]
+    if len(rates) >= 10 and np.ptp(rates):
+        figures["rates"] = rounded([part.mean() for part in np.array_split(rates, 10)], 3)
+    return figures
+
+
+def set_runs(protocol: Protocol, name: str) -> pmto.Comparison:
+    problem = pmto.problems.get(name)
+    return protocol.compare(
+        f"mo-mfea-ii/{name}",
+        problem,
+        dict(list(METHODS.items())[: 5 if name == "mo-five" else None]),
+        budget=len(problem) * POPULATION * protocol.pick(12, GENERATIONS[name], GENERATIONS[name]),
+        seeds=protocol.pick(1, 30, 30),
+        measure=partial(_final_igd, problem),
+    )
+
+
+def _mark(values: np.ndarray, baseline: np.ndarray) -> str:
+    if len(values) < 6 or (values == baseline).all():
+        return ""
+    better = np.median(baseline - values) > 0
+    return " ≈" if wilcoxon(values, baseline).pvalue > 0.05 else " +" if better else " −"
+
+
+def sets(protocol: Protocol) -> str:
+    rows = []
+    for name in GENERATIONS:
+        result = set_runs(protocol, name)
+        final = {method: result.values(method, "final") for method in result.methods}
+        for index, task in enumerate(pmto.problems.get(name).names):
+            cells = {
+                m: shown(v[:, index].mean()) + _mark(v[:, index], final["nsga-ii"][:, index])
+                for m, v in final.items()
+            }
+            rows.append([name, task, *(cells.get(method, "") for method in METHODS)])
+    return (
+        f"## IGD\n\nThe final population's, as the mean over {len(final['nsga-ii'])} seed(s). Against "
+        "`nsga-ii`: + better, − worse, ≈ not significant (Wilcoxon signed-rank, 95 %, from six "
+        f"seeds on).\n\n{table(['Set', 'Task', *METHODS], rows)}"
+    )
+
+
+def transfer(protocol: Protocol) -> str:
+    rows = []
+    for name in ("mo-ci-hs", "mo-ni-ls"):
+        rates = set_runs(protocol, name).values("mo-mfea-ii", "rates").mean(axis=0)
+        rows.append([name, *rates, rates.mean()])
+    about = "MO-MFEA-II's rate between the two tasks, in each tenth of the run."
+    return f"## Learned transfer\n\n{about}\n\n{table(['Set', *range(1, 11), 'Mean'], rows)}"
+
+
+def similarity(protocol: Protocol) -> str:
+    problem, count = pmto.problems.get("mo-five"), protocol.pick(2000, 200_000, 10**6)
+    unit = np.random.default_rng(0).random((count, 10))
+    g = [task.function.distance(task.solution.from_unit(unit)) for task in problem]
+    pairs = list(combinations(range(5), 2))
+    ours = [f"{spearmanr(g[one], g[other]).statistic:.2f}" for one, other in pairs]
+    rows = [["Paper", *(f"{rs:.2f}" for rs in PAPER_SIMILARITY)], ["Ours", *ours]]
+    about = f"Spearman's correlation of two tasks' distance functions on {count:,} common points."
+    return f"## Similarity\n\n{about}\n\n{table(['Tasks', *(f'{a + 1}–{b + 1}' for a, b in pairs)], rows)}"
+
+
+def _uav_figures(budget: int, study: pmto.Study) -> dict[str, Any]:
+    """Cost is the hazard samples that were really taken, over all fidelities."""
+    trials = list(study.trials)
+    spent = np.cumsum([trial.outputs["samples"] for trial in trials])
+    counted = np.array([trial.task == "fine" and trial.feasible for trial in trials])
+    scaled = (study.trials.to_arrays()[2] - [0, STRAIGHT_DISTANCE]) / [0.5, STRAIGHT_DISTANCE / 4]
+    found = (
+        np.vstack([scaled[counted & (spent <= share * budget)], [1, 1]]) for share in UAV_SHARES
+    )
+    rates = study.transfer().past_rates[:, 0, 1:]
+    return {
+        "volumes": rounded([moocore.hypervolume(points, ref=[1, 1]) for points in found], 3),
+        "rates": rounded(rates.mean(axis=0), 3) if rates.size else [],
+    }
+
+
+def uav_runs(protocol: Protocol, run: str) -> pmto.Comparison:
+    kind = pmto.methods.NSGAII if run == "nsga-ii" else pmto.methods.MOMFEAII
+    budget = protocol.pick(UAV_BUDGET // 20, UAV_BUDGET, UAV_BUDGET)
+    return protocol.compare(
+        f"mo-mfea-ii/uav-{UAV_RUNS[run]}",
+        pmto.problems.get("uav", fidelities=UAV_RUNS[run]),
+        {run: kind(population=UAV_POPULATION)},
+        budget=round(1.05 * budget),  # A plan takes a little more or less than its declared cost.
+        seeds=protocol.pick(1, 10, 30),
+        measure=partial(_uav_figures, budget),
+    )
+
+
+def uav(protocol: Protocol) -> str:
+    (figure, [[ax]]), rows = panels(1, 1, (6, 3.8)), []
+    for run in UAV_RUNS:
+        result = uav_runs(protocol, run)
+        volumes = result.values(run, "volumes")
+        mean, error = volumes.mean(axis=0), volumes.std(axis=0) / np.sqrt(len(volumes))
+        ax.plot(100 * UAV_SHARES, mean, label=run)
+        ax.fill_between(100 * UAV_SHARES, mean - error, mean + error, alpha=0.15)
+        rates = ", ".join(map(shown, result.values(run, "rates").mean(axis=0)))
+        rows.append(
+            [
+                run,
+                *(f"{mean[step]:.3f}" for step in (4, 9, 14)),
+                f"{mean[-1]:.3f} ± {error[-1]:.3f}",
+                rates,
+            ]
+        )
+    ax.set(xlabel="Share of the cost budget, %", ylabel="Hypervolume of the fine task")
+    ax.legend()
+    return (
+        f"## The UAV study\n\nA synthetic stand-in for the paper's data. The fine task's mean "
+        f"hypervolume over {len(volumes)} seed(s), by the share of the cost, with the standard "
+        "error. All but the first row are `mo-mfea-ii`.\n\n"
+        + table(["Run", "25 %", "50 %", "75 %", "100 %", "Transfer rates to fine"], rows)
+        + f"\n{protocol.picture('uav', figure)}"
+    )
+
+
+if __name__ == "__main__":
+    main("mo_mfea_ii", __doc__, [sets, transfer, similarity, uav], full_hours=1)

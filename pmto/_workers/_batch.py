@@ -1,0 +1,39 @@
+"""Evaluations that belong to no study."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterator
+from contextlib import closing
+from queue import SimpleQueue
+from typing import Any
+
+import numpy as np
+
+from pmto._history import Ids
+from pmto._workers._backends import Workers
+from pmto._workers._simulator import Simulator
+from pmto.problems._goal import Outcomes
+from pmto.problems._parameters import Array
+
+
+def as_finished(
+    simulator: Simulator, workers: Workers, points: Array
+) -> Iterator[tuple[Ids, Outcomes]]:
+    """Yield rows of ``points`` with their results, as these arrive."""
+    rows = np.arange(len(points))
+    jobs = deque([rows] if workers.takes_batches(simulator) else rows[:, None])
+    running: dict[Any, Ids] = {}
+    finished: SimpleQueue[Any] = SimpleQueue()
+    with closing(workers.open(simulator)) as backend:
+        backend.check()
+        while jobs or running:
+            while jobs and len(running) < backend.slots():
+                ids = jobs.popleft()
+                running[future := backend.submit(ids, points[ids])] = ids
+                future.add_done_callback(finished.put)
+            ids = running.pop(future := finished.get())
+            if (outcomes := backend.outcomes(future, len(ids))) is None:
+                jobs.append(ids)
+            else:
+                yield ids, outcomes
