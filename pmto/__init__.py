@@ -8,8 +8,9 @@ from pmto import evolution, methods, problems
 from pmto._comparison._compare import compare
 from pmto._comparison._result import Comparison
 from pmto._errors import PmtoWarning, SimulatorError, StorageError
+from pmto._minimax import minimax
 from pmto._optimize import optimize
-from pmto._results import Convergence, Front, Transfer
+from pmto._results import Convergence, Front, RobustDesign, Transfer
 from pmto._study import Study
 from pmto._task_model import Estimate, TaskModel
 from pmto._trial import Trial
@@ -26,6 +27,7 @@ __all__ = [
     "PmtoWarning",
     "Problem",
     "Real",
+    "RobustDesign",
     "SimulatorError",
     "StorageError",
     "Study",
@@ -37,6 +39,7 @@ __all__ = [
     "compare",
     "evolution",
     "methods",
+    "minimax",
     "optimize",
     "problems",
 ]

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from numbers import Number
 from typing import Any
 
@@ -12,6 +12,7 @@ import numpy as np
 
 from pmto.problems._checks import whole_number
 from pmto.problems._goal import Goal
+from pmto.problems._known import Known, KnownConstraints, Mask
 from pmto.problems._parameters import Array
 from pmto.problems._space import Space
 
@@ -27,6 +28,7 @@ class Definition:
     goal: Goal
     seed: int = 0
     tasks: int | Array | None = None
+    known: Known | None = field(default=None, kw_only=True)
 
     @property
     def width(self) -> int:
@@ -52,6 +54,29 @@ class Definition:
     @cached_property
     def constrained(self) -> bool:
         return any(goal.limits for goal in self.goals)
+
+    @property
+    def has_tradeoffs(self) -> bool:
+        return self.n_objectives > 1 or self.constrained or self.known is not None
+
+    @property
+    def fences(self) -> list[Callable[[Array], Array]]:
+        """The known constraints as functions of features, at most 0 where they hold."""
+        if (known := self.known) is None:
+            return []
+
+        def excess(rule: int, features: Array) -> Array:
+            x, task = np.split(features, [self.solution.n_features], axis=1)
+            return known.excess(self.solution.from_features(x), self.task.from_features(task), rule)
+
+        return [partial(excess, rule) for rule in range(len(known.rules))]
+
+    def repaired(self, points: Array) -> tuple[Array, Mask]:
+        """Move solutions within the known constraints; mark the rows for which that worked."""
+        if self.known is None:
+            return points, np.ones(len(points), dtype=bool)
+        x, allowed = self.known.repaired(*self.split(points))
+        return np.hstack([x, self.split(points)[1]]), allowed
 
     def goal_at(self, point: Array) -> Goal:
         return self.goal
@@ -98,7 +123,9 @@ class Definition:
 
     def facts(self) -> dict[str, Any]:
         """What a study file must agree on to be resumed."""
-        return {"solution space": self.solution, "task space": self.task, "goal": self.goal}
+        spaces = {"solution space": self.solution, "task space": self.task}
+        known = {"set of known constraints": str(self.known)} if self.known else {}
+        return spaces | {"goal": self.goal} | known
 
     @property
     def middle(self) -> Array:
@@ -137,24 +164,42 @@ class Definition:
             raise ValueError("tasks is empty; give at least one task, or leave it out")
         return replace(self, tasks=distinct_rows(codes))
 
+    def with_known(self, given: KnownConstraints | None) -> Definition:
+        """Refuse known constraints that seem to allow nothing, for a listed task or for any."""
+        if (known := Known.declare(given, self.solution, self.task)) is None:
+            return self
+        rng, listed = np.random.default_rng(0), isinstance(self.tasks, np.ndarray)
+        tasks: Any = self.tasks if listed else self.task.from_unit(rng.random((32, len(self.task))))
+        x = self.solution.from_unit(rng.random((len(tasks), len(self.solution))))
+        allowed = known.repaired(x, tasks)[1]
+        if not (allowed.all() if listed else allowed.any()):
+            which = self.task.by_name(tasks[allowed.argmin()]) if listed else "any task"
+            raise ValueError(
+                f"no solution that meets the known constraints ({known}) was found for {which}"
+            )
+        return replace(self, known=known)
+
     def to_json(self) -> dict[str, Any]:
         return {
             "solution": self.solution.to_json(),
             "task": self.task.to_json(),
             **self.goal.to_json(),
+            "known": self.known.to_json() if self.known else [],
             "seed": self.seed,
             "tasks": np.asarray(self.tasks).tolist(),
         }
 
     @classmethod
     def from_json(cls, data: Mapping[str, Any]) -> Definition:
-        tasks = data["tasks"]
+        tasks, rules = data["tasks"], tuple(data.get("known", ()))
+        solution, task = (Space.from_json(data[role], role) for role in ("solution", "task"))
         return cls(
-            Space.from_json(data["solution"], "solution"),
-            Space.from_json(data["task"], "task"),
+            solution,
+            task,
             Goal.from_json(data),
             data["seed"],
             np.array(tasks, dtype=np.float64) if isinstance(tasks, list) else tasks,
+            known=Known(rules, solution, task) if rules else None,
         )
 
 

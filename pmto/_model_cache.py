@@ -10,6 +10,7 @@ from typing import Any
 from pmto._errors import StorageError
 from pmto._store import Store
 from pmto._task_model import TaskModel
+from pmto.problems._known import Known
 
 
 class ModelCache:
@@ -19,6 +20,11 @@ class ModelCache:
         # A user's own model is not in the key, so what it fitted stays out of the file.
         self._store, self._method = None if method["unsaved"] else store, method
         self._latest: dict[int, TaskModel] = {}
+
+    def hold_for(self, known: Known) -> None:
+        """Nor is a known constraint that is a function."""
+        if None in known.to_json():
+            self._store = None
 
     def _key(self, n_results: int) -> bytes:
         return json.dumps({"n_results": n_results, "method": self._method}).encode()

@@ -12,6 +12,7 @@ from pmto._study import Study
 from pmto.methods._registry import MethodLike
 from pmto.problems._checks import whole_number
 from pmto.problems._goal import Constraints
+from pmto.problems._known import KnownConstraints
 from pmto.problems._multitask import MultiTask
 from pmto.problems._problem import Problem
 from pmto.problems._pymoo import is_pymoo
@@ -27,6 +28,7 @@ def optimize(
     direction: str | Sequence[str] | None = None,
     objective: str | Sequence[str] | None = None,
     constraints: Constraints | None = None,
+    known_constraints: KnownConstraints | None = None,
     vectorized: bool | None = None,
     method: MethodLike = "auto",
     seed: int | None = None,
@@ -39,8 +41,9 @@ def optimize(
 ) -> Study:
     """Evaluate ``function(x, task)`` until the study holds ``budget`` results, and return it.
 
-    ``solution``, ``task``, ``direction``, ``objective``, ``constraints`` and ``vectorized`` are
-    as for ``Problem``, and go with a function. With ``path``, each result is on disk as it
+    ``solution``, ``task``, ``direction``, ``objective``, ``vectorized`` and both kinds of
+    constraints are as for ``Problem``, and go with a function.
+    With ``path``, each result is on disk as it
     arrives, or for quick evolutionary runs within half a second, and the same call resumes.
     ``tasks`` is a count or a list of fixed tasks. The tasks of a ``MultiTask`` each take their
     ``cost`` from the budget.
@@ -67,9 +70,10 @@ def optimize(
         "direction": direction,
         "objective": objective,
         "constraints": constraints,
+        "known_constraints": known_constraints,
         "vectorized": vectorized,
     }
-    problem = _as_problem(function_or_problem, {k: v for k, v in options.items() if v is not None})
+    problem = as_problem(function_or_problem, options)
     budget = whole_number("budget", budget)
     progress = shows_progress(progress)
     where = Workers(workers, executor, timeout)
@@ -97,13 +101,15 @@ def study_options(problem: Problem | MultiTask, tasks: Any) -> dict[str, Any]:
         if tasks is not None:
             raise ValueError("a MultiTask is its own list of tasks, so tasks= does not apply")
         return {"tasks": problem}
-    spaces = {"solution": problem.solution, "task": problem.task}
+    spaces: dict[str, Any] = {"solution": problem.solution, "task": problem.task}
+    spaces["known_constraints"] = problem._known and problem._known.rules
     return (
         spaces | problem._goal.as_options() | {"tasks": problem._tasks if tasks is None else tasks}
     )
 
 
-def _as_problem(given: Any, options: dict[str, Any]) -> Problem | MultiTask:
+def as_problem(given: Any, options: dict[str, Any]) -> Problem | MultiTask:
+    options = {name: option for name, option in options.items() if option is not None}
     given = MultiTask([given]) if is_pymoo(given) else given
     if isinstance(given, Problem | MultiTask):
         if options:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -58,6 +58,19 @@ class Transfer:
     successes: np.ndarray
     evaluations: np.ndarray
     past_rates: Array
+
+
+@dataclass(frozen=True, eq=False)
+class RobustDesign:
+    """The design with the best worst case, that worst ``disturbance``, and the ``value`` there.
+
+    The default method estimates the value with its surrogate. The others report a result.
+    """
+
+    design: Any
+    disturbance: Any
+    value: float
+    study: Any = field(repr=False)
 
 
 def best_rows(keys: Keys, scores: Array) -> Ids:

@@ -6,6 +6,7 @@ import json
 import secrets
 from collections.abc import Sequence
 from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,15 +18,17 @@ from pmto._files import PathLike
 from pmto._history import OK, PENDING, Event, Ids
 from pmto._ledger import Ledger, Plan, interrupt_held
 from pmto._model_cache import ModelCache
-from pmto._results import Convergence, Elites, Front, Transfer, convergence, front_of
+from pmto._results import Convergence, Elites, Front, RobustDesign, Transfer, convergence, front_of
 from pmto._store import Store
 from pmto._task_model import TaskModel, trained_range
 from pmto._task_set import TaskSet, read_definition
 from pmto._trial import Trial, Trials
 from pmto.methods._base import Method, Request, Stream
+from pmto.methods._minimax import RobustMethod
 from pmto.methods._registry import MethodLike, describe, meant_by, resolve, revive
 from pmto.problems._checks import whole_number
 from pmto.problems._goal import Constraints, Goal, Outcomes
+from pmto.problems._known import KnownConstraints
 from pmto.problems._multitask import MultiTask
 from pmto.problems._parameters import Array
 from pmto.problems._space import Space, SpaceLike
@@ -58,11 +61,12 @@ class Study:
         tasks: Any = None,
         objective: str | Sequence[str] | None = None,
         constraints: Constraints | None = None,
+        known_constraints: KnownConstraints | None = None,
         budget: int | None = None,
     ) -> None:
         goal = Goal.declare(direction, objective, constraints)
         number = secrets.randbits(63) if seed is None else whole_number("seed", seed, 0)
-        definition = _declare(solution, task, goal, number, tasks)
+        definition = _declare(solution, task, goal, number, tasks, known_constraints)
         method = meant_by(method, definition)
         chosen = resolve(method)
         budget = None if budget is None else whole_number("budget", budget)
@@ -81,6 +85,9 @@ class Study:
             else:
                 chosen._check_new(read_definition(header), header["budget"])
         self._start(header, store, chosen)
+        if definition.known:  # The file lacks those that are functions.
+            self._definition = replace(self._definition, known=definition.known)
+            self._models.hold_for(definition.known)
 
     @classmethod
     def open(cls, path: PathLike) -> Study:
@@ -241,6 +248,22 @@ class Study:
             self._models.put(count, model)
         return model
 
+    def robust_design(self) -> RobustDesign:
+        """Return the design with the best worst case so far, in a study of ``pmto.minimax``."""
+        if not isinstance(self._method, RobustMethod):
+            raise ValueError(f"this study ran {self._method.name}, not pmto.minimax")
+        definition, request = self._definition, self._request(Stream.MODEL)[0]
+        if not request.evaluations.ok.any():
+            raise ValueError("a robust design needs at least one successful evaluation")
+        point, cost = self._method._verdict(request)
+        design, disturbance = definition.split(point)
+        shown = definition.solution.point(design), definition.task.point(disturbance)
+        return RobustDesign(*shown, float(cost * definition.goal.signs[0]), self)
+
+    @property
+    def _has_task_model(self) -> bool:
+        return not (isinstance(self._definition, TaskSet) or isinstance(self._method, RobustMethod))
+
     def __repr__(self) -> str:
         with self._ledger.reading() as history:
             return (
@@ -326,7 +349,8 @@ class Study:
         while True:
             plan, n_plans = self._plan(count, task)
             if len(plan.points) < count:
-                self._say_once("Every solution has been tried for this task.")
+                allowed = " that the known constraints allow" if self._definition.known else ""
+                self._say_once(f"Every solution{allowed} has been tried for this task.")
             with ledger.writing() as change:
                 if ledger.cursor.n_plans != n_plans:
                     continue
@@ -361,15 +385,15 @@ class Study:
                 change.events.append(Event(*replicates, outcomes.select(clash)))
 
 
-def _declare(solution: Any, task: Any, goal: Goal, seed: int, tasks: Any) -> Definition:
+def _declare(solution: Any, task: Any, goal: Goal, seed: int, tasks: Any, known: Any) -> Definition:
     if isinstance(tasks, MultiTask):
-        if solution is not None or task is not None or goal != Goal.declare("minimize"):
+        if solution is not None or task is not None or known or goal != Goal.declare("minimize"):
             raise ValueError("the tasks of a MultiTask have their own spaces and goals")
         return TaskSet.of(tasks._members, tasks.label, seed)
     if solution is None or task is None:
         raise TypeError("a study needs solution= and task=, or a MultiTask as tasks=")
     spaces = Space.declare(solution, "solution"), Space.declare(task, "task")
-    return Definition(*spaces, goal, seed).with_tasks(tasks)
+    return Definition(*spaces, goal, seed).with_tasks(tasks).with_known(known)
 
 
 def _read_header(store: Store) -> dict[str, Any]:
@@ -390,9 +414,9 @@ def _check_same(
     name: str, header: dict[str, Any], given: Definition, method: Method, seeded: bool
 ) -> None:
     stored = read_definition(header)
-    facts = stored.facts()
+    facts, wanted = stored.facts(), given.facts()
     pairs: dict[str, tuple[Any, Any]] = {
-        **{what: (facts.get(what), fact) for what, fact in given.facts().items()},
+        **{what: (facts.get(what), wanted.get(what)) for what in wanted | facts},
         "method": (header["method"]["name"], method.name),
         "seed": (stored.seed, given.seed if seeded else stored.seed),
     }

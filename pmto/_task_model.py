@@ -18,11 +18,13 @@ from pmto._errors import warn
 from pmto._files import Arrays, PathLike, is_database, pack, replacing, unpack
 from pmto._results import Front
 from pmto.problems._checks import one_of, positive_number
+from pmto.problems._known import ABSENT, Known, KnownConstraints
 from pmto.problems._parameters import Array, Choice
 from pmto.problems._space import Space
 from pmto.surrogates._answers import AnyAnswers, read_answers
 
 FORMAT_NAME, FORMAT_VERSION = "pmto task model", 2
+LIKELY = 0.5
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
 
 
@@ -33,6 +35,8 @@ class Estimate:
     ``value`` is what the simulator is expected to return for ``x``, and ``low`` and ``high``
     are a rough 90 % interval. Neither holds for a task ``outside`` the trained range.
     With several objectives, those three have a last axis with an entry for each.
+    ``feasible`` is the probability that ``x`` meets the constraints; an evolutionary method's
+    model cannot tell, and gives NaN. Below one half, the task seems to have ``no_solution``.
     """
 
     x: Any
@@ -40,6 +44,8 @@ class Estimate:
     low: Any
     high: Any
     outside: Any
+    feasible: Any = 1.0
+    no_solution: Any = False
 
 
 class TaskModel:
@@ -67,31 +73,33 @@ class TaskModel:
         With several objectives, ``weights`` say how much each matters, as a list or by name;
         by default equally. They apply to the task's own front, scaled to 0–1.
         """
-        answers = self._preferring(weights)
         codes, form = self.task.read(task, bounded=False)
-        if (outside := self._outside(codes)).any():
-            warn(self._outside_message(codes, outside))
-        return _in_form(self.solution, self._solve(codes, answers), form, task)
+        x = self._answer(codes, self._weights(weights, len(codes)))
+        self._warn(codes, x)
+        return _in_form(self.solution, x, form, task)
 
     def front(self, task: Any) -> Front:
-        """Return one task's predicted Pareto set, with the values that are expected of it."""
-        codes = self.task.read(task, bounded=False)[0]
+        """Return one task's predicted Pareto set, with the values that are expected of it.
+
+        Solutions that are unlikely to be feasible are left out.
+        """
+        codes, weights = self.task.read(task, bounded=False)[0], self._answers.preferences
         if len(codes) != 1:
             raise ValueError(f"front takes one task, but got {len(codes)}")
-        if (outside := self._outside(codes)).any():
-            warn(self._outside_message(codes, outside))
-        each = [self._estimate(codes, weights) for weights in self._answers.preferences]
-        x, rows = np.unique(np.vstack([x for x, _ in each]), axis=0, return_index=True)
-        values = np.vstack([numbers["value"] for _, numbers in each])[rows]
+        x, numbers = self._estimate(codes.repeat(len(weights), axis=0), weights)
+        self._warn(codes, x[[numbers["no_solution"].argmin()]])
+        rows = np.unique(x, axis=0, return_index=True)[1]
+        rows = rows[~numbers["no_solution"][rows]]
+        values = numbers["value"].reshape(len(x), -1)[rows]
         costs = values * self._definition.goal.signs
         beaten = ((costs[:, None] >= costs).all(2) & (costs[:, None] > costs).any(2)).any(1)
         kept = np.flatnonzero(~beaten)[values[~beaten, 0].argsort()]
-        return Front(self.task.point(codes[0]), self.solution.batch(x[kept]), values[kept])
+        return Front(self.task.point(codes[0]), self.solution.batch(x[rows[kept]]), values[kept])
 
     def estimate(self, task: Any, *, weights: Any = None) -> Estimate:
         """Return ``predict``'s answer with its expected value and a 90 % interval."""
         codes, form = self.task.read(task, bounded=False)
-        x, numbers = self._estimate(codes, weights)
+        x, numbers = self._estimate(codes, self._weights(weights, len(codes)))
         if form in ("dict", "row"):
             numbers = {name: c.item() if c.ndim == 1 else c[0] for name, c in numbers.items()}
         return Estimate(_in_form(self.solution, x, form, task), **numbers)
@@ -102,15 +110,30 @@ class TaskModel:
             file.write(self._packed())
 
     @classmethod
-    def load(cls, path: PathLike) -> TaskModel:
-        """Read a model file. A damaged, foreign or newer one raises ``ValueError``."""
+    def load(
+        cls, path: PathLike, *, known_constraints: KnownConstraints | None = None
+    ) -> TaskModel:
+        """Read a model file. A damaged, foreign or newer one raises ``ValueError``.
+
+        A file holds no code, so ``known_constraints`` that were functions must be given again.
+        """
         path = Path(path).expanduser()
         if not path.is_file():
             raise FileNotFoundError(f"there is no model file {path}")
         if is_database(path):
             raise ValueError(f"{path} is a study file. Use Study.open(path).task_model().")
         with path.open("rb") as file:
-            return cls._unpacked(file, str(path))
+            model = cls._unpacked(file, str(path))
+        stored, given = (
+            model._definition.known,
+            Known.declare(known_constraints, model.solution, model.task),
+        )
+        if stored and not given and None in stored.rules:
+            raise ValueError(f"{path}: {ABSENT}")
+        if given and str(given) != str(stored):
+            raise ValueError(f"{path} has other known constraints: {stored or 'none'}")
+        model._definition = replace(model._definition, known=given or stored)
+        return model
 
     def _packed(self) -> bytes:
         header = {"format": FORMAT_NAME, "version": FORMAT_VERSION} | self._definition.to_json()
@@ -126,7 +149,8 @@ class TaskModel:
             if not all(np.isfinite(a).all() for a in arrays.values()):
                 raise ValueError("it holds numbers that are not finite")
             model._outside(model.task.code_bounds)  # Arrays that do not fit together show here.
-            model._solve(model.task.code_bounds[:1], model._answers)
+            corner = model._task_features(model.task.code_bounds[:1])
+            model._answers.solutions(corner, model.solution, model._weights(None, 1), ())
         except (KeyError, TypeError, IndexError, AttributeError, ValueError) as error:
             raise ValueError(f"the model file {path} is damaged: {error!r}") from error
         return model
@@ -137,7 +161,7 @@ class TaskModel:
     def _task_features(self, codes: Array) -> Array:
         return self.task.to_features(np.clip(codes, *self.task.code_bounds))
 
-    def _preferring(self, weights: Any) -> AnyAnswers:
+    def _weights(self, weights: Any, count: int) -> Array:
         goal = self._definition.goal
         if isinstance(weights, Mapping):
             known = [one_of("a weight's name", name, goal.names) for name in weights]
@@ -149,19 +173,58 @@ class TaskModel:
                 f"weights needs a number for each of the {len(goal)} objective(s), not all 0, "
                 f"but got {weights!r}"
             )
-        return self._answers.preferring(numbers / numbers.sum())
+        return np.tile(numbers / numbers.sum(), (count, 1))
 
-    def _solve(self, codes: Array, answers: AnyAnswers) -> Array:
-        features = answers.solutions(self._task_features(codes), self.solution)
-        return self.solution.from_features(features)
+    def _solve(self, codes: Array, weights: Array) -> tuple[Array, NDArray[np.bool_]]:
+        """Return the answers, and whether each meets the known constraints."""
+        definition, tasks = self._definition, self._task_features(codes)
+        features = self._answers.solutions(tasks, self.solution, weights, definition.fences)
+        points, allowed = definition.repaired(
+            np.hstack([self.solution.from_features(features), codes])
+        )
+        return definition.split(points)[0], allowed
 
-    def _estimate(self, codes: Array, weights: Any = None) -> tuple[Array, dict[str, Any]]:
-        answers, signs = self._preferring(weights), self._definition.goal.signs
-        x = self._solve(codes, answers)
-        values = answers.intervals(self.solution.to_features(x), self._task_features(codes))
+    def _answer(self, codes: Array, weights: Array) -> Array:
+        x, allowed = self._solve(codes, weights)
+        if not allowed.all():
+            raise ValueError(
+                f"no solution that meets the known constraints ({self._definition.known}) "
+                f"was found for the task {self.task.by_name(codes[allowed.argmin()])}"
+            )
+        return x
+
+    def _estimate(self, codes: Array, weights: Array) -> tuple[Array, dict[str, Any]]:
+        x = self._answer(codes, weights)
+        return x, self._expected(x, codes, weights)
+
+    def _expected(self, x: Array, codes: Array, weights: Array) -> dict[str, Any]:
+        features, signs = self.solution.to_features(x), self._definition.goal.signs
+        values = self._answers.intervals(features, self._task_features(codes), weights)
         values = values[:, 0] * signs[0] if len(signs) == 1 else values * signs[:, None]
-        ends = {"low": values[..., 1:].min(axis=-1), "high": values[..., 1:].max(axis=-1)}
-        return x, {"value": values[..., 0]} | ends | {"outside": self._outside(codes)}
+        feasible = self._feasible(x, codes)
+        return {
+            "value": values[..., 0],
+            "low": values[..., 1:].min(axis=-1),
+            "high": values[..., 1:].max(axis=-1),
+            "outside": self._outside(codes),
+            "feasible": feasible,
+            "no_solution": feasible < LIKELY,
+        }
+
+    def _feasible(self, x: Array, codes: Array) -> Array:
+        if not self._definition.constrained:
+            return np.ones(len(x))
+        return self._answers.feasibility(self.solution.to_features(x), self._task_features(codes))
+
+    def _warn(self, codes: Array, x: Array) -> None:
+        if (outside := self._outside(codes)).any():
+            warn(self._outside_message(codes, outside))
+        if (hopeless := self._feasible(x, codes) < LIKELY).any():
+            others = f", and {hopeless.sum() - 1} more" if hopeless.sum() > 1 else ""
+            warn(
+                f"There seems to be no feasible solution for {self.task.by_name(codes[hopeless][0])}"
+                f"{others}. The answer is the one that comes nearest."
+            )
 
     def _outside(self, codes: Array) -> NDArray[np.bool_]:
         features, (low, high) = self._task_features(codes), self._trained_range

@@ -9,14 +9,17 @@ from typing import Any, NamedTuple
 
 from pmto.problems._archery import archery
 from pmto.problems._arm import arm_3, arm_10
+from pmto.problems._beam import beam
 from pmto.problems._cartpole import cartpole
 from pmto.problems._competitions import CEC17, WCCI20, cec17, planar_arm, ten_task, wcci20
 from pmto.problems._crane import crane_1, crane_2
 from pmto.problems._fronts import LAYOUTS, SETS, rotated, unrotated
 from pmto.problems._hexapod import hexapod
+from pmto.problems._moving_fronts import moving_front
 from pmto.problems._multitask import MultiTask
 from pmto.problems._names import suggest
 from pmto.problems._problem import Problem
+from pmto.problems._robust import ROBUST
 from pmto.problems._synthetic import BOWLS, PUBLISHED_GRIEWANK, branin, hartmann, moved_bowl
 from pmto.problems._uav import uav
 
@@ -45,6 +48,10 @@ FAMILIES: dict[str, Family] = {
     "crane-2-published": Family(partial(crane_2, True), _PUBLISHED),
     "hartmann": Family(hartmann, "Hartmann-6 with two inputs as the task; nothing slides"),
     "branin": Family(branin, "Branin whose best basin changes with the task"),
+    "beam": Family(beam, "The lightest beam within stress and deflection, over loads and spans"),
+    "moving-convex": Family(partial(moving_front, False), "Two objectives with a convex front"),
+    "moving-concave": Family(partial(moving_front, True), "Two objectives with a concave front"),
+    **{name: Family(build, f"Robust design: {about}") for name, (build, about) in ROBUST.items()},
     "arm-10": Family(arm_10, "Joint angles of a ten-link arm, over its joint range and length"),
     "archery": Family(archery, "Aim of an arrow, over distance and wind; mostly a miss"),
     "cartpole": Family(cartpole, "A network that balances a pole, over its mass and length"),

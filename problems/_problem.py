@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pmto.problems._goal import Constraints, Goal, Outcomes
+from pmto.problems._known import Known, KnownConstraints
 from pmto.problems._parameters import Array
 from pmto.problems._space import Space, SpaceLike
 
@@ -19,7 +20,9 @@ class Problem:
     and the function then gets dicts; or a list of the same, and it gets arrays. With
     ``vectorized=True`` it gets a dict of columns, or rows, and returns one result a row.
     ``objective`` names the output to optimise when the function returns a dict, and
-    ``constraints`` bounds others: ``{"stress": (None, 250)}``.
+    ``constraints`` bounds others: ``{"stress": (None, 250)}``. ``known_constraints`` are cheap
+    conditions that no trial or answer may break: text such as ``"height <= 5 * width"``, or
+    functions of ``(x, task)`` that return True, or a number of at most 0, where they hold.
 
     >>> problem = Problem(lambda x, task: x["a"] * task["b"],
     ...                   solution={"a": (0, 1)}, task={"b": (0, 10)})
@@ -37,6 +40,7 @@ class Problem:
         vectorized: bool = False,
         objective: str | Sequence[str] | None = None,
         constraints: Constraints | None = None,
+        known_constraints: KnownConstraints | None = None,
     ) -> None:
         if not callable(function):
             raise TypeError(f"function must be callable as function(x, task), but is {function!r}")
@@ -45,6 +49,8 @@ class Problem:
         self.task = Space.declare(task, "task")
         self.vectorized = bool(vectorized)
         self._goal = Goal.declare(direction, objective, constraints)
+        self._known = Known.declare(known_constraints, self.solution, self.task)
+        self._robust = False  # Whether a built-in problem's tasks are disturbances.
         self._tasks: Array | None = None  # The fixed tasks of a benchmark that has its own.
 
     @property

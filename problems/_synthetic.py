@@ -17,7 +17,7 @@ def stack(columns: Columns) -> Array:
     return np.stack(list(columns.values()), axis=-1)
 
 
-def _unit_cube(prefix: str, size: int) -> dict[str, tuple[float, float]]:
+def unit_cube(prefix: str, size: int) -> dict[str, tuple[float, float]]:
     return {f"{prefix}{index + 1}": (0.0, 1.0) for index in range(size)}
 
 
@@ -77,8 +77,8 @@ def moved_bowl(
     mixing[rows, rows % (n_task - 1) + 1] = rows / (n_solution - 1)
     return Problem(
         partial(_moved_bowl, bowl, path, mixing),
-        solution=_unit_cube("x", n_solution),
-        task=_unit_cube("t", n_task),
+        solution=unit_cube("x", n_solution),
+        task=unit_cube("t", n_task),
         vectorized=True,
     )
 
@@ -110,7 +110,7 @@ def _hartmann(x: Columns, task: Columns) -> Array:
 
 def hartmann() -> Problem:
     """Hartmann-6 with its first and fifth inputs as the task."""
-    return Problem(_hartmann, solution=_unit_cube("x", 4), task=_unit_cube("t", 2), vectorized=True)
+    return Problem(_hartmann, solution=unit_cube("x", 4), task=unit_cube("t", 2), vectorized=True)
 
 
 def _branin(x: Columns, task: Columns) -> Array:
@@ -122,4 +122,4 @@ def _branin(x: Columns, task: Columns) -> Array:
 
 def branin() -> Problem:
     """Branin with three coefficients as the task, tilted so that the best basin changes."""
-    return Problem(_branin, solution=_unit_cube("x", 2), task=_unit_cube("t", 3), vectorized=True)
+    return Problem(_branin, solution=unit_cube("x", 2), task=unit_cube("t", 3), vectorized=True)

@@ -2,62 +2,26 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from pmto.surrogates._arrays import flatten, prefixed, restore, under
 from pmto.surrogates._boundary import Boundary
-from pmto.surrogates._domain import Domain, climb, is_continuous, lowest, scored
+from pmto.surrogates._costs import CostModel
+from pmto.surrogates._domain import Domain, Score, climb, is_continuous, lowest, scored
 from pmto.surrogates._elites import EliteAnswers
 from pmto.surrogates._seeker import Mean, Seeker, carried
-from pmto.surrogates._surface import Centres, Surface, chunks, rowwise
-from pmto.surrogates._warp import Array, Warp
+from pmto.surrogates._surface import Centres, Surface, rowwise
+from pmto.surrogates._tradeoffs import TradeoffAnswers
+from pmto.surrogates._warp import Array
 
 NEAREST_ANCHORS = 4
 POLISH_STEPS = 12
 OTHER_BASIN = 0.1
-NORMAL_95 = 1.645
 TASKS_AT_ONCE = 2048
-
-
-@dataclass(frozen=True)
-class CostModel:
-    """The surrogate's mean and variance, and how its errors were seen to fall.
-
-    ``errors`` holds their median, 5 % and 95 % quantile in standard deviations. They were
-    seen at variances up to ``checked_variance``; what goes beyond that counts in full.
-    """
-
-    surface: Surface
-    warp: Warp
-    row_noise: Array
-    noise: float
-    errors: Array
-    checked_variance: float
-
-    @cached_property
-    def _whitener(self) -> Array:
-        # Rebuilt, since it would make the file many times larger.
-        basis = self.surface.basis
-        matrix = self.surface.kernel.covariance(basis, basis) + np.diag(self.row_noise)
-        values, vectors = np.linalg.eigh(matrix)
-        return vectors / np.sqrt(np.maximum(values, self.row_noise.min()))
-
-    def interval(self, inputs: Array) -> Array:
-        """Return columns: the expected cost, and the ends of its 90 % interval."""
-        surface = self.surface
-        mean, points = surface.linearise(inputs)
-        variance = surface.kernel.variance(points)
-        for rows in chunks(len(inputs), len(surface.basis) // 4):
-            cross = surface.kernel.covariance(points[rows].map(lambda a: a[:, None]), surface.basis)
-            variance[rows] -= np.square(rowwise(cross[:, 0], self._whitener)).sum(axis=1)
-        variance = np.maximum(variance, 0)[:, None] + self.noise
-        checked = np.minimum(variance, self.checked_variance)
-        unchecked = np.sqrt(variance - checked) * [0, -NORMAL_95, NORMAL_95]
-        return self.warp.invert(mean[:, None] + np.sqrt(checked) * self.errors + unchecked)
 
 
 @dataclass(frozen=True)
@@ -93,6 +57,9 @@ class PerVariable:
     means: Array
 
     def answer(self, tasks: Array, seeker: Seeker, surface: Surface) -> Array:
+        return self(tasks)
+
+    def __call__(self, tasks: Array) -> Array:
         columns = [
             rowwise(Centres(self.tasks * rates).rbf(tasks * rates), weights[:, None])
             for rates, weights in zip(self.rates, self.weights, strict=True)
@@ -109,8 +76,17 @@ class Answers:
     costs: CostModel
     boundary: Boundary | None
 
-    def solutions(self, tasks: Array, domain: Domain) -> Array:
-        """Return solution features for rows of task features."""
+    def solutions(
+        self,
+        tasks: Array,
+        domain: Domain,
+        weights: Array | None = None,
+        known: Sequence[Score] = (),
+    ) -> Array:
+        """Return solution features for rows of task features, and of the objectives' weights.
+
+        ``known`` constraints are a hint: the caller still repairs what breaks them.
+        """
         seeker = Seeker(Mean(self.costs.surface), domain, self.boundary)
         x = np.empty((len(tasks), domain.n_features))
         for start in range(0, len(tasks), TASKS_AT_ONCE):
@@ -124,10 +100,10 @@ class Answers:
     def preferences(self) -> Array:
         return np.ones((1, 1))
 
-    def preferring(self, weights: Array) -> Answers:
-        return self
+    def feasibility(self, x: Array, tasks: Array) -> Array:
+        return np.ones(len(x))
 
-    def intervals(self, x: Array, tasks: Array) -> Array:
+    def intervals(self, x: Array, tasks: Array, weights: Array) -> Array:
         """Return (tasks, objectives, 3): the expected cost, and the ends of its interval."""
         return self.costs.interval(np.hstack([x, tasks]))[:, None]
 
@@ -144,8 +120,10 @@ class Answers:
         return cls(rule, costs, restore(Boundary, edge) if edge else None)
 
 
-AnyAnswers = Answers | EliteAnswers
+AnyAnswers = Answers | EliteAnswers | TradeoffAnswers
 
 
 def read_answers(arrays: dict[str, Any]) -> AnyAnswers:
+    if under("landmarks", arrays):
+        return TradeoffAnswers.from_arrays(arrays)
     return (EliteAnswers if under("elites", arrays) else Answers).from_arrays(arrays)

@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from pmto.surrogates._answers import Anchors, Answers, CostModel, PerVariable
+from pmto.surrogates._answers import Anchors, Answers, PerVariable
 from pmto.surrogates._boundary import Boundary
+from pmto.surrogates._costs import CostModel
 from pmto.surrogates._domain import Domain, lowest, scored
 from pmto.surrogates._fit import Fit
 from pmto.surrogates._posterior import basis_rows
@@ -25,23 +26,33 @@ def finished(
     rule: Anchors | PerVariable, fit: Fit, domain: Domain, boundary: Boundary | None
 ) -> Answers:
     """Join a rule with the surrogate, and calibrate the interval on rows near its answers."""
-    posterior = fit.posterior
-    row_noise = posterior.noise[posterior.rows]
-    costs = CostModel(posterior.surface, fit.warp, row_noise, fit.noise, UNINFORMED_ERRORS, np.inf)
-    answers = Answers(rule, costs, boundary)
+    posterior, answers = fit.posterior, Answers(rule, _cost_model(fit, UNINFORMED_ERRORS), boundary)
     near = _NearRows.of(answers, fit, domain)
 
     points = posterior.surface.linearise(near.answered)[1]
     variances = posterior.variance(points) + fit.noise
-    seen = np.quantile(fit.left_out()[near.rows, 0], [0.5, 0.05, 0.95], method="weibull")
+    seen = _errors_seen(fit, near.rows)
     # An answer that the mean puts below all nearby rows is an extrapolation, chosen where the
     # mean is lowest, so it tends to disappoint.
     reach = max(float(np.median(near.rises) / np.sqrt(np.median(variances))), 0)
     seen += [min(0.8 * reach, 1.2), -0.3 * min(reach, 10), min(2 * reach, 3)]
-    trust = 1 / (1 + (20 / len(fit.costs)) ** 3)
+    return replace(answers, costs=_cost_model(fit, seen, float(np.quantile(variances, 0.95))))
+
+
+def recently_calibrated(fit: Fit) -> CostModel:
+    """Calibrate on the later half of the rows, which a search has put near the answers."""
+    return _cost_model(fit, _errors_seen(fit, np.arange(len(fit.costs) // 2, len(fit.costs))))
+
+
+def _errors_seen(fit: Fit, rows: Rows) -> Array:
+    return np.quantile(fit.left_out()[rows, 0], [0.5, 0.05, 0.95], method="weibull")
+
+
+def _cost_model(fit: Fit, seen: Array, checked: float = np.finfo(np.float64).max) -> CostModel:
+    posterior, trust = fit.posterior, 1 / (1 + (20 / len(fit.costs)) ** 3)
     errors = UNINFORMED_ERRORS + trust * (seen - UNINFORMED_ERRORS)
-    checked = float(np.quantile(variances, 0.95))
-    return replace(answers, costs=replace(costs, errors=errors, checked_variance=checked))
+    row_noise = posterior.noise[posterior.rows]
+    return CostModel(posterior.surface, fit.warp, row_noise, fit.noise, errors, checked)
 
 
 @dataclass(frozen=True)

@@ -6,13 +6,14 @@ answer starts from one elite, and follows its neighbours only as far as they agr
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from pmto.surrogates._arrays import flatten, prefixed, restore, under
-from pmto.surrogates._domain import Domain
+from pmto.surrogates._domain import Domain, Score
 from pmto.surrogates._network import Network
 from pmto.surrogates._warp import Array, Rows
 
@@ -40,7 +41,7 @@ class Trend:
     values: Array  # (preferences, tasks, size)
     slopes: Array  # (preferences, tasks, task features, size)
 
-    def at(self, preference: int, rows: Rows, offsets: Array) -> Array:
+    def at(self, preference: int | Rows, rows: Rows, offsets: Array) -> Array:
         slopes = self.slopes[preference, rows]
         return self.values[preference, rows] + (offsets[..., None] * slopes).sum(axis=1)
 
@@ -100,27 +101,35 @@ class EliteAnswers:
 
     table: EliteTable
     network: Network | None = None
-    preference: int = 0
 
     @property
     def preferences(self) -> Array:
         return self.table.weights
 
-    def preferring(self, weights: Array) -> EliteAnswers:
-        return replace(self, preference=int(nearest(self.table.weights, weights[None])[0]))
+    def _follow(self, trend: Trend, tasks: Array, weights: Array) -> Array:
+        rows, preferences = nearest(self.table.tasks, tasks), nearest(self.table.weights, weights)
+        return trend.at(preferences, rows, tasks - self.table.tasks[rows])
 
-    def _follow(self, trend: Trend, tasks: Array) -> Array:
-        rows = nearest(self.table.tasks, tasks)
-        return trend.at(self.preference, rows, tasks - self.table.tasks[rows])
+    def feasibility(self, x: Array, tasks: Array) -> Array:
+        """Elites say nothing of how near a limit is."""
+        return np.full(len(x), np.nan)
 
-    def solutions(self, tasks: Array, domain: Domain) -> Array:
-        x = self.network(tasks) if self.network else self._follow(self.table.solutions, tasks)
+    def solutions(
+        self, tasks: Array, domain: Domain, weights: Array, known: Sequence[Score]
+    ) -> Array:
+        x = (
+            self.network(tasks)
+            if self.network
+            else self._follow(self.table.solutions, tasks, weights)
+        )
         return np.clip(x, 0, 1)
 
-    def intervals(self, x: Array, tasks: Array) -> Array:
+    def intervals(self, x: Array, tasks: Array, weights: Array) -> Array:
         """Return (tasks, objectives, 3): the expected cost, and the ends of its interval."""
         known = self.table.costs.values
-        costs = np.clip(self._follow(self.table.costs, tasks), known.min((0, 1)), known.max((0, 1)))
+        costs = np.clip(
+            self._follow(self.table.costs, tasks, weights), known.min((0, 1)), known.max((0, 1))
+        )
         return costs[..., None] + self.table.errors
 
     def to_arrays(self) -> dict[str, Any]:

@@ -91,8 +91,7 @@ def propose(
         minima = on_mean.polish_each(on_mean.leading(candidates, part, 2), part, SEARCH_STEPS)
         options = np.concatenate([minima, candidates[:, :RANDOM_STARTS]], axis=1)
         x = hopeful.polish(hopeful.best_of(options, part), part, SEARCH_STEPS)
-        if not is_continuous(domain):
-            x = _swapped(on_mean, x, part, rng)
+        x = swapped(on_mean, x, part, rng)
         if size:
             ordered, context = x[:, :size], np.hstack([x[:, size:], part])
             draw = posterior.shift_spread(context) * rng.standard_normal(ordered.shape)
@@ -101,8 +100,10 @@ def propose(
     return np.vstack(found)
 
 
-def _swapped(seeker: Seeker, x: Array, tasks: Array, rng: np.random.Generator) -> Array:
+def swapped(seeker: Seeker, x: Array, tasks: Array, rng: np.random.Generator) -> Array:
     """Change one integer or choice in a share of the rows, lest an early favourite go untested."""
+    if is_continuous(seeker.domain):
+        return x
     rows = np.flatnonzero(rng.random(len(x)) < SWAPPED_SHARE)
     if len(rows):
         others = np.stack(list(seeker.domain.neighbours(x[rows])), axis=1)

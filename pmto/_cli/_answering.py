@@ -23,7 +23,6 @@ from pmto._cli._shared import (
     read_tasks,
     typed_task,
 )
-from pmto._errors import warn
 from pmto._files import is_database
 from pmto._tables._reader import space_columns
 from pmto._tables._results import result_columns
@@ -67,9 +66,10 @@ def query(
         codes = read_tasks(model.task, file_or_input(tasks), bounded=False, sheet=sheet)
     else:
         codes = typed_task(model.task, task or [], bounded=False)
-    x, numbers = model._estimate(codes, _weights(weights))
-    if numbers["outside"].any():
-        warn(model._outside_message(codes, numbers["outside"]))
+    x, numbers = model._estimate(codes, model._weights(_weights(weights), len(codes)))
+    model._warn(codes, x)
+    if not model._definition.constrained or np.isnan(numbers["feasible"]).any():
+        del numbers["feasible"], numbers["no_solution"]
     columns = {name: column.tolist() for name, column in numbers.items()}
     answers = [
         {"task": model.task.by_name(codes[row]), "x": model.solution.by_name(x[row])}
@@ -113,6 +113,8 @@ def _worded(model: TaskModel, answer: dict[str, Any]) -> str:
     ranges = np.reshape([answer[part] for part in ("value", "low", "high")], (3, -1)).T
     for name, (value, low, high) in zip(names, ranges, strict=True):
         lines.append(f"expected {name} {value:.6g} (90 %: {low:.6g} to {high:.6g})")
+    if "feasible" in answer:
+        lines.append(f"feasible with probability {min(answer['feasible'], 0.999):.3f}")
     return "\n".join(lines)
 
 

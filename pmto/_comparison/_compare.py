@@ -23,6 +23,7 @@ from pmto._optimize import shows_progress, study_options
 from pmto._study import Study
 from pmto._task_set import TaskSet
 from pmto.methods._designs import latin_hypercube
+from pmto.methods._minimax import RobustMethod
 from pmto.methods._registry import MethodLike, describe, resolve
 from pmto.problems._checks import switch, whole_number
 from pmto.problems._multitask import MultiTask
@@ -122,6 +123,10 @@ class Comparing:
             settings[label] = _checksum(
                 [describe(study._method), self.definition.to_json()["tasks"]]
             )
+        kinds = {isinstance(resolve(method), RobustMethod) for method in labelled.values()}
+        if len(kinds) > 1:
+            raise ValueError("the minimax methods can only be compared with each other")
+        self.robust: bool = kinds.pop()
         return [
             Entry(
                 label,
@@ -141,7 +146,7 @@ class Comparing:
         from pmto._workers._backends import Workers
         from pmto._workers._batch import as_finished
 
-        scorer = Scorer(self.definition, self._test_tasks(test_tasks), self.references)
+        scorer = Scorer(self.definition, self._test_tasks(test_tasks), self.references, self.robust)
         folder = None if self.out is None else Path(self.out).expanduser().absolute()
         facts = {
             "problem": _checksum(

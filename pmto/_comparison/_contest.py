@@ -18,7 +18,6 @@ from pmto._comparison._scores import Record, Scorer
 from pmto._history import Ids
 from pmto._run import Run
 from pmto._study import Study
-from pmto._task_set import TaskSet
 from pmto._workers._backends import Workers
 from pmto._workers._batch import as_finished
 from pmto._workers._simulator import Simulator, located
@@ -115,7 +114,7 @@ class Contest(Simulator):
             started, timed.seconds = time.thread_time(), 0.0
             Run(study, count, timed, where, progress=False).complete()
             searching += (searched := time.thread_time()) - started - timed.seconds
-            if not isinstance(study._definition, TaskSet):
+            if study._has_task_model and study._ledger.history.n_failed < study.n_evaluations:
                 study.task_model()
             record: Record = dict(
                 zip(KEY, (entry.label, entry.seed, entry.budget, count), strict=True)

@@ -50,10 +50,10 @@ class Log:
         self.header = {"format": FORMAT_NAME, "version": FORMAT_VERSION, "scores": scores} | facts
         if path and path.exists() and path.stat().st_size:
             stored, self.records = read_log(path)
-            for what, fact in facts.items():
+            for what, fact in (facts | {"scores": scores}).items():
                 if stored.get(what) != fact:
                     raise ValueError(
-                        f"{path.parent} holds a comparison with another {what}. "
+                        f"{path.parent} holds a comparison with another {what.replace('scores', 'kind of score')}. "
                         "Match it, or choose another folder."
                     )
         else:

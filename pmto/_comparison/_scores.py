@@ -22,11 +22,15 @@ PREFERENCES, MOST_FRONT_POINTS, REFERENCE_POINT = 15, 50, 1.1
 
 @dataclass(frozen=True)
 class Scorer:
-    """``references`` has the true front of each unlike task, where that is known."""
+    """``references`` has the true front of each unlike task, where that is known.
+
+    A ``robust`` design is the answer to every test task, which is then a disturbance.
+    """
 
     definition: Definition
     test_tasks: Array
     references: Sequence[Array | None] = ()
+    robust: bool = False
 
     @property
     def _weights(self) -> Array:
@@ -46,7 +50,9 @@ class Scorer:
             )
         if definition.n_objectives > 1:
             return {"hypervolume": -1, "usable": -1}
-        return dict.fromkeys([*QUANTILES, "mean"], float(definition.goal.signs[0])) | {"usable": -1}
+        return dict.fromkeys(
+            [*["worst"] * self.robust, *QUANTILES, "mean"], float(definition.goal.signs[0])
+        ) | {"usable": -1}
 
     def score(self, study: Study, evaluate: Callable[[Array], Array]) -> Record:
         """``evaluate`` gives the results of points. A score that does not exist is ``None``."""
@@ -55,18 +61,26 @@ class Scorer:
             return self._each_task(study, definition)
         if study._ledger.history.n_failed == study.n_evaluations:
             return dict.fromkeys(self.signs()) | {"usable": 0.0}
-        model = study.task_model()
-        x = np.vstack([model._solve(tasks, model._preferring(w)) for w in self._weights])
-        points = np.hstack([x, np.tile(tasks, (len(self._weights), 1))])
-        scores = definition.scores(points, evaluate(points))
+        every = np.tile(tasks, (len(self._weights), 1))
+        if self.robust:
+            design = definition.solution.read_one(study.robust_design().design)
+            x, allowed = np.tile(design, (len(tasks), 1)), np.ones(len(tasks), dtype=bool)
+        else:
+            x, allowed = study.task_model()._solve(every, self._weights.repeat(len(tasks), axis=0))
+        points, values = np.hstack([x, every]), np.full((len(x), definition.n_results), np.nan)
+        if allowed.any():
+            values[allowed] = evaluate(points[allowed])
+        scores = definition.scores(points, values)
         usable = scores[:, -1] == 0
-        share = {"usable": float(usable.mean())}
+        share: Record = {"usable": float(usable.mean())}
         if definition.n_objectives > 1:
             each = scores.reshape(-1, len(tasks), scores.shape[1]).swapaxes(0, 1)
             fronts = [_thinned(rows[rows[:, -1] == 0, :-1]) for rows in each]
             return share | {"fronts": {"hypervolume": fronts}}
         # An answer that fails or is infeasible ranks behind all others.
         sign, costs = definition.goal.signs[0], np.where(usable, scores[:, 0], np.inf)
+        if self.robust:
+            share["worst"] = _number(sign * costs.max())
         with np.errstate(invalid="ignore"):
             found = np.quantile(sign * costs, list(QUANTILES.values())).tolist()
         found.append(sign * costs[usable].mean() if usable.any() else np.nan)

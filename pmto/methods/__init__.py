@@ -14,6 +14,7 @@ from pmto.evolution._pt_me import PTME
 from pmto.evolution._symbiosis import EBSGA, SBGA
 from pmto.methods._auto import Auto
 from pmto.methods._base import Method
+from pmto.methods._minimax import Minimax, MinimaxPMTO, MinimaxSAEA
 from pmto.methods._paper import GPUCB, PMTO, PMTOFixedTasks, PMTORandomTasks
 from pmto.methods._registry import names
 
@@ -39,6 +40,9 @@ __all__ = [
     "EMaTOMKT",
     "MaTGA",
     "Method",
+    "Minimax",
+    "MinimaxPMTO",
+    "MinimaxSAEA",
     "PMTOFixedTasks",
     "PMTORandomTasks",
     "names",

@@ -12,9 +12,10 @@ from pmto.methods._base import Method, Request, check_device
 from pmto.problems._checks import positive_number
 from pmto.problems._names import suggest
 from pmto.problems._parameters import Array
-from pmto.surrogates._answers import Answers
+from pmto.surrogates._answers import AnyAnswers
 
 TASK_CHOICES = ("sobol", "uncertainty")
+MOST_OBJECTIVES, MOST_LIMITS = 4, 20
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,6 +60,19 @@ class Auto(Method):
             raise ValueError("task_choice='uncertainty' needs the aligned surrogate, not model=")
         check_device(self.device)
 
+    def _check_goal(self, definition: Definition) -> None:
+        if definition.n_objectives > MOST_OBJECTIVES or len(definition.goal.limits) > MOST_LIMITS:
+            raise ValueError(
+                f"auto handles at most {MOST_OBJECTIVES} objectives and {MOST_LIMITS} constraints. "
+                "For more, use mo-mfea-ii"
+            )
+        if definition.has_tradeoffs and (
+            self.model or self.acquisition or self.task_choice != "sobol"
+        ):
+            raise ValueError(
+                "model=, acquisition= and task_choice= need one objective and no constraints"
+            )
+
     def _check(self, definition: Definition, n_rows: int | None) -> None:
         super()._check(definition, n_rows)
         if self.task_choice != "sobol" and definition.tasks is not None:
@@ -69,7 +83,7 @@ class Auto(Method):
 
         return AutoRun(self, request).plan(count, task)
 
-    def _fit(self, request: Request) -> Answers:
+    def _fit(self, request: Request) -> AnyAnswers:
         from pmto.methods._auto_run import AutoRun
 
         return AutoRun(self, request).answers()

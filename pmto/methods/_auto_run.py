@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,13 +13,12 @@ from pmto.methods._base import Request, Stream
 from pmto.methods._designs import Untried, fixed_tasks, sobol
 from pmto.methods._training import ANSWER_CAUTION, TRIAL_CAUTION, Training
 from pmto.problems._parameters import Array
-from pmto.surrogates._answers import Answers
+from pmto.surrogates._answers import AnyAnswers
 from pmto.surrogates._arrays import prefixed, under
 from pmto.surrogates._boundary import Boundary
 
 if TYPE_CHECKING:
     from pmto.methods._auto import Auto
-    from pmto.methods._guided import Guide
 
 DESIGN_ROWS_PER_PARAMETER = 3
 LEAST_BATCH = 4
@@ -62,7 +61,7 @@ class AutoRun:
         # In Sobol order, a simulator that fails every nth call would seem to fail in a region.
         return Plan(self.rng.permutation(points), state)
 
-    def answers(self) -> Answers:
+    def answers(self) -> AnyAnswers:
         from pmto.surrogates._torch import one_thread
 
         space = self.definition.task
@@ -74,8 +73,13 @@ class AutoRun:
             return self.guide.answers(tasks, self.training.boundary(ANSWER_CAUTION))
 
     @cached_property
-    def guide(self) -> Guide:
+    def guide(self) -> Any:
         from pmto.methods._guided import Guide
+
+        if self.definition.has_tradeoffs:
+            from pmto.methods._tradeoff_guide import TradeoffGuide
+
+            return TradeoffGuide(self.options, self.training)
 
         if self.options.model or self.options.acquisition:
             from pmto.methods._custom import CustomGuide

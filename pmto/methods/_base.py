@@ -21,7 +21,7 @@ from pmto.surrogates._answers import AnyAnswers
 
 MOST_SOLUTION_PARAMETERS = 50
 MOST_FEATURES = 200
-SEVERAL_OBJECTIVES = "mo-mfea-ii, mo-mfea, emea, nsga-ii or spea2"
+SEVERAL_OBJECTIVES = "auto, or for cheap evaluations mo-mfea-ii, mo-mfea, emea, nsga-ii or spea2"
 
 
 class Stream(IntEnum):
@@ -72,7 +72,7 @@ class Method(ABC):
     def _check_new(self, definition: Definition, budget: int | None) -> None:  # noqa: B027
         """Refuse a new study that cannot work as planned."""
 
-    def _check_one_cost(self, definition: Definition) -> None:
+    def _check_goal(self, definition: Definition) -> None:
         if definition.n_objectives > 1 or definition.constrained:
             has = "constraints" if definition.constrained else "several objectives"
             raise ValueError(
@@ -87,7 +87,7 @@ class Method(ABC):
                 f"{self.name} needs tasks with parameters, and a MultiTask has none. "
                 "Use eme-bi, or for several objectives mo-mfea-ii"
             )
-        self._check_one_cost(definition)
+        self._check_goal(definition)
         features = definition.solution.n_features + definition.task.n_features
         for count, most, what in (
             (len(definition.solution), MOST_SOLUTION_PARAMETERS, "solution parameters"),

@@ -63,8 +63,9 @@ class Untried:
         return len(self._seen) > before
 
     def near(self, points: Array) -> Array:
-        """Move repeats to an untried solution nearby; drop those whose task has none."""
-        found = (next(filter(self.claim, self._around(point)), None) for point in points)
+        """Move repeats and forbidden points to a new solution nearby; drop those with none."""
+        points, allowed = self._definition.repaired(points)
+        found = (next(filter(self.claim, self._around(point)), None) for point in points[allowed])
         kept = [point for point in found if point is not None]
         return np.array(kept).reshape(len(kept), self._definition.width)
 
@@ -75,9 +76,13 @@ class Untried:
         radii = np.geomspace(0.01, 1, 60)[:, None]
         unit = space.to_unit(x[None]) + radii * self._rng.standard_normal((len(radii), len(x)))
         moved = space.from_unit(np.clip(unit, 0, 1))
-        yield from np.hstack([moved, np.tile(task, (len(moved), 1))])
-        if space.n_points <= 4 * len(self._seen):
-            yield from (np.concatenate([other, task]) for other in _every_point(space))
+        yield from self._allowed(moved, task)
+        if space.n_points <= 4 * len(self._seen) + (2**16 if self._definition.known else 0):
+            yield from self._allowed(np.array(list(_every_point(space)), dtype=np.float64), task)
+
+    def _allowed(self, x: Array, task: Array) -> Array:
+        tasks, known = np.tile(task, (len(x), 1)), self._definition.known
+        return np.hstack([x, tasks])[known.allows(x, tasks) if known else slice(None)]
 
     def remaining(self, count: int, tasks: Array | None) -> Array:
         """Return what is left of a finite space, at ``tasks`` or else at any task."""
@@ -89,4 +94,10 @@ class Untried:
                 found.extend(self.near(np.concatenate([x, task])[None]))
                 if len(found) >= count:
                     break
+        elif definition.known:  # Chance may have drawn only tasks that allow no solution.
+            unit = self._rng.random((max(count, 256), definition.width))
+            x, drawn = definition.split(unit)
+            found.extend(
+                self.near(definition.from_genes(x, definition.task.from_unit(drawn)))[:count]
+            )
         return np.array(found).reshape(len(found), definition.width)

@@ -46,7 +46,7 @@ class Evolutionary(Method):
 
     def _check(self, definition: Definition, n_rows: int | None) -> None:
         if not self.solver._multi_objective:
-            self._check_one_cost(definition)
+            self._check_goal(definition)
         if (n_rows or 0) > MOST_EVALUATIONS:
             raise ValueError(
                 f"{self.name} handles at most {MOST_EVALUATIONS:,} evaluations, not {n_rows:,}"

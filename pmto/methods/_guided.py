@@ -29,14 +29,14 @@ MOST_TASKS_COMPARED = 2000
 class Guide:
     committee: Committee
 
-    def __init__(self, options: Auto, training: Training) -> None:
-        self.options, self.training = options, training
+    def __init__(self, options: Auto, training: Training, place: str = "fitted") -> None:
+        self.options, self.training, self.place = options, training, place
         self.definition, self.rng = training.request.definition, training.request.rng
 
     def catch_up(self, least_new_rows: int) -> None:
         """Refit if there are so many new rows. Fewer only condition the model as it is."""
         inputs, costs, device = self.training.inputs, self.training.costs, self.options.device
-        stored = under("fitted", self.training.request.state)
+        stored = under(self.place, self.training.request.state)
         committee = Committee.from_arrays(stored, inputs, costs, device)
         if committee is None:
             n_ordered, aligned = self.definition.solution.n_ordered, self.options.model is None

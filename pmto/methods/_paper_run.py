@@ -76,6 +76,11 @@ class PaperRun:
             )
             return finished(rule, committee.leader, space, training.boundary(ANSWER_CAUTION))
 
+    def predicted(self, tasks: Array) -> Array:
+        """Return the task model's solutions, without the surrogate that ``estimate`` needs."""
+        rule = self._task_model(KEPT_SHARE if self.grows else 1).per_variable()
+        return self.definition.solution.from_features(rule(self.definition.task.to_features(tasks)))
+
     def _design(self) -> Array:
         """Return the initial design, once, taking the tasks in turn."""
         if "designed" in self.state:

@@ -44,5 +44,6 @@ def final_fronts(method: Method, request: Request) -> list[Front]:
             scores = np.column_stack([scores, np.where(scores < np.inf, 0, np.inf)])
         rows = best_rows(np.zeros(len(scores), dtype=np.uint64), scores)
         points = request.definition.from_genes(genes[rows], np.tile(task, (len(rows), 1)))
+        points = request.definition.repaired(points)[0]
         fronts.append(front_of(request.definition, task, points, scores[rows]))
     return fronts

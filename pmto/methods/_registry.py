@@ -24,7 +24,9 @@ from pmto.evolution._symbiosis import EBSGA, SBGA
 from pmto.methods._auto import Auto
 from pmto.methods._base import Method
 from pmto.methods._evolutionary import Absent, Evolutionary
+from pmto.methods._minimax import Minimax, MinimaxPMTO, MinimaxSAEA, RobustMethod
 from pmto.methods._paper import GPUCB, PMTO, PMTOFixedTasks, PMTORandomTasks
+from pmto.problems._checks import one_of
 from pmto.problems._names import suggest
 
 MethodLike = str | Method | Solver
@@ -41,15 +43,29 @@ METHODS: dict[str, Any] = {
 }
 
 
+# These give one design and no task model, so `names` leaves them out.
+ROBUST_METHODS: dict[str, Any] = {kind.name: kind for kind in (Minimax, MinimaxPMTO, MinimaxSAEA)}
+ALL_METHODS = METHODS | ROBUST_METHODS
+
+
+def robust_method(method: MethodLike) -> MethodLike:
+    """In robust design, a name needs no ``minimax-`` before it."""
+    if isinstance(method, RobustMethod):
+        return method
+    known = {"auto": "minimax", "pmto": "minimax-pmto", "saea": "minimax-saea"}
+    known |= {name: name for name in ROBUST_METHODS}
+    return known[one_of("the method of robust design", method, known)]
+
+
 def names() -> list[str]:
     """Return the names that ``method=`` takes."""
     return list(METHODS)
 
 
 def kind_of(name: Any) -> Any:
-    if not isinstance(name, str) or name not in METHODS:
-        raise ValueError(f"there is no method {name!r}. {suggest(name, METHODS)}")
-    return METHODS[name]
+    if not isinstance(name, str) or name not in ALL_METHODS:
+        raise ValueError(f"there is no method {name!r}. {suggest(name, ALL_METHODS)}")
+    return ALL_METHODS[name]
 
 
 def meant_by(method: MethodLike, definition: Definition) -> MethodLike:
@@ -78,11 +94,11 @@ def describe(method: Method) -> dict[str, Any]:
 def revive(description: Mapping[str, Any]) -> Method:
     if description.get("own"):
         return Evolutionary(type("Absent", (Absent,), {"name": description["name"]})())
-    if description["name"] not in METHODS:
+    if description["name"] not in ALL_METHODS:
         raise ValueError(f"this pmto has no method {description['name']!r}. Upgrade pmto.")
     if unsaved := description["unsaved"]:
         warn(
             f"This study ran with your own {' and '.join(unsaved)}, which a file cannot hold. "
             "The default stands in, unless you pass method= with the path."
         )
-    return resolve(METHODS[description["name"]](**description["options"]))
+    return resolve(ALL_METHODS[description["name"]](**description["options"]))

@@ -17,6 +17,7 @@ from pmto._ledger import Plan
 from pmto.evolution._selection import rank_within
 from pmto.evolution._solver import Brood
 from pmto.methods._base import Request
+from pmto.methods._designs import Untried
 from pmto.methods._spares import spares
 from pmto.problems._parameters import Array
 from pmto.surrogates._arrays import prefixed, under
@@ -90,6 +91,11 @@ class SolverRun(Mapping[str, Any]):
             codes = np.take(self.tasks, tasks, axis=0)  # type: ignore[arg-type]
         self.brood, self.order = brood, order
         self.points = self.definition.from_genes(genes, codes)
+        if self.definition.known:  # The genes stay as they are, and stand for their repair.
+            points, allowed = self.definition.repaired(self.points)
+            self.points, self.order = points[allowed], order[allowed]
+            if not allowed.any():
+                return Plan(Untried(request).remaining(count, self.tasks), self, lasting=True)
         return Plan(self.points, self, lasting=True)
 
     def _checked(self, brood: Brood) -> Brood:
@@ -130,7 +136,7 @@ class SolverRun(Mapping[str, Any]):
             if wait and unfinished and self.solver.in_generations:
                 return False
             costs = self._costs(new)[rows]
-            told = np.zeros(len(self.order), dtype=bool)
+            told = np.zeros(len(brood.genes), dtype=bool)
             ordered = np.full((len(told), *costs.shape[1:]), np.inf)
             told[slots], ordered[slots] = True, costs
             brood.told, self.brood, self.search.spent = told, None, len(evaluations)
@@ -146,6 +152,8 @@ class SolverRun(Mapping[str, Any]):
         """Return the new results that belong to the brood, and their rows in it."""
         if np.array_equal(new.points, self.points):
             return slice(None), self.order
+        if not len(self.points):
+            return self.order, self.order
         places = Lookup(_numbered(self.points))(_numbered(new.points))
         return np.flatnonzero(places >= 0), self.order[places[places >= 0]]
 

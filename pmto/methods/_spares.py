@@ -30,6 +30,6 @@ def spares(request: Request, listed: Array | None, count: int, task: Array | Non
             rows[:] = around.min()
         genes = GaussianMutation()(definition.to_genes(points[rows]), rng)
     planned = definition.from_genes(genes, tasks)
-    if isinstance(definition, TaskSet) or task is None:
+    if not definition.known and (isinstance(definition, TaskSet) or task is None):
         return planned
     return Untried(request, recent).near(planned)

@@ -24,21 +24,30 @@ FLAT = (
 
 @dataclass(frozen=True)
 class Training:
+    """``column`` is the result that ``costs`` holds: an objective, or after them a limited output."""
+
     request: Request
+    column: int = 0
 
     @cached_property
     def _features(self) -> Array:
         return self.request.definition.features(self.request.evaluations.points)
 
     @cached_property
-    def _all_costs(self) -> Array:
-        return np.clip(self.request.evaluations.costs, -1e150, 1e150)  # Squares stay finite.
+    def _table(self) -> Array:
+        """Every result as a cost, where lower is better or safer."""
+        goal = self.request.definition.goal
+        signs = [*goal.signs, *(-1 if limit.high is None else 1 for limit in goal.limits)]
+        return np.clip(
+            self.request.evaluations.values * signs, -1e150, 1e150
+        )  # Squares stay finite.
 
     @cached_property
     def _worked(self) -> NDArray[np.bool_]:
         """A flat penalty says no more than a failure does, and is treated as one."""
         worked = self.request.evaluations.ok
-        worked[np.flatnonzero(worked)] = ~flat_penalties(self._all_costs[worked])
+        objectives = self._table[worked, : self.request.definition.n_objectives]
+        worked[np.flatnonzero(worked)] = ~np.any(list(map(flat_penalties, objectives.T)), axis=0)
         return worked
 
     @cached_property
@@ -46,9 +55,33 @@ class Training:
         return self._features[self._worked]
 
     @cached_property
+    def _costs_and_bounds(self) -> tuple[Array, Array]:
+        goal, costs = self.request.definition.goal, self._table[self._worked, self.column]
+        capped = cap_penalties(costs) if len(costs) else costs
+        if self.column < len(goal):
+            return capped, np.array([-np.inf, np.inf])
+        low, high = goal.limits[self.column - len(goal)].bounds
+        low, high = (-np.inf, -low) if high == np.inf else (low, high)
+        within = (low <= costs) & (costs <= high)
+        if within.sum() > 1 and np.ptp(costs[within]) == 0:
+            # A flag, or an excess that stops at 0, has no slope across its limit: learn the side.
+            return np.where(within, -1.0, 1.0), np.array([-np.inf, 0])
+        return capped if capped.max() > high else costs, np.array([low, high])
+
+    @property
     def costs(self) -> Array:
-        costs = self._all_costs[self._worked]
-        return cap_penalties(costs) if len(costs) else costs
+        return self._costs_and_bounds[0]
+
+    @property
+    def bounds(self) -> Array:
+        """The lowest and highest of ``costs`` that are feasible."""
+        return self._costs_and_bounds[1]
+
+    @property
+    def matters(self) -> bool:
+        """A limited output does not, if it has always had one and the same feasible value."""
+        (low, high), is_objective = self.bounds, self.column < self.request.definition.n_objectives
+        return is_objective or bool(np.ptp(self.costs)) or not low <= self.costs[0] <= high
 
     @cached_property
     def pending(self) -> Array:
@@ -58,7 +91,7 @@ class Training:
         """Whether there are ``least`` results that are not all alike."""
         if len(self.costs) < max(least, 2):
             return False
-        if flat := np.ptp(self.costs) == 0:
+        if flat := not np.ptp(self._table[self._worked], axis=0).any():
             self.request.say_once(FLAT)
         return not flat
 

@@ -249,7 +249,7 @@ class Guess(Solver):
 def test_a_study_of_your_own_solver_opens_without_it_and_resumes_with_it():
     run(method=Guess(), budget=25, tasks=1, path="s.pmto")
     opened = pmto.Study.open("s.pmto")
-    assert opened.n_evaluations == 25 and len(answers(opened)) == 9
+    assert opened.n_evaluations == 25 and opened.task_model().estimate({"t": 0}).outside
     with pytest.raises(ValueError, match="your own solver 'guess'"):
         opened.ask(50)
     assert (

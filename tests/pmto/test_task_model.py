@@ -96,7 +96,7 @@ def test_foreign_newer_and_incomplete_files_are_told_apart(model):
     model.save("m.npz")
     with np.load("m.npz") as file:
         arrays = dict(file)
-    newer = json.dumps(json.loads(str(arrays["header"])) | {"version": 2})
+    newer = json.dumps(json.loads(str(arrays["header"])) | {"version": 99})
     for content, cause in (
         ({"a": np.zeros(2)}, "not a pmto model"),
         ({"header": np.array([{}], dtype=object)}, "not a pmto model"),
@@ -122,5 +122,6 @@ def test_files_of_format_1_still_open(method):
     assert estimate.x == pytest.approx(expected["x"], abs=1e-4)
     assert [estimate.low, estimate.high] == pytest.approx(expected["interval"], abs=1e-3)
     study = pmto.Study.open(shutil.copy(SAMPLES / f"{method}-1.pmto", "s.pmto"))
-    assert [vars(trial) for trial in study.trials] == expected["trials"]
+    names = list(expected["trials"][0])
+    assert [{n: getattr(trial, n) for n in names} for trial in study.trials] == expected["trials"]
     assert len(study.ask(12)) == 12

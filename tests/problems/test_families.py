@@ -25,7 +25,9 @@ def test_values_agree_with_the_authors_code(name):
     np.testing.assert_allclose(on_unit_cube(pmto.problems.get(name), x, tasks), values, rtol=1e-9)
 
 
-@pytest.mark.parametrize("name", pmto.problems.names())
+@pytest.mark.parametrize(
+    "name", [n for n in pmto.problems.names() if isinstance(pmto.problems.get(n), pmto.Problem)]
+)
 def test_a_batch_equals_its_rows(name):
     problem, rng = pmto.problems.get(name), np.random.default_rng(0)
     x, tasks = rng.random((5, len(problem.solution))), rng.random((5, len(problem.task)))
