@@ -1,6 +1,6 @@
-"""MONET, MT-ME and PT-ME: results, speed beside pyribs (the ``ribs`` package), and scaling.
+"""MONET, MT-ME and PT-ME: speed beside pyribs (the ``ribs`` package), and scaling.
 
-python -m benchmarks.archives [quality] [cartpole] [speed] [scaling]
+python -m benchmarks.archives [speed] [scaling]
 """
 
 from __future__ import annotations
@@ -15,57 +15,7 @@ import numpy as np
 import pmto
 from benchmarks import records
 
-SEEDS, N_TASKS, N_UNSEEN = range(3), 5000, 2000
-BUDGETS = {"monet": 10**6, "mt-me": 10**6, "pt-me": 10**5}
-
-
-def arm_optima(tasks: np.ndarray, sweeps: int = 150) -> np.ndarray:
-    """Turn each joint in turn to its exact best, from a straight arm and from curled ones."""
-    starts = np.array([[0] * 10, [1] * 10, [1] * 5 + [-1] * 5, [1] * 8 + [-1] * 2]).T[..., None]
-    limit, link = np.pi * tasks[:, 0] / 10, tasks[:, 1] / 10
-    angles = starts * limit
-    for _ in range(sweeps):
-        links = link * np.exp(1j * angles.cumsum(axis=0))
-        outer, wanted, turned = links.sum(axis=0), 0.5 + 0.5j, 1
-        for joint in range(10):
-            best = np.clip(angles[joint] + np.angle(wanted * outer.conj()), -limit, limit)
-            turn, angles[joint] = np.exp(1j * (best - angles[joint])), best
-            turned = turned * turn
-            outer, wanted = outer * turn - links[joint] * turned, wanted - links[joint] * turned
-    return np.exp(-np.abs(wanted)).max(axis=0)
-
-
-def _quality(problem: str, method: str, seed: int) -> dict[str, Any]:
-    family, tasks = pmto.problems.get(problem), None if method == "pt-me" else N_TASKS
-    study = pmto.optimize(family, method=method, budget=BUDGETS[method], tasks=tasks, seed=seed)
-    unseen = family.task.from_unit(np.random.default_rng(9).random((N_UNSEEN, 2)))
-    estimate = study.task_model().estimate(unseen)
-    real = family.evaluate(estimate.x, unseen)
-    best = {"arm-10": lambda tasks: arm_optima(tasks).mean(), "archery": lambda _: 1}.get(problem)
-    result = {
-        "unseen": real.mean() / (best(unseen) if best else 1),
-        "coverage": np.mean((estimate.low <= real) & (real <= estimate.high)),
-    }
-    if method == "pt-me":
-        _, tasks, values = study.trials.to_arrays()
-        return result | {"score": pmto.evolution.multi_resolution_score(tasks, values)}
-    _, tasks, values = study.elites().to_arrays()
-    if best:
-        return result | {"score": values.sum() / N_TASKS / best(tasks)}
-    curve = study.convergence()
-    reached = curve.evaluations[np.nan_to_num(curve.values).mean(axis=1) >= 980]
-    return result | {"score": values.mean(), "reached": int(reached[0]) if len(reached) else None}
-
-
-def quality() -> None:
-    for problem in ("arm-10", "archery"):
-        for method in BUDGETS:
-            for seed in SEEDS:
-                records.once("archives", _quality, problem=problem, method=method, seed=seed)
-
-
-def cartpole() -> None:
-    records.once("archives", _quality, problem="cartpole", method="monet", seed=0)
+SEEDS, N_TASKS, METHODS = range(3), 5000, ("monet", "mt-me", "pt-me")
 
 
 def _ours(name: str, seed: int, n_tasks: int = N_TASKS, **options: Any) -> dict[str, float]:
@@ -122,7 +72,7 @@ def _pyribs(seed: int) -> dict[str, float]:
 
 def _speed(seed: int) -> dict[str, Any]:
     runs = {"pyribs": records.afresh(_pyribs, seed)}
-    for name in BUDGETS:
+    for name in METHODS:
         runs[name] = records.afresh(_ours, name, seed)
         runs[f"{name} file"] = records.afresh(_ours, name, seed, to_file=True)
         runs[f"{name} 64"] = records.afresh(_ours, name, seed, batch=64)
@@ -153,4 +103,4 @@ def scaling() -> None:
 
 
 if __name__ == "__main__":
-    records.run_parts(quality, cartpole, speed, scaling)
+    records.run_parts(speed, scaling)

@@ -65,8 +65,7 @@ def monet() -> None:
         "hexapod-monet",
         distance=float(np.mean([elite.value for elite in study.elites()])),
         seconds=time.perf_counter() - started,
-        first_megabytes=max(memory[:500]),
-        last_megabytes=max(memory[-500:]),
+        megabytes=[round(part.max()) for part in np.array_split(np.array(memory), 20)],
     )
     study.path.unlink()
 

@@ -1,12 +1,11 @@
 """EME-BI and its family. The parts ``cec17`` and ``speed`` need the ``ddmtolab`` package.
 
-python -m benchmarks.multifactorial [ten_tasks] [rivals] [cec17] [speed] [scaling] [arm]
+python -m benchmarks.multifactorial [cec17] [speed] [scaling]
 """
 
 from __future__ import annotations
 
 import time
-from dataclasses import dataclass, field
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -16,84 +15,7 @@ import numpy as np
 import pmto
 from benchmarks import records
 
-SEEDS, BUDGET = range(5), 10**6
-SOLVERS = [
-    "eme-bi",
-    "mfea",
-    "mfea-ii",
-    "matga",
-    "emato-mkt",
-    "mtea-ad",
-    "sbga",
-    "ebsga",
-    "emea",
-    "ga",
-]
-VARIANTS: dict[str, dict[str, Any]] = {
-    "eme-bi": {},
-    "authors' preset": {"preset": "authors"},
-    "no rate adaptation": {"adapt_rmp": False},
-    "no shrinking": {"shrink": False},
-    "no learning": {"learning": "none"},
-    "DE only": {"learning": "de"},
-    "Gaussian only": {"learning": "gaussian"},
-    "EME-RI": {"biased_inheritance": False},
-}
-TEN_OPTIMA = np.eye(10)[7] * 50 * (418.9829 - 418.9828872724338)
-HELPERS = ((4, 0), (5, 1), (6, 2), (6, 3), (8, 3))  # The taker, and then the source.
-
-
-@dataclass(frozen=True, kw_only=True)
-class Watched(pmto.methods.EMEBI):
-    """Counts the trials and successes of each learning operator, in each tenth of the budget."""
-
-    counts: np.ndarray = field(default_factory=lambda: np.zeros((2, 2, 10)))
-
-    def select(self, search: Any, brood: Any, costs: np.ndarray) -> np.ndarray:
-        won = super().select(search, brood, costs)
-        if hasattr(brood, "by_de"):
-            tenth = min(10 * search.spent // BUDGET, 9)
-            for index, rows in enumerate((brood.by_de.ravel(), ~brood.by_de.ravel())):
-                self.counts[:, index, tenth] += rows.sum(), won[rows].sum()
-        return won
-
-
-def _ten_tasks(method: str, seed: int) -> dict[str, Any]:
-    solver: Any = Watched(**VARIANTS[method]) if method in VARIANTS else method
-    study = pmto.optimize(pmto.problems.get("ten-task"), method=solver, budget=BUDGET, seed=seed)
-    errors = np.maximum(study.convergence(10).values - TEN_OPTIMA, 0)
-    result = {f"errors at {tenth}": errors[tenth - 1].tolist() for tenth in (3, 4, 7, 10)}
-    if method not in VARIANTS:
-        return result
-    transfer, (trials, wins) = study.transfer(), solver.counts
-    moments = np.searchsorted(transfer.evaluations, np.array([0.1, 0.3, 0.5, 0.9]) * BUDGET)
-    return result | {
-        "transfers": [
-            int(m.sum())
-            for m in (
-                transfer.made,
-                transfer.successes,
-                transfer.successes[4:, :4],
-                transfer.successes[:4, 4:],
-                transfer.made[4:, :4],
-                transfer.made[:4, 4:],
-            )
-        ],
-        "rates": [transfer.past_rates[moments, *route].tolist() for route in HELPERS],
-        "success": (wins / np.maximum(trials, 1)).tolist(),
-    }
-
-
-def ten_tasks() -> None:
-    for method in VARIANTS:
-        for seed in SEEDS:
-            records.once("ten-task", _ten_tasks, method=method, seed=seed)
-
-
-def rivals() -> None:
-    for seed in range(3):
-        for method in SOLVERS[1:]:
-            records.once("ten-task", _ten_tasks, method=method, seed=seed)
+BUDGET, PAIR_BUDGET, PAIR_SEEDS = 10**6, 100_000, range(10)
 
 
 def _official_pair() -> pmto.MultiTask:
@@ -122,16 +44,11 @@ def _ddmtolab(name: str, budget: int, seed: int) -> dict[str, Any]:
     return {"rate": rate, "best": np.ravel(result.best_objs).tolist()}
 
 
-def _cec17(method: str, seed: int) -> dict[str, Any]:
-    if method == "DDMTOLab's MFEA":
-        return {"best": _ddmtolab("mfea", 100_000, seed)["best"]}
-    return {"best": _timed(_official_pair(), method, 100_000, seed)["best"]}
-
-
 def cec17() -> None:
-    for seed in range(10):
-        for method in ("mfea", "mfea-ii", "eme-bi", "ga", "DDMTOLab's MFEA"):
-            records.once("cec17", _cec17, method=method, seed=seed)
+    methods = ["mfea", "mfea-ii", "eme-bi", "ga"]
+    records.compare("cec17", _official_pair(), methods, budget=PAIR_BUDGET, seeds=PAIR_SEEDS)
+    for seed in PAIR_SEEDS:
+        records.once("ddmtolab", _ddmtolab, name="mfea", budget=PAIR_BUDGET, seed=seed)
 
 
 def _pymoo_ga(seed: int, each: int = 5000) -> float:
@@ -177,10 +94,5 @@ def scaling() -> None:
         records.once("planar-arm", _arm_afresh, method="eme-bi", n_tasks=n_tasks)
 
 
-def arm() -> None:
-    for method in SOLVERS:
-        records.once("planar-arm", _arm_afresh, method=method, n_tasks=500)
-
-
 if __name__ == "__main__":
-    records.run_parts(ten_tasks, rivals, cec17, speed, scaling, arm)
+    records.run_parts(cec17, speed, scaling)

@@ -12,6 +12,8 @@ from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
+import pmto
+
 RESULTS = Path(__file__).parent / "results"
 
 
@@ -25,7 +27,7 @@ def _parsed(text: str) -> list[dict[str, Any]]:
     return [json.loads(line) for line in text.splitlines()]
 
 
-def find(name: str, **key: Any) -> list[dict[str, Any]]:
+def find(name: str, /, **key: Any) -> list[dict[str, Any]]:
     return [record for record in read(name) if key.items() <= record.items()]
 
 
@@ -35,7 +37,7 @@ def _rounded(value: Any) -> Any:
     return float(f"{value:.5g}") if isinstance(value, float) else value
 
 
-def append(name: str, **record: Any) -> None:
+def append(name: str, /, **record: Any) -> None:
     line = json.dumps({key: _rounded(value) for key, value in record.items()})
     RESULTS.mkdir(exist_ok=True)
     with (RESULTS / f"{name}.jsonl").open("a") as file:
@@ -43,10 +45,21 @@ def append(name: str, **record: Any) -> None:
     print(name, line, flush=True)
 
 
-def once(name: str, measure: Callable[..., dict[str, Any]], **key: Any) -> None:
+def once(name: str, measure: Callable[..., dict[str, Any]], /, **key: Any) -> None:
     """Record ``measure(**key)``, unless that is on record."""
     if not find(name, **key):
         append(name, **key, **measure(**key))
+
+
+def compare(name: str, problem: Any, methods: Any, **options: Any) -> pmto.Comparison:
+    usual = {"checkpoints": [], "keep_studies": False, "progress": True}
+    return pmto.compare(problem, methods, out=RESULTS / name, **(usual | options))
+
+
+def compared(name: str, **key: Any) -> list[dict[str, Any]]:
+    """Return the records of a comparison that have the entries of ``key``."""
+    records = pmto.Comparison.open(RESULTS / name).records
+    return [record for record in records if key.items() <= record.items()]
 
 
 def peak_megabytes() -> int:

@@ -8,28 +8,44 @@ Runs that are on record are skipped. ``benchmarks.report`` writes the tables and
 from __future__ import annotations
 
 import argparse
+from functools import partial
+from typing import Any
 
 import pmto
-from benchmarks import families, runs
+from benchmarks import families, records, scores
 
 SEEDS, LONG_SEEDS = range(5), range(3)
 BUDGETS, LONG_BUDGETS = [100, 200, 500], [1000, 2000]
 METHODS = ("auto", "pmto", "botorch", "uncertainty")
 
 
+def compare(label: str, method: Any, name: str, seed: int, budgets: list[int]) -> None:
+    """Extend one study from budget to budget."""
+    family = families.problem(name, seed)
+    records.compare(
+        f"regret/{name}",
+        family,
+        {label: method},
+        budget=budgets[-1],
+        checkpoints=budgets,
+        seeds=[seed],
+        test_tasks=family.task.from_unit(families.unseen_tasks(name, scores.INTERVAL_TASKS)),
+        measure=partial(scores.score, name),
+    )
+
+
 def run(method: str, name: str, seed: int) -> None:
     if method == "botorch":
-        runs.run_stock(name, seed, BUDGETS)
+        for budget in BUDGETS:
+            records.once("botorch", scores.time_stock, name=name, seed=seed, budget=budget)
     elif method == "pmto" and seed == 0:
         for budget in BUDGETS:  # Its design depends on the budget, so each is a run of its own.
-            runs.run_ours("pmto", "pmto", name, seed, [budget])
+            compare("pmto", "pmto", name, seed, [budget])
     elif method == "auto":
-        budgets = sorted([*BUDGETS, 250]) + LONG_BUDGETS * (
-            seed in LONG_SEEDS and name in families.PAPER
-        )
-        runs.run_ours("auto", "auto", name, seed, budgets)
+        long = seed in LONG_SEEDS and name in families.PAPER
+        compare("auto", "auto", name, seed, sorted([*BUDGETS, 250]) + LONG_BUDGETS * long)
     elif method == "uncertainty" and seed < 2:
-        runs.run_ours(method, pmto.methods.Auto(task_choice="uncertainty"), name, seed, BUDGETS[:2])
+        compare(method, pmto.methods.Auto(task_choice="uncertainty"), name, seed, BUDGETS[:2])
 
 
 if __name__ == "__main__":

@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 import pmto
-from benchmarks import families, records, runs
+from benchmarks import families, records, regret, scores
 from pmto.surrogates._seeker import Mean, Seeker
 
 TIMED_FAMILIES = ("sphere-1", "ackley-2", "crane-1-published", "hartmann")
@@ -49,7 +49,7 @@ def _full_search(model: pmto.TaskModel, tasks: np.ndarray) -> np.ndarray:
     """Minimise the model's own mean from the best 8 of 512 random starts and its answer."""
     seeker = Seeker(Mean(model._answers.costs.surface), model.solution)
     drawn = np.random.default_rng(0).random((len(tasks), 512, len(model.solution)))
-    answers = model._answers.solutions(tasks, model.solution)[:, None]
+    answers = model._answers.solutions(tasks, model.solution, np.ones((len(tasks), 1)), ())[:, None]
     starts = np.concatenate([seeker.leading(drawn, tasks, 8), answers], axis=1)
     return seeker.best_of(seeker.polish_each(starts, tasks, 100), tasks)
 
@@ -64,7 +64,7 @@ def against_stock() -> None:
         start = time.process_time()
         x = model.predict(family.task.from_unit(tasks))
         query_seconds = (time.process_time() - start) / len(tasks)
-        stock = runs.time_stock(name, 0, 500)
+        stock = scores.time_stock(name, 0, 500)
         records.append(
             "speed",
             test="against_stock",
@@ -73,10 +73,10 @@ def against_stock() -> None:
             query_seconds=query_seconds,
             stock_seconds=stock["seconds"],
             stock_query_seconds=stock["query_seconds"],
-            median=runs.regret_quantiles(name, family.solution.to_unit(x))["median"],
-            searched=runs.regret_quantiles(name, _full_search(model, tasks[: runs.SHARED_TASKS]))[
-                "median"
-            ],
+            median=scores.regret_quantiles(name, family.solution.to_unit(x))["regret"],
+            searched=scores.regret_quantiles(
+                name, _full_search(model, tasks[: scores.SHARED_TASKS])
+            )["regret"],
         )
 
 
@@ -105,15 +105,15 @@ def one_at_a_time() -> None:
 
 
 def long_run() -> None:
-    runs.run_ours("long", "auto", "rastrigin-1", 0, [2000, 20_000])
+    regret.compare("long", "auto", "rastrigin-1", 0, [2000, 20_000])
     records.append("speed", test="long_run", megabytes=records.peak_megabytes())
 
 
 def wide() -> None:
     """Twenty solution variables, against the same method with only its plain GP."""
-    runs.run_ours("wide", "auto", families.WIDE, 0, [2000])
+    regret.compare("auto", "auto", families.WIDE, 0, [2000])
     with patch("pmto.surrogates._committee.WITH_SHIFTS", ("plain",)):
-        runs.run_ours("wide_plain", "auto", families.WIDE, 0, [2000])
+        regret.compare("plain", "auto", families.WIDE, 0, [2000])
 
 
 def importing() -> None:

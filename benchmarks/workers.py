@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 import pmto
-from benchmarks import families, records, runs
+from benchmarks import families, records, scores
 
 RUNS = [(name, seed) for seed in range(2) for name in ("sphere-1", "crane-2-published", "hartmann")]
 LOCAL_BUDGET, DASK_BUDGET = 200, 640
@@ -34,7 +34,7 @@ def measure(backend: str, count: int, name: str, seed: int, budget: int, **where
     elapsed = time.time() - start
     worked = sum(t.outputs["end"] - t.outputs["start"] for t in study.trials if t.outputs)
     serial = pmto.optimize(family, budget=budget, seed=seed)
-    median, serial_median = (runs.score(name, s.task_model())["median"] for s in (study, serial))
+    median, serial_median = (scores.score(name, s)["regret"] for s in (study, serial))
     records.append(
         "workers",
         backend=backend,

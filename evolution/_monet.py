@@ -15,7 +15,7 @@ from pmto.evolution._operator_options import a_mutation, a_social_operator, seve
 from pmto.evolution._options import option
 from pmto.evolution._regression import LocalRegression
 from pmto.evolution._selection import Ints
-from pmto.evolution._solver import Brood, Search
+from pmto.evolution._solver import ASSUMED_BUDGET, Brood, Search
 from pmto.evolution._variation import SBX, GaussianMutation
 from pmto.problems._checks import share, switch
 from pmto.problems._parameters import Array
@@ -33,7 +33,9 @@ PRESETS = {
     "cartpole": ("best_fitness", "random", 0.5, 0.01),
     "hexapod": ("best_fitness", "random", 0.0, 0.01),
 }
-USUAL_FRACTION, USUAL_NEIGHBOURS = 0.05, 250
+USUAL_FRACTION, USUAL_NEIGHBOURS, USUAL_INITIAL_SHARE = 0.05, 250, 0.1
+# The paper's shares suit thousands of tasks. Of 50, they would leave 5 starts and 2 neighbours.
+LEAST_NEIGHBOURS, LEAST_SAMPLED, MOST_SAMPLED_SHARE = 10, 200, 0.02
 MOST_TABLE_ENTRIES = 2**28
 MOST_REDRAWS = 20
 
@@ -43,9 +45,11 @@ class MONET(ArchiveSolver):
     """A task mutates its elite with probability ``p_individual``, or else crosses it with one
     that ``selection`` picks from its ``neighbourhood``.
 
-    A neighbourhood is a ``fraction`` of the tasks: by default 5 %, but at most 250. It leaves
-    out tasks whose similarity is below ``threshold``. A ``preset`` fills in the options that are
-    ``None``. Given a list of mutations or crossovers, each step draws one.
+    A neighbourhood is a ``fraction`` of the tasks: by default 5 %, but from 10 to 250. It leaves
+    out tasks whose similarity is below ``threshold``. Random solutions for ``initial_share`` of the
+    tasks come first: by default a tenth, or up to 200 if 2 % of the budget pays for them.
+    A ``preset`` fills in the options that are ``None``. Given a list of mutations or crossovers,
+    each step draws one.
     """
 
     name = "monet"
@@ -58,7 +62,7 @@ class MONET(ArchiveSolver):
     fraction: float | None = option(None, share)
     threshold: float = option(0.0, share)
     copy_to_empty: bool = option(True, switch)
-    initial_share: float = option(0.1, share)
+    initial_share: float | None = option(None, share)
     mutation: Any = option(GaussianMutation(0.05), several(a_mutation))
     crossover: Any = option(SBX(10, 1.0, 1.0), several(a_social_operator))
 
@@ -66,11 +70,13 @@ class MONET(ArchiveSolver):
         super().__post_init__()
         names = ("selection", "neighbourhood", "p_individual", "fraction")
         self._fill_in(**dict(zip(names, PRESETS[self.preset], strict=True)))
+        if self.preset != "default":
+            self._fill_in(initial_share=USUAL_INITIAL_SHARE)
         if self.threshold and self.neighbourhood == "random":
             raise ValueError("threshold does not apply to neighbourhood='random'")
 
     def propose(self, search: Search, count: int) -> Brood:
-        missing = int(self.initial_share * search.n_tasks) - search.state.n_sampled
+        missing = self._n_initial(search) - search.state.n_sampled
         if missing > 0:
             return self._sampled(search, missing)
         parts: list[tuple[Array, Ints]] = []
@@ -112,8 +118,14 @@ class MONET(ArchiveSolver):
         kept |= is_empty
         return (genes, focal) if kept.all() else (genes[kept], focal[kept])
 
+    def _n_initial(self, search: Search) -> int:
+        if self.initial_share is not None:
+            return int(self.initial_share * search.n_tasks)
+        affordable = int(MOST_SAMPLED_SHARE * (search.budget or ASSUMED_BUDGET))
+        return max(int(USUAL_INITIAL_SHARE * search.n_tasks), min(affordable, LEAST_SAMPLED))
+
     def _size(self, n_tasks: int) -> int:
-        usual = min(int(USUAL_FRACTION * n_tasks), USUAL_NEIGHBOURS)
+        usual = min(max(int(USUAL_FRACTION * n_tasks), LEAST_NEIGHBOURS), USUAL_NEIGHBOURS)
         size = usual if self.fraction is None else int(self.fraction * n_tasks + 1e-9)
         return min(max(size, 1), n_tasks - 1)
 

@@ -16,6 +16,8 @@ METHODS = ["pmto", "gp-ucb", "pmto-ft", "pmto-rt", "auto"]
 QUANTILES = ["q05", "q25", "median", "q75", "q95"]
 GRID_SIDE = {5: 10, 2: 100, 3: 20}
 PLOTTED, PLOTTED_TASKS, CURVE_POINTS = ("ackley-2", "griewank-2-published"), 4, 20
+TRUSSES, N_ERRORS = ["truss-published", "truss"], 800
+ROBUST_BUDGETS = {"minimax-pmto": 2000, "minimax-saea": 2000, "minimax": 150}
 
 
 def _test_tasks(problem: pmto.Problem, most: int) -> np.ndarray:
@@ -113,5 +115,32 @@ def convergence(protocol: Protocol) -> str:
     return f"## Convergence\n\nThe first four tasks of seed 0.\n\n{picture}"
 
 
+def _random_errors(problem: pmto.Problem) -> np.ndarray:
+    return problem.task.from_unit(np.random.default_rng(0).random((N_ERRORS, len(problem.task))))
+
+
+def truss(protocol: Protocol) -> str:
+    rows = []
+    for name in protocol.pick(["truss"], TRUSSES, TRUSSES):
+        problem = pmto.problems.get(name)
+        for method, most in ROBUST_BUDGETS.items():
+            budget = protocol.pick(40, most, most)
+            result = protocol.compare(
+                f"pmto/{name}",
+                problem,
+                [method],
+                budget=budget,
+                seeds=protocol.pick(1, 3, 20),
+                test_tasks=_random_errors(problem),
+            )
+            scores = (result.values(method, score).mean() for score in ("worst", "mean"))
+            rows.append([name, method, budget, *map("{:.5g}".format, scores)])
+    return (
+        f"## The truss\n\nThe returned design under {N_ERRORS} random errors, as the mean over "
+        f"{len(result.values(method, 'worst'))} seed(s). Lower is better.\n\n"
+        + table(["Problem", "Method", "Evaluations", "Worst value", "Mean value"], rows)
+    )
+
+
 if __name__ == "__main__":
-    main("pmto_paper", __doc__, [tables, convergence], full_hours=15)
+    main("pmto_paper", __doc__, [tables, convergence, truss], full_hours=15)
