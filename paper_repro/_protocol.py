@@ -118,5 +118,5 @@ def marks_note(result: pmto.Comparison, against: str) -> str:
     """Say what the marks mean, or why there are none."""
     other = next(method for method in reversed(result.methods) if method != against)
     if result.mark(other, against, result.scores[0]):
-        return f"Against `{against}`: + better, − worse, ≈ not significant (Wilcoxon signed-rank, 90 %)."
+        return f"Against `{against}`: + better, − worse, ≈ not significant (Wilcoxon, 90 %)."
     return "There are no significance marks: Wilcoxon's test at 90 % needs five seeds."

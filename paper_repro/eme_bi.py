@@ -162,7 +162,8 @@ def transfer(protocol: Protocol) -> str:
     return (
         "## Transfer\n\nMeans over seeds. Tasks 1 to 4 are the easy ones.\n\n"
         + table(["Method", "Made", "Successful", "Easy to complex", "Complex to easy"], counts)
-        + f"\n{protocol.picture('transfer', figure)}\nThe median transfer rate, by the share of the budget:\n\n"
+        + f"\n{protocol.picture('transfer', figure)}\n"
+        + "The median transfer rate, by the share of the budget:\n\n"
         + table(["Method", "Route", "10 %", "30 %", "50 %", "90 %"], rates)
     )
 

@@ -90,9 +90,10 @@ def by_evaluations(protocol: Protocol) -> str:
         for method, points in by_method.items()
     ]
     return (
-        f"## Regret against evaluations\n\nThe mean over {N_UNSEEN} unseen tasks, with default options "
-        "and a run of its own for each budget. At the default size it is the median of three seeds "
-        "up to 300 evaluations for the GP methods and 10,000 for the others, and one seed beyond.\n\n"
+        f"## Regret against evaluations\n\nThe mean over {N_UNSEEN} unseen tasks, with default "
+        "options and a run of its own for each budget. At the default size it is the median of "
+        "three seeds up to 300 evaluations for the GP methods and 10,000 for the others, and one "
+        "seed beyond.\n\n"
         + _draw(protocol, "regret-by-evaluations", {"Evaluations": None})
         + "\n"
         + table(["Problem", "Method", *(f"{budget:,}" for budget in budgets)], rows)

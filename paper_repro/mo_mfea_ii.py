@@ -73,9 +73,9 @@ def sets(protocol: Protocol) -> str:
             }
             rows.append([name, task, *(cells.get(method, "") for method in METHODS)])
     return (
-        f"## IGD\n\nThe final population's, as the mean over {len(final['nsga-ii'])} seed(s). Against "
-        "`nsga-ii`: + better, − worse, ≈ not significant (Wilcoxon signed-rank, 95 %, from six "
-        f"seeds on).\n\n{table(['Set', 'Task', *METHODS], rows)}"
+        f"## IGD\n\nThe final population's, as the mean over {len(final['nsga-ii'])} seed(s). "
+        "Against `nsga-ii`: + better, − worse, ≈ not significant (Wilcoxon signed-rank, 95 %, from "
+        f"six seeds on).\n\n{table(['Set', 'Task', *METHODS], rows)}"
     )
 
 
@@ -96,7 +96,8 @@ def similarity(protocol: Protocol) -> str:
     ours = [f"{spearmanr(g[one], g[other]).statistic:.2f}" for one, other in pairs]
     rows = [["Paper", *(f"{rs:.2f}" for rs in PAPER_SIMILARITY)], ["Ours", *ours]]
     about = f"Spearman's correlation of two tasks' distance functions on {count:,} common points."
-    return f"## Similarity\n\n{about}\n\n{table(['Tasks', *(f'{a + 1}–{b + 1}' for a, b in pairs)], rows)}"
+    header = ["Tasks", *(f"{one + 1}–{other + 1}" for one, other in pairs)]
+    return f"## Similarity\n\n{about}\n\n{table(header, rows)}"
 
 
 def _uav_figures(budget: int, study: pmto.Study) -> dict[str, Any]:

@@ -4,7 +4,7 @@
 offers ask and tell.
 """
 
-from pmto import evolution, methods, problems
+from pmto import evolution, methods, plot, problems
 from pmto._comparison._compare import compare
 from pmto._comparison._result import Comparison
 from pmto._errors import PmtoWarning, SimulatorError, StorageError
@@ -14,9 +14,11 @@ from pmto._results import Convergence, Front, RobustDesign, Transfer
 from pmto._study import Study
 from pmto._task_model import Estimate, TaskModel
 from pmto._trial import Trial
+from pmto._validation import Check, Validation
 from pmto.problems import Choice, Integer, MultiTask, Problem, Real, Task
 
 __all__ = [
+    "Check",
     "Choice",
     "Comparison",
     "Convergence",
@@ -35,12 +37,14 @@ __all__ = [
     "TaskModel",
     "Transfer",
     "Trial",
+    "Validation",
     "__version__",
     "compare",
     "evolution",
     "methods",
     "minimax",
     "optimize",
+    "plot",
     "problems",
 ]
 __version__ = "0.1.0"

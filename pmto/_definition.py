@@ -135,6 +135,18 @@ class Definition:
             [space.from_unit(np.full((1, len(space)), 0.5))[0] for space in spaces]
         )
 
+    def first_allowed(self) -> Array:
+        """Return the middle, or if the known constraints forbid it, a point that they allow."""
+        if self.known is None:
+            return self.middle
+        points = np.tile(self.middle, (33, 1))
+        unit = np.random.default_rng(0).random((32, len(self.task)))
+        points[1:, len(self.solution) :] = self.task.from_unit(unit)
+        points, allowed = self.repaired(points)
+        if not allowed.any():
+            raise ValueError(f"no point that meets the known constraints ({self.known}) was found")
+        return points[allowed.argmax()]
+
     def split(self, points: Array) -> tuple[Array, Array]:
         return points[..., : len(self.solution)], points[..., len(self.solution) :]
 

@@ -95,9 +95,10 @@ class Ledger:
         self.history = History(definition.width, definition.n_results, definition.prices)
         self._no_plan = Plan(np.empty((0, definition.width)))
         self.plan, self.cursor = self._no_plan, Cursor()
-        self.lingering = False
+        self.lingering = self._frozen = False
         self.lock = threading.RLock()
         self._n_events = 0
+        self._notes: dict[str, bytes] = {}
         self._open: _Transaction | None = None
         self._trouble: Exception | None = None
 
@@ -109,10 +110,20 @@ class Ledger:
     def reading(self) -> Iterator[History]:
         with self.lock:
             self._raise_trouble()
-            if self.store and not self._open:
+            if self.store and not self._open and not self._frozen:
                 with interrupt_held(), self.store.session() as session:
                     self._catch_up(session)
             yield self.history
+
+    @contextmanager
+    def frozen(self) -> Iterator[None]:
+        """Let every reading in the block see one moment, while another process goes on."""
+        with self.reading():
+            self._frozen = True
+            try:
+                yield
+            finally:
+                self._frozen = False
 
     @contextmanager
     def writing(self) -> Iterator[Change]:
@@ -142,6 +153,22 @@ class Ledger:
         """Record outside results, and drop a plan that was made without them."""
         change.events.append(Event(self.history.next_ids(len(points)), points, outcomes))
         change.take = 0 if self.plan.lasting else len(self.queue)
+
+    def keep(self, name: str, data: bytes) -> None:
+        """Save a note that is no part of the trials."""
+        with self.lock:
+            self.settle()
+            self._notes[name] = data
+            if self.store:
+                with self.store.session(write=True) as session:
+                    session.put(name, data)
+
+    def kept(self, name: str) -> bytes | None:
+        with self.lock:
+            if self.store and not self._open:
+                with self.store.session() as session:
+                    return session.get(name)
+            return self._open.session.get(name) if self._open else self._notes.get(name)
 
     def settle(self) -> None:
         """Stop lingering, and save what waits."""

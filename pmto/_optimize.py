@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Callable, Sequence
 from typing import Any
 
 from pmto._errors import warn
 from pmto._files import PathLike
+from pmto._progress import shows_progress
 from pmto._study import Study
 from pmto.methods._registry import MethodLike
 from pmto.problems._checks import whole_number
@@ -87,12 +87,6 @@ def optimize(
         resume = " The same call resumes it." if path else ""
         warn(f"The run was stopped after {study.n_evaluations}{planned} evaluations.{resume}")
     return study
-
-
-def shows_progress(progress: bool | None) -> bool:
-    if progress not in (None, True, False):
-        raise ValueError(f"progress must be True, False or None, but got {progress!r}")
-    return sys.stderr is not None and sys.stderr.isatty() if progress is None else bool(progress)
 
 
 def study_options(problem: Problem | MultiTask, tasks: Any) -> dict[str, Any]:

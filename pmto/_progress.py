@@ -13,6 +13,12 @@ from pmto._history import History
 LOG_EVERY_SECONDS = 10
 
 
+def shows_progress(progress: bool | None) -> bool:
+    if progress not in (None, True, False):
+        raise ValueError(f"progress must be True, False or None, but got {progress!r}")
+    return sys.stderr is not None and sys.stderr.isatty() if progress is None else bool(progress)
+
+
 @contextmanager
 def progress_display(wanted: bool, history: History, budget: int) -> Iterator[Callable[[], None]]:
     """Yield a function that updates a bar, or where there is no terminal, logs a line."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import secrets
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
@@ -15,14 +15,18 @@ import numpy as np
 from pmto._definition import Definition
 from pmto._errors import warn
 from pmto._files import PathLike
+from pmto._header import check_same, read_header
 from pmto._history import OK, PENDING, Event, Ids
 from pmto._ledger import Ledger, Plan, interrupt_held
 from pmto._model_cache import ModelCache
+from pmto._progress import shows_progress
 from pmto._results import Convergence, Elites, Front, RobustDesign, Transfer, convergence, front_of
+from pmto._status import facts_of, notebook_view, spaces_of
 from pmto._store import Store
-from pmto._task_model import TaskModel, trained_range
+from pmto._task_model import TaskModel, sides_of_zero, trained_range
 from pmto._task_set import TaskSet, read_definition
 from pmto._trial import Trial, Trials
+from pmto._validation import Validation, read_validation
 from pmto.methods._base import Method, Request, Stream
 from pmto.methods._minimax import RobustMethod
 from pmto.methods._registry import MethodLike, describe, meant_by, resolve, revive
@@ -31,6 +35,7 @@ from pmto.problems._goal import Constraints, Goal, Outcomes
 from pmto.problems._known import KnownConstraints
 from pmto.problems._multitask import MultiTask
 from pmto.problems._parameters import Array
+from pmto.problems._problem import Problem
 from pmto.problems._space import Space, SpaceLike
 
 
@@ -48,6 +53,9 @@ class Study:
     >>> study.n_evaluations
     3
     """
+
+    _definition: Definition
+    _models: ModelCache
 
     def __init__(
         self,
@@ -78,8 +86,8 @@ class Study:
             if store:
                 store.create(json.dumps(header).encode(), large=chosen._quick)
         if store:
-            header = _read_header(store)
-            _check_same(store.name, header, definition, chosen, seed is not None)
+            header = read_header(store)
+            check_same(store.name, header, definition, chosen, seed is not None)
             if isinstance(method, str):
                 chosen = revive(header["method"])  # A name leaves the options as they were.
             else:
@@ -97,7 +105,7 @@ class Study:
             raise FileNotFoundError(f"there is no study file {store.name}")
         if not store.holds_study():
             raise ValueError(f"{store.name} is empty, not a pmto study file")
-        header = _read_header(store)
+        header = read_header(store)
         study = cls.__new__(cls)
         study._start(header, store, revive(header["method"]))
         return study
@@ -244,9 +252,55 @@ class Study:
             self._method._check(definition, count)
             answers, elites = self._method._fit(request), request.elites
             tasks = definition.split(elites.points[elites.starts])[1]
-            model = TaskModel(definition, answers, trained_range(definition, tasks))
+            sides = sides_of_zero(request.evaluations.values[:, : definition.n_objectives])
+            model = TaskModel(definition, answers, trained_range(definition, tasks), sides)
             self._models.put(count, model)
         return model
+
+    def validate(
+        self,
+        function_or_problem: Callable[[Any, Any], Any] | Problem,
+        *,
+        budget: int = 30,
+        probes: int | None = None,
+        vectorized: bool | None = None,
+        workers: int = 1,
+        executor: Any = None,
+        timeout: float | None = None,
+        progress: bool | None = None,
+    ) -> Validation:
+        """Spend ``budget`` evaluations on the task model's answers to fresh tasks.
+
+        ``probes`` of them, by default a third, go just beside some answers. The results join
+        the study. The other arguments are those of ``optimize``.
+        """
+        from pmto._validate import simulator_of, validate
+        from pmto._workers._backends import Workers
+
+        where, shown = Workers(workers, executor, timeout), shows_progress(progress)
+        self.task_model()
+        simulator = simulator_of(self._definition, function_or_problem, vectorized)
+        return validate(self, simulator, budget, probes, where, shown)
+
+    @property
+    def validation(self) -> Validation | None:
+        """What the latest ``validate`` found."""
+        record = self._ledger.kept("validation")
+        with self._ledger.reading() as history:
+            return read_validation(self._definition, history, record)
+
+    def report(self, path: PathLike) -> None:
+        """Write one HTML page that works offline. It needs the ``plot`` extra."""
+        from pmto._report._page import write_report
+
+        write_report(self, path)
+
+    def to_dataframe(self) -> Any:
+        """Return every trial as a row of a pandas data frame."""
+        from pmto._tables._frame import trial_frame
+
+        with self._ledger.reading() as history:
+            return trial_frame(self._definition, history)
 
     def robust_design(self) -> RobustDesign:
         """Return the design with the best worst case so far, in a study of ``pmto.minimax``."""
@@ -270,6 +324,9 @@ class Study:
                 f"<Study: {self._method.name}, {history.n_told} evaluations "
                 f"({history.n_failed} failed), {history.size - history.n_told} pending>"
             )
+
+    def _repr_html_(self) -> str:
+        return notebook_view("pmto study", (facts_of(self) | spaces_of(self._definition)).items())
 
     # The same steps on arrays, for `optimize` and the table readers.
 
@@ -394,37 +451,3 @@ def _declare(solution: Any, task: Any, goal: Goal, seed: int, tasks: Any, known:
         raise TypeError("a study needs solution= and task=, or a MultiTask as tasks=")
     spaces = Space.declare(solution, "solution"), Space.declare(task, "task")
     return Definition(*spaces, goal, seed).with_tasks(tasks).with_known(known)
-
-
-def _read_header(store: Store) -> dict[str, Any]:
-    with store.session() as session:
-        header = session.get("definition")
-    if header is None:
-        raise ValueError(f"the study file {store.name} is damaged: it has no definition")
-    return json.loads(header)
-
-
-def stored_method(path: PathLike) -> str | None:
-    """Return the name of a study file's method, without reading its trials."""
-    store = Store(path)
-    return revive(_read_header(store)["method"]).name if store.holds_study() else None
-
-
-def _check_same(
-    name: str, header: dict[str, Any], given: Definition, method: Method, seeded: bool
-) -> None:
-    stored = read_definition(header)
-    facts, wanted = stored.facts(), given.facts()
-    pairs: dict[str, tuple[Any, Any]] = {
-        **{what: (facts.get(what), wanted.get(what)) for what in wanted | facts},
-        "method": (header["method"]["name"], method.name),
-        "seed": (stored.seed, given.seed if seeded else stored.seed),
-    }
-    if given.tasks is not None:
-        pairs["tasks"] = (header["tasks"], given.to_json()["tasks"])
-    for what, (old, new) in pairs.items():
-        if old != new:
-            raise ValueError(
-                f"{name} holds a study with another {what}: it has ({str(old)[:400]}), and this "
-                f"one has ({str(new)[:400]}). Match the file, or choose another path."
-            )

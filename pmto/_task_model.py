@@ -17,6 +17,7 @@ from pmto._definition import Definition
 from pmto._errors import warn
 from pmto._files import Arrays, PathLike, is_database, pack, replacing, unpack
 from pmto._results import Front
+from pmto._status import notebook_view
 from pmto.problems._checks import one_of, positive_number
 from pmto.problems._known import ABSENT, Known, KnownConstraints
 from pmto.problems._parameters import Array, Choice
@@ -24,7 +25,7 @@ from pmto.problems._space import Space
 from pmto.surrogates._answers import AnyAnswers, read_answers
 
 FORMAT_NAME, FORMAT_VERSION = "pmto task model", 2
-LIKELY = 0.5
+LIKELY, NEAR_ZERO = 0.5, 0.01
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
 
 
@@ -51,7 +52,14 @@ class Estimate:
 class TaskModel:
     """Answers ``task → x`` at once. Get one from ``Study.task_model`` or ``TaskModel.load``."""
 
-    def __init__(self, definition: Definition, answers: AnyAnswers, trained_range: Array) -> None:
+    def __init__(
+        self,
+        definition: Definition,
+        answers: AnyAnswers,
+        trained_range: Array,
+        sides: Array | None = None,
+    ) -> None:
+        self._sides = np.zeros(len(definition.goal)) if sides is None else sides
         self._definition = replace(definition, tasks=None)
         self._answers, self._trained_range = answers, trained_range
 
@@ -138,14 +146,16 @@ class TaskModel:
     def _packed(self) -> bytes:
         header = {"format": FORMAT_NAME, "version": FORMAT_VERSION} | self._definition.to_json()
         arrays = {"header": np.array(json.dumps(header)), "trained_range": self._trained_range}
-        return pack(arrays | self._answers.to_arrays())
+        return pack(arrays | {"sides": self._sides} | self._answers.to_arrays())
 
     @classmethod
     def _unpacked(cls, file: IO[bytes], path: str) -> TaskModel:
         header, arrays = _read(file, path)
         try:
             definition = Definition.from_json(header)
-            model = cls(definition, read_answers(arrays), arrays["trained_range"])
+            model = cls(
+                definition, read_answers(arrays), arrays["trained_range"], arrays.get("sides")
+            )
             if not all(np.isfinite(a).all() for a in arrays.values()):
                 raise ValueError("it holds numbers that are not finite")
             model._outside(model.task.code_bounds)  # Arrays that do not fit together show here.
@@ -157,6 +167,13 @@ class TaskModel:
 
     def __repr__(self) -> str:
         return f"<TaskModel: task ({self.task}) → solution ({self.solution})>"
+
+    def _repr_html_(self) -> str:
+        definition = self._definition
+        rows = {"goal": definition.goal, "task": self.task, "solution": self.solution}
+        known = {"known constraints": definition.known} if definition.known else {}
+        trained = {"trained on": ranges} if (ranges := self._trained_ranges()) else {}
+        return notebook_view("pmto task model", (rows | known | trained).items())
 
     def _task_features(self, codes: Array) -> Array:
         return self.task.to_features(np.clip(codes, *self.task.code_bounds))
@@ -200,12 +217,14 @@ class TaskModel:
     def _expected(self, x: Array, codes: Array, weights: Array) -> dict[str, Any]:
         features, signs = self.solution.to_features(x), self._definition.goal.signs
         values = self._answers.intervals(features, self._task_features(codes), weights)
-        values = values[:, 0] * signs[0] if len(signs) == 1 else values * signs[:, None]
+        values = values * signs[:, None]
+        values[..., 0] = np.where(values[..., 0] * self._sides < 0, 0, values[..., 0])
+        values = values[:, 0] if len(signs) == 1 else values
         feasible = self._feasible(x, codes)
         return {
             "value": values[..., 0],
-            "low": values[..., 1:].min(axis=-1),
-            "high": values[..., 1:].max(axis=-1),
+            "low": values.min(axis=-1),
+            "high": values.max(axis=-1),
             "outside": self._outside(codes),
             "feasible": feasible,
             "no_solution": feasible < LIKELY,
@@ -222,8 +241,9 @@ class TaskModel:
         if (hopeless := self._feasible(x, codes) < LIKELY).any():
             others = f", and {hopeless.sum() - 1} more" if hopeless.sum() > 1 else ""
             warn(
-                f"There seems to be no feasible solution for {self.task.by_name(codes[hopeless][0])}"
-                f"{others}. The answer is the one that comes nearest."
+                "There seems to be no feasible solution for "
+                f"{self.task.by_name(codes[hopeless][0])}{others}. "
+                "The answer is the one that comes nearest."
             )
 
     def _outside(self, codes: Array) -> NDArray[np.bool_]:
@@ -231,18 +251,20 @@ class TaskModel:
         untrained = ((features < low - 1e-12) | (features > high + 1e-12)).any(axis=1)
         return untrained | self.task.beyond(codes).any(axis=1)
 
-    def _outside_message(self, codes: Array, outside: NDArray[np.bool_]) -> str:
+    def _trained_ranges(self) -> str:
         low, high = self.task.from_features(self._trained_range)
-        ranges = [
+        return ", ".join(
             f"{name} {low[j]:.6g} to {high[j]:.6g}"
             for j, (name, parameter) in enumerate(self.task.items())
             if not isinstance(parameter, Choice)
-        ]
+        )
+
+    def _outside_message(self, codes: Array, outside: NDArray[np.bool_]) -> str:
         first = self.task.by_name(codes[outside][0])
         which = (
             f"{outside.sum()} tasks, such as {first}, are" if outside.sum() > 1 else f"{first} is"
         )
-        within = f" ({', '.join(ranges)})" if ranges else ""
+        within = f" ({ranges})" if (ranges := self._trained_ranges()) else ""
         return f"{which} outside the trained range{within}. Do not rely on the answer."
 
 
@@ -258,6 +280,20 @@ def trained_range(definition: Definition, tasks: Array) -> Array:
         slack = min(0.25, 4 / len(tasks)) * (high - low > 0.5)
         low, high = np.where(low <= slack, 0, low), np.where(high >= 1 - slack, 1, high)
     return np.array([low, high])
+
+
+def sides_of_zero(values: Array) -> Array:
+    """Return 1 or −1 for an objective that came close to 0 from that side, and never crossed it.
+
+    Such a quantity, an error or an energy, has no results beyond 0. A surrogate's mean can dip
+    there, so the expected value stops at 0. The interval may still reach across.
+    """
+    low, high = np.nanmin(values, axis=0), np.nanmax(values, axis=0)
+    from_above, from_below = (
+        (low >= 0) & (low < NEAR_ZERO * high),
+        (high <= 0) & (high > NEAR_ZERO * low),
+    )
+    return from_above - from_below.astype(np.float64)
 
 
 def _in_form(space: Space, x: Array, form: str, given: Any) -> Any:

@@ -46,7 +46,7 @@ class Known:
                     "a known constraint is text such as 'height <= 5 * width', or a function of "
                     f"(x, task), but got {rule!r}"
                 )
-        known = cls(rules, solution, task)  # type: ignore[arg-type]
+        known = cls(rules, solution, task)
         known._tests  # noqa: B018
         return known if rules else None
 

@@ -97,7 +97,7 @@ class EliteTable:
 
 @dataclass(frozen=True)
 class EliteAnswers:
-    """With a ``network``, that gives the solutions, and the table only their costs."""
+    """With a ``network``, that gives the solutions, and the table their costs and spread."""
 
     table: EliteTable
     network: Network | None = None

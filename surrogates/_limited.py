@@ -49,7 +49,7 @@ def failing(boundary: Boundary | None) -> list[Objective]:
 class LimitedSeeker(Seeker):
     """Each of ``limits`` must be at most 0. They see the first ``width`` features of a row.
 
-    A limit's ``values`` may hold a margin that its gradient ignores. That is held fixed for a round.
+    A limit's ``values`` may hold a margin that its gradient ignores. It is fixed for a round.
     """
 
     limits: Sequence[Objective] = ()

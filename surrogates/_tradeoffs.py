@@ -28,7 +28,7 @@ ANSWER_MARGIN = 2.5  # Standard deviations inside a limit.
 
 @dataclass(frozen=True)
 class Bounded:
-    """An output that must lie within ``bounds``, on the warped scale; ``sides`` marks which hold."""
+    """An output that must lie within warped ``bounds``; ``sides`` marks which of them hold."""
 
     model: CostModel
     bounds: Array

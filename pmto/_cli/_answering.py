@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import re
-from collections import Counter
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -24,26 +22,27 @@ from pmto._cli._shared import (
     typed_task,
 )
 from pmto._files import is_database
+from pmto._results import RobustDesign
+from pmto._status import commonest_failures, facts_of, spaces_of
 from pmto._tables._reader import space_columns
 from pmto._tables._results import result_columns
 from pmto._tables._trials import SEPARATORS
 from pmto._tables._writer import as_text, space_cells
 from pmto._task_model import TaskModel
-from pmto._task_set import TaskSet
-from pmto.methods._registry import METHODS
+from pmto.methods._minimax import RobustMethod
+from pmto.methods._registry import ALL_METHODS
 from pmto.problems._catalogue import FAMILIES
+from pmto.problems._parameters import Array
+from pmto.problems._space import Space
 
-COMMONEST_FAILURES = 3
 
-
-def _model_of(target: str) -> TaskModel:
+def _source_of(target: str) -> TaskModel | RobustDesign:
     path = Path(target).expanduser()
     is_model = path.is_file() and not is_database(path) and path.suffix not in (".toml", ".pmto")
-    return (
-        TaskModel.load(path)
-        if is_model or path.suffix == ".npz"
-        else open_study(target).task_model()
-    )
+    if is_model or path.suffix == ".npz":
+        return TaskModel.load(path)
+    study = open_study(target)
+    return study.robust_design() if isinstance(study._method, RobustMethod) else study.task_model()
 
 
 def query(
@@ -56,16 +55,26 @@ def query(
     weights: Annotated[
         str | None, Option(metavar="W1,W2", help="How much each objective matters.")
     ] = None,
+    front: Annotated[bool, Option("--front", help="The task's whole Pareto set, as CSV.")] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Print the best solution for a task; for a table of tasks, as CSV."""
+    """Print the best solution for a task or a table of them, or else the robust design."""
     if (task and tasks) or (sheet and not tasks):
         raise ValueError("give either NAME=VALUE pairs, or --tasks with or without --sheet")
-    model = _model_of(source)
+    if front and (tasks or weights):
+        raise ValueError("--front takes one task as NAME=VALUE pairs, and no --weights")
+    if isinstance(model := _source_of(source), RobustDesign):
+        if task or tasks or weights or front:
+            raise ValueError("a study of robust design has one answer, so query takes no task")
+        emit(*_robust(model), as_json)
+        return
     if tasks:
         codes = read_tasks(model.task, file_or_input(tasks), bounded=False, sheet=sheet)
     else:
         codes = typed_task(model.task, task or [], bounded=False)
+    if front:
+        emit(*_front(model, codes[0]), as_json)
+        return
     x, numbers = model._estimate(codes, model._weights(_weights(weights), len(codes)))
     model._warn(codes, x)
     if not model._definition.constrained or np.isnan(numbers["feasible"]).any():
@@ -82,6 +91,38 @@ def query(
         emit(answers, as_text(cells | _flat(model, numbers)), as_json)
     else:
         emit(answers[0], _worded(model, answers[0]), as_json)
+
+
+def _robust(found: RobustDesign) -> tuple[dict[str, Any], str]:
+    definition = found.study._definition
+    named = definition.by_name(definition.read_point(found.design, found.disturbance))
+    worst = "; ".join(_assignments(definition.task, named["task"]))
+    lines = [
+        *_assignments(definition.solution, named["x"]),
+        f"worst value {found.value:.6g}, at {worst}",
+    ]
+    return {"design": named["x"], "disturbance": named["task"], "value": found.value}, "\n".join(
+        lines
+    )
+
+
+def _front(model: TaskModel, task: Array) -> tuple[list[dict[str, Any]], str]:
+    front, objectives = model.front(model.task.point(task)), _objectives(model)
+    x = model.solution.read(front.x)[0]
+    cells = space_cells(model.solution, x, space_columns(model.solution, reserved=objectives))
+    answers = [
+        {"x": model.solution.by_name(row), "value": values}
+        for row, values in zip(x, front.values.tolist(), strict=True)
+    ]
+    return answers, as_text(cells | dict(zip(objectives, front.values.T.tolist(), strict=True)))
+
+
+def _assignments(space: Space, point: dict[str, Any]) -> list[str]:
+    lines = []
+    for name, value in point.items():
+        shown = f"{value:.7g}" if isinstance(value, float) else value
+        lines.append(f"{name} = {shown} {getattr(space[name], 'unit', '')}".rstrip())
+    return lines
 
 
 def _weights(typed: str | None) -> list[float] | None:
@@ -105,10 +146,7 @@ def _flat(model: TaskModel, numbers: dict[str, Any]) -> dict[str, list[Any]]:
 
 
 def _worded(model: TaskModel, answer: dict[str, Any]) -> str:
-    lines = []
-    for name, value in answer["x"].items():
-        shown = f"{value:.7g}" if isinstance(value, float) else value
-        lines.append(f"{name} = {shown} {getattr(model.solution[name], 'unit', '')}".rstrip())
+    lines = _assignments(model.solution, answer["x"])
     names = _objectives(model) if isinstance(answer["value"], list) else ["value"]
     ranges = np.reshape([answer[part] for part in ("value", "low", "high")], (3, -1)).T
     for name, (value, low, high) in zip(names, ranges, strict=True):
@@ -144,23 +182,8 @@ def export(
 def status(study: StudyPath, as_json: AsJson = False) -> None:
     """Show how far a study is, and why trials failed."""
     opened = open_study(study)
-    definition, history = opened._definition, opened._ledger.history
-    causes = Counter(re.sub(r" \(see .*\)$", "", reason) for reason in history.reasons.values())
-    facts = {
-        "study": str(opened.path),
-        "method": opened._method.name,
-        "seed": definition.seed,
-        "goal": "; ".join(dict.fromkeys(map(str, definition.goals))),
-        "evaluations": history.n_told,
-        "ok": history.n_told - history.n_failed,
-        "failed": history.n_failed,
-        "pending": history.size - history.n_told,
-    }
-    spaces = {"solution": definition.solution, "task": definition.task}
-    if isinstance(definition, TaskSet):
-        spaces, about = {}, f"{len(definition.members)} unlike tasks, {definition.label}"
-        facts["tasks"] = about.removesuffix(", ")
-    commonest = dict(causes.most_common(COMMONEST_FAILURES))
+    facts, spaces = {"study": str(opened.path)} | facts_of(opened), spaces_of(opened._definition)
+    commonest = commonest_failures(opened._ledger.history)
     failures = [
         (f"{count} failed with", " ".join(reason.split())) for reason, count in commonest.items()
     ]
@@ -176,7 +199,7 @@ def list_(as_json: AsJson = False) -> None:
     """List the built-in problems and the methods."""
     groups = {
         "problems": {name: family.summary for name, family in FAMILIES.items()},
-        "methods": {name: kind._summary for name, kind in METHODS.items()},
+        "methods": {name: kind._summary for name, kind in ALL_METHODS.items()},
     }
     parts = [f"{title.title()}\n{aligned(entries.items())}" for title, entries in groups.items()]
     emit(groups, "\n\n".join(parts), as_json)

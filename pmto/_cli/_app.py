@@ -12,7 +12,7 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 import pmto
-from pmto._cli import _answering, _by_hand, _running
+from pmto._cli import _answering, _by_hand, _judging, _running
 from pmto._cli._shared import note
 
 MISTAKE, SIMULATOR_FAILED, CLOSED_PIPE = 2, 1, 141
@@ -23,6 +23,9 @@ app.command()(_running.run)
 app.command()(_answering.query)
 app.command()(_answering.export)
 app.command()(_answering.status)
+app.command()(_judging.validate)
+app.command()(_judging.report)
+app.command()(_judging.compare)
 app.command()(_by_hand.ask)
 # A negative value would otherwise be taken for an option.
 app.command(context_settings={"ignore_unknown_options": True})(_by_hand.tell)

@@ -14,9 +14,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import numpy as np
 from typer import Argument, Exit, Option
 
-from pmto._cli._setup import Setup, load_setup
+from pmto._cli._setup import Setup, load_setup, note_origin
 from pmto._cli._shared import AsJson, aligned, emit, note
 from pmto._errors import SimulatorError
+from pmto._study import Study
 from pmto._task_set import TaskSet
 from pmto.problems._parameters import Choice
 
@@ -26,6 +27,10 @@ if TYPE_CHECKING:
 
 INTERRUPTED = 130
 CONNECT_SECONDS = 15
+
+Target = Annotated[str, Argument(help="A study.toml, or a built-in problem.")]
+Timeout = Annotated[float | None, Option(help="Seconds after which an evaluation is ended.")]
+Dask = Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to run on.")]
 
 
 def init(
@@ -47,17 +52,15 @@ def init(
 
 
 def run(
-    target: Annotated[str, Argument(help="A study.toml, or a built-in problem.")] = "study.toml",
+    target: Target = "study.toml",
     budget: Annotated[int | None, Option(help="The study's total of evaluations.")] = None,
     out: Annotated[Path | None, Option(help="The study file. One that exists is resumed.")] = None,
     method: Annotated[str | None, Option(help="See `pmto list`. The default is auto.")] = None,
     seed: Annotated[int | None, Option(help="Makes a serial run repeatable.")] = None,
     tasks: Annotated[int | None, Option(help="How many fixed tasks to draw.")] = None,
     workers: Annotated[int | None, Option(help="Evaluations at a time.")] = None,
-    timeout: Annotated[float | None, Option(help="Seconds after which one is ended.")] = None,
-    dask: Annotated[
-        str | None, Option(metavar="ADDRESS", help="A Dask scheduler to run on.")
-    ] = None,
+    timeout: Timeout = None,
+    dask: Dask = None,
     check: Annotated[
         bool, Option("--check", help="Try one evaluation, and record nothing.")
     ] = False,
@@ -78,17 +81,18 @@ def run(
         timeout=timeout,
     )
     simulator = build_simulator(setup)
-    if setup.budget is None and not check:
-        raise ValueError("say how many evaluations to spend, with --budget or budget = in the file")
-    with _dask_client(dask) as client:
+    total = 0 if check else setup.needed_budget
+    with dask_client(dask) as client:
         where = Workers(1 if check else setup.workers, client, setup.timeout)
-        if check or setup.budget is None:
+        if check:
             _check(setup, simulator, where, as_json)
             return
         with setup.started() as study:
             try:
-                Run(study, setup.budget, simulator, where, progress=True).complete()
-                if not isinstance(setup.definition, TaskSet):
+                if study.n_evaluations < total:
+                    note_origin(setup, study)
+                Run(study, total, simulator, where, progress=True).complete()
+                if study._has_task_model:
                     study.task_model()  # Kept in the file, so that queries are quick.
             except KeyboardInterrupt:
                 note(f"Stopped at {study.n_evaluations} evaluations. The same command resumes.")
@@ -96,16 +100,18 @@ def run(
     done, failed = study.n_evaluations, study._ledger.history.n_failed
     emit(
         {"study": str(setup.out), "evaluations": done, "failed": failed},
-        f"{setup.out} holds {done} evaluations ({failed} failed). {_next_step(setup)}",
+        f"{setup.out} holds {done} evaluations ({failed} failed). {_next_step(setup, study)}",
         as_json,
     )
 
 
-def _next_step(setup: Setup) -> str:
+def _next_step(setup: Setup, study: Study) -> str:
     definition = setup.definition
     if isinstance(definition, TaskSet):
         command = shlex.join(["pmto", "export", str(setup.out), "best.csv", "--best"])
         return f"Write out each task's best:\n  {command}"
+    if not study._has_task_model:
+        return f"See the robust design:\n  {shlex.join(['pmto', 'query', str(setup.out)])}"
     middle = definition.by_name(definition.middle)["task"]
     typed = [
         f"{name}={value}" if isinstance(parameter, Choice) else f"{name}={value:.6g}"
@@ -115,7 +121,7 @@ def _next_step(setup: Setup) -> str:
 
 
 @contextmanager
-def _dask_client(address: str | None) -> Iterator[Any]:
+def dask_client(address: str | None) -> Iterator[Any]:
     if address is None:
         yield None
         return
@@ -137,16 +143,17 @@ def _check(setup: Setup, simulator: Simulator, where: Workers, as_json: bool) ->
     from pmto._workers._command import CHECK_ID, CommandSimulator
 
     definition = setup.definition
-    report = definition.by_name(definition.middle)
+    point = definition.first_allowed()
+    report = definition.by_name(point)
     if isinstance(simulator, CommandSimulator):
-        report["command"] = shlex.join(simulator.filled(CHECK_ID, definition.middle)[0])
+        report["command"] = shlex.join(simulator.filled(CHECK_ID, point)[0])
         report["folder"] = str(simulator.folder(CHECK_ID))
     with closing(where.open(simulator)) as backend:
         backend.check()
-        outcomes = backend.submit(np.array([CHECK_ID]), definition.middle[None]).result()
+        outcomes = backend.submit(np.array([CHECK_ID]), point[None]).result()
     if outputs := outcomes.outputs.get(0) or outcomes.row(0):
         report["outputs"] = outputs
-    values = outcomes.values[0, : len(definition.goal_at(definition.middle))].tolist()
+    values = outcomes.values[0, : len(definition.goal_at(point))].tolist()
     report["value"] = None if outcomes.reasons else values[0] if len(values) == 1 else values
     emit(report | {"reason": outcomes.reasons.get(0)}, aligned(report.items()), as_json)
     if outcomes.reasons:

@@ -3,51 +3,37 @@
 from __future__ import annotations
 
 import inspect
+import json
+import os
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from pmto._cli._declarations import (
+    ROBUST_SPACES,
+    SETTINGS,
+    SIMULATOR_KEYS,
+    SPACES,
+    TABLES,
+    read_goal,
+    read_space,
+)
 from pmto._cli._toml import Section, read_toml
 from pmto._definition import Definition
 from pmto._files import is_database
+from pmto._header import stored_method
 from pmto._optimize import study_options
-from pmto._study import Study, stored_method
+from pmto._study import Study
 from pmto._task_set import TaskSet
-from pmto.methods._registry import MethodLike, kind_of, resolve
+from pmto.methods._registry import MethodLike, kind_of, resolve, robust_method
 from pmto.problems._catalogue import FAMILIES, get
 from pmto.problems._checks import positive_number, whole_number
-from pmto.problems._goal import Goal
 from pmto.problems._multitask import MultiTask
 from pmto.problems._names import suggest
-from pmto.problems._parameters import Choice, Integer, Parameter, Real
 from pmto.problems._problem import Problem
-from pmto.problems._space import Space
-
-SETTINGS = (
-    "budget",
-    "method",
-    "seed",
-    "direction",
-    "objective",
-    "tasks",
-    "workers",
-    "timeout",
-    "out",
-)
-TABLES = ("solution", "task", "simulator", "options", "constraints")
-SIMULATOR_KEYS = (
-    "function",
-    "vectorized",
-    "command",
-    "templates",
-    "copy",
-    "result_file",
-    "pattern",
-)
-RANGE_KEYS = ("type", "low", "high", "log", "unit")
-TYPES = ("real", "integer", "choice")
 
 
 @dataclass(frozen=True)
@@ -65,21 +51,47 @@ class Setup:
     workers: int = 1
     timeout: float | None = None
     options: dict[str, Any] = field(default_factory=dict)
+    robust: bool = False
 
     def overridden(self, **given: Any) -> Setup:
         return replace(self, **{key: value for key, value in given.items() if value is not None})
 
+    @property
+    def needed_budget(self) -> int:
+        if self.budget is None:
+            raise ValueError(
+                "say how many evaluations to spend, with --budget or budget = in the file"
+            )
+        return self.budget
+
+    @property
+    def about(self) -> dict[str, Any]:
+        """The arguments of ``Study`` that say what the problem is."""
+        if not isinstance(self.source, Section):
+            return study_options(self.source, self.tasks)
+        definition, known = self.definition, self.definition.known
+        spaces: dict[str, Any] = {"solution": definition.solution, "task": definition.task}
+        rest = {"tasks": self.tasks, "known_constraints": known and known.rules}
+        return spaces | definition.goal.as_options() | rest
+
+    def method_named(self, name: str) -> MethodLike:
+        """The file's ``[options]`` belong to the file's own method."""
+        meant, own = (self._meant(each) for each in (name, self.method or "auto"))
+        return _with_options(meant, self.options if meant == own else {})
+
+    def _meant(self, name: str) -> str:
+        return str(robust_method(name)) if self.robust else name
+
     def study(self) -> Study:
-        definition, method = self.definition, self.method
-        if method is None and self.out.is_file() and is_database(self.out):
-            method = stored_method(self.out)
-        if isinstance(self.source, Section):
-            spaces: dict[str, Any] = {"solution": definition.solution, "task": definition.task}
-            about = spaces | definition.goal.as_options() | {"tasks": self.tasks}
-        else:
-            about = study_options(self.source, self.tasks)
-        chosen = _with_options(method or "auto", self.options)
-        return Study(**about, method=chosen, seed=self.seed, path=self.out, budget=self.budget)
+        resumed = self.method is None and self.out.is_file() and is_database(self.out)
+        stored = stored_method(self.out) if resumed else None
+        chosen = _with_options(stored or self._meant(self.method or "auto"), self.options)
+        return Study(**self.about, method=chosen, seed=self.seed, path=self.out, budget=self.budget)
+
+    def existing(self) -> Study:
+        if not self.out.exists():
+            raise FileNotFoundError(f"{self.origin} has no study file yet; it would be {self.out}")
+        return self.study()
 
     @contextmanager
     def started(self) -> Iterator[Study]:
@@ -108,12 +120,15 @@ def load_setup(target: str) -> Setup:
     path = Path(target).expanduser()
     if target in FAMILIES and not path.is_file():
         problem = get(target)
-        definition = (
-            TaskSet.of(problem._members, problem.label)
-            if isinstance(problem, MultiTask)
-            else Definition(problem.solution, problem.task, problem._goal)
-        )
-        return Setup(definition, problem, path, Path(f"{target}.pmto"))
+        definition: Definition
+        if isinstance(problem, MultiTask):
+            definition, robust = TaskSet.of(problem._members, problem.label), False
+        else:
+            definition = Definition(
+                problem.solution, problem.task, problem._goal, known=problem._known
+            )
+            robust = problem._robust
+        return Setup(definition, problem, path, Path(f"{target}.pmto"), robust=robust)
     if path.is_dir():
         path = path / "study.toml"
     if not path.is_file():
@@ -133,6 +148,32 @@ def load_setup(target: str) -> Setup:
         raise ValueError(f"{path}: {error}") from None
 
 
+def note_origin(setup: Setup, study: Study) -> None:
+    """Let the study file say where its simulator is described."""
+    if isinstance(setup.source, Section):
+        with suppress(ValueError):  # On Windows, another drive has no relative path.
+            origin = {"file": os.path.relpath(setup.origin.resolve(), setup.out.resolve().parent)}
+            study._ledger.keep("origin", json.dumps(origin).encode())
+    else:
+        study._ledger.keep("origin", json.dumps({"problem": str(setup.origin)}).encode())
+
+
+def setup_behind(target: str) -> Setup:
+    """Return a set-up, or for a study file the one that ``pmto run`` last used on it."""
+    path = Path(target).expanduser()
+    if not (path.is_file() and is_database(path)):
+        return load_setup(target)
+    origin = json.loads(Study.open(path)._ledger.kept("origin") or "{}")
+    file = path.resolve().parent / origin.get("file", "")
+    if origin.get("problem") not in FAMILIES and not file.is_file():
+        raise ValueError(
+            f"{target} holds results, not a simulator. Give its study.toml or built-in problem, "
+            f"with --out {target}; or in Python, use study.validate(function)"
+        )
+    setup = load_setup(origin.get("problem") or str(file))
+    return replace(setup, out=path, method=None, seed=None, tasks=None, options={})
+
+
 def _is_setup(target: str) -> bool:
     path = Path(target).expanduser()
     return (
@@ -144,12 +185,7 @@ def _is_setup(target: str) -> bool:
 
 def open_study(target: str) -> Study:
     """Open a study file, or the one that belongs to a study.toml or a built-in problem."""
-    if not _is_setup(target):
-        return Study.open(target)
-    setup = load_setup(target)
-    if not setup.out.exists():
-        raise FileNotFoundError(f"{target} has no study file yet; it would be {setup.out}")
-    return setup.study()
+    return load_setup(target).existing() if _is_setup(target) else Study.open(target)
 
 
 def open_or_start(target: str) -> AbstractContextManager[Study]:
@@ -162,8 +198,19 @@ def _from_file(top: Section, path: Path) -> Setup:
     simulator = top.only(SETTINGS + TABLES).section("simulator")
     for key in simulator.entries.keys() & SETTINGS:
         raise ValueError(f"{key} belongs at the top of the file, above the first [table]")
-    definition = Definition(_space(top, "solution"), _space(top, "task"), _goal(top))
-    definition.with_tasks(tasks := top.get("tasks", int, list))
+    robust = not top.entries.keys().isdisjoint(ROBUST_SPACES)
+    if robust and not top.entries.keys().isdisjoint(SPACES):
+        raise ValueError(
+            "give [solution] and [task], or for robust design [design] and [disturbance]"
+        )
+    if "known_constraints" in top.section("constraints").entries:
+        raise ValueError(
+            "known_constraints belongs at the top of the file, above the first [table]"
+        )
+    solution, task = map(partial(read_space, top), ROBUST_SPACES if robust else SPACES, SPACES)
+    tasks, rules = top.get("tasks", int, list), top.texts("known_constraints")
+    definition = Definition(solution, task, read_goal(top))
+    definition = replace(definition.with_tasks(tasks).with_known(rules), tasks=None)
     numbers: dict[str, Any] = {
         key: whole_number(key, top.entries[key], low)
         for key, low in (("budget", 1), ("seed", 0), ("workers", 1))
@@ -172,57 +219,9 @@ def _from_file(top: Section, path: Path) -> Setup:
     if "timeout" in top.entries:
         numbers["timeout"] = positive_number("timeout", top.entries["timeout"])
     method, options = top.get("method", str), top.section("options").entries
-    resolve(_with_options(method or "auto", options))
     out = path.parent / Path(top.path("out") or f"{path.stem}.pmto").expanduser()
     source = simulator.only(SIMULATOR_KEYS)
-    return Setup(definition, source, path, out, method, tasks=tasks, options=options, **numbers)
-
-
-def _goal(top: Section) -> Goal:
-    direction, objective = top.get("direction", str, list), top.get("objective", str, list)
-    section, limits = top.section("constraints"), {}
-    for name in section.entries:
-        if isinstance(bounds := section.get(name, list, dict), dict):
-            entry = section.section(name).only(("low", "high"))
-            bounds = [entry.get(side, int, float) for side in ("low", "high")]
-        limits[name] = bounds
-    usual = ["minimize"] * (len(objective) if isinstance(objective, list) else 1)
-    return Goal.declare(direction or usual, objective, limits)
-
-
-def _space(top: Section, role: str) -> Space:
-    section = top.section(role)
-    if not section.entries:
-        raise ValueError(
-            f"it needs a [{role}] table with at least one parameter, such as a = [0, 1]"
-        )
-    return Space.declare({name: _parameter(section, name) for name in section.entries}, role)
-
-
-def _parameter(space: Section, name: str) -> Parameter:
-    if name in SETTINGS and not isinstance(space.entries[name], list | dict):
-        raise ValueError(f"{name} belongs at the top of the file, above the first [table]")
-    declared, key = space.get(name, list, dict), space.place + name
-    if isinstance(declared, list):
-        if not any(isinstance(entry, str | bool) for entry in declared):
-            if len(declared) != 2:
-                raise ValueError(
-                    f"{key} must be [low, high], with decimal points, or {{options = [...]}}, "
-                    f"but is {declared}"
-                )
-            declared = {"low": declared[0], "high": declared[1]}
-        else:
-            declared = {"options": declared}
-    entry = Section(declared, f"{key}.").only([*RANGE_KEYS, "options"])
-    kind = entry.get("type", str) or ("choice" if "options" in declared else "real")
-    if kind not in TYPES:
-        raise ValueError(f"{key}.type cannot be {kind!r}. {suggest(kind, TYPES)}")
-    entry.only(("type", "options") if kind == "choice" else RANGE_KEYS)
-    for needed in ("options",) if kind == "choice" else ("low", "high"):
-        if needed not in declared:
-            raise ValueError(f"{key} lacks {needed}")
-    fields = {field: value for field, value in declared.items() if field != "type"}
-    try:
-        return (Choice if kind == "choice" else Real if kind == "real" else Integer)(**fields)
-    except ValueError as error:
-        raise ValueError(f"{key}: {error}") from None
+    chosen: dict[str, Any] = {"tasks": tasks, "options": options, "robust": robust} | numbers
+    setup = Setup(definition, source, path, out, method, **chosen)
+    resolve(setup.method_named(method or "auto"))
+    return setup

@@ -19,7 +19,8 @@ from pmto._comparison._scores import Scorer
 from pmto._definition import Definition
 from pmto._errors import SimulatorError, warn
 from pmto._files import PathLike
-from pmto._optimize import shows_progress, study_options
+from pmto._optimize import study_options
+from pmto._progress import shows_progress
 from pmto._study import Study
 from pmto._task_set import TaskSet
 from pmto.methods._designs import latin_hypercube
@@ -78,7 +79,7 @@ def compare(
     comparing = Comparing(
         FunctionSimulator(problem),
         study_options(problem, tasks),
-        [task.reference_front for task in problem] if isinstance(problem, MultiTask) else [],
+        true_fronts(problem),
         Workers(workers, executor, timeout),
         out,
         switch("keep_studies", keep_studies),
@@ -90,6 +91,10 @@ def compare(
     except KeyboardInterrupt:
         warn("The comparison was stopped." + (" The same call resumes it." if out else ""))
     return comparing.result()
+
+
+def true_fronts(problem: Any) -> list[Array | None]:
+    return [task.reference_front for task in problem] if isinstance(problem, MultiTask) else []
 
 
 @dataclass

@@ -47,13 +47,18 @@ class Log:
 
     def __init__(self, path: Path | None, scores: dict[str, float], facts: dict[str, Any]) -> None:
         self.path, self.records = path, list[Record]()
-        self.header = {"format": FORMAT_NAME, "version": FORMAT_VERSION, "scores": scores} | facts
+        self.header: dict[str, Any] = {
+            "format": FORMAT_NAME,
+            "version": FORMAT_VERSION,
+            "scores": scores,
+        } | facts
         if path and path.exists() and path.stat().st_size:
             stored, self.records = read_log(path)
             for what, fact in (facts | {"scores": scores}).items():
                 if stored.get(what) != fact:
+                    part = what.replace("scores", "kind of score")
                     raise ValueError(
-                        f"{path.parent} holds a comparison with another {what.replace('scores', 'kind of score')}. "
+                        f"{path.parent} holds a comparison with another {part}. "
                         "Match it, or choose another folder."
                     )
         else:

@@ -109,7 +109,7 @@ class Comparison:
             )
             marked |= any(marks)
         seconds = [
-            sum(self.values(m, f"{part}_seconds", count) for part in ("search", "model"))
+            self.values(m, "search_seconds", count) + self.values(m, "model_seconds", count)
             for m in shown
         ]
         rows += [["method's CPU seconds", *map(_spread, seconds)]]

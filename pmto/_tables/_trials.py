@@ -33,14 +33,14 @@ SEPARATORS = {".csv": ",", ".tsv": "\t"}
 _NO_RESULT = re.compile(r"n/?a|none|null|fail(ed)?|error|#(n/a|div/0!|num!|value!)", re.IGNORECASE)
 
 
-def _parameter_columns(definition: Definition) -> dict[str, tuple[str, ...]]:
+def parameter_columns(definition: Definition) -> dict[str, tuple[str, ...]]:
     reserved = [*NOTES, *result_columns(definition)]
     return space_columns(definition.solution, definition.task, reserved=reserved)
 
 
 def _point_cells(definition: Definition, points: Array) -> dict[str, list[Any]]:
     if not isinstance(definition, TaskSet):
-        names, (x, tasks) = _parameter_columns(definition), definition.split(points)
+        names, (x, tasks) = parameter_columns(definition), definition.split(points)
         return space_cells(definition.solution, x, names) | space_cells(
             definition.task, tasks, names
         )
@@ -159,7 +159,7 @@ def add_table(study: Study, source: Any, value: str | None, sheet: str | None) -
         raise ValueError("a study of a MultiTask reads no tables; use add(x, task, value)")
     if value and definition.n_results > 1:
         raise ValueError(f"this study's results are the columns {list(result_columns(definition))}")
-    parameters = _parameter_columns(definition)
+    parameters = parameter_columns(definition)
     taken = {name for names in parameters.values() for name in names}
     results = {
         key: [value] if value else [name for name in names if name not in taken]

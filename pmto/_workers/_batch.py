@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Generator
 from contextlib import closing
 from queue import SimpleQueue
 from typing import Any
@@ -18,9 +18,12 @@ from pmto.problems._parameters import Array
 
 
 def as_finished(
-    simulator: Simulator, workers: Workers, points: Array
-) -> Iterator[tuple[Ids, Outcomes]]:
-    """Yield rows of ``points`` with their results, as these arrive."""
+    simulator: Simulator, workers: Workers, points: Array, first_id: int = 0
+) -> Generator[tuple[Ids, Outcomes]]:
+    """Yield rows of ``points`` with their results, as these arrive.
+
+    The simulator sees ids from ``first_id`` on, which name a command's folders.
+    """
     rows = np.arange(len(points))
     jobs = deque([rows] if workers.takes_batches(simulator) else rows[:, None])
     running: dict[Any, Ids] = {}
@@ -30,7 +33,7 @@ def as_finished(
         while jobs or running:
             while jobs and len(running) < backend.slots():
                 ids = jobs.popleft()
-                running[future := backend.submit(ids, points[ids])] = ids
+                running[future := backend.submit(first_id + ids, points[ids])] = ids
                 future.add_done_callback(finished.put)
             ids = running.pop(future := finished.get())
             if (outcomes := backend.outcomes(future, len(ids))) is None:

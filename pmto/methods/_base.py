@@ -27,7 +27,7 @@ SEVERAL_OBJECTIVES = "auto, or for cheap evaluations mo-mfea-ii, mo-mfea, emea, 
 class Stream(IntEnum):
     """The purposes that each have a random stream of their own."""
 
-    PLAN, MODEL, DESIGN, TASKS = range(4)
+    PLAN, MODEL, DESIGN, TASKS, VALIDATION = range(5)
 
 
 @dataclass(frozen=True)

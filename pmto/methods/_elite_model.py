@@ -37,8 +37,7 @@ def elite_answers(request: Request, solver: Solver) -> EliteAnswers:
     known = definition.task.to_features(tasks[rows[0]])
     solutions = definition.solution.to_features(x[rows.ravel()]).reshape(*rows.shape, -1)
     network = Network.fit(known, solutions[0], request.rng) if isinstance(solver, PTME) else None
-    kept = solutions[..., :0] if network else solutions
-    return EliteAnswers(EliteTable.fit(known, weights, kept, costs[rows]), network)
+    return EliteAnswers(EliteTable.fit(known, weights, solutions, costs[rows]), network)
 
 
 def _best_of_cells(tasks: Array, costs: Array, count: int, rng: np.random.Generator) -> Ids:

@@ -54,7 +54,7 @@ class MinimaxRun:
         return Plan(points, prefixed("fitted", fitted))
 
     def verdict(self) -> tuple[Array, float]:
-        """A design must be good by its mean and sure, so its standard deviation counts against it."""
+        """A design must be both good and sure, so its standard deviation counts against it."""
         self.guide.catch_up(least_new_rows=1)
         fit, starts = self.guide.fit, self._scenarios(4)
         best = self._game(fit.posterior, 1).leaders(self._designs(2), starts, N_BASINS)[:1]
@@ -97,7 +97,7 @@ class MinimaxRun:
         return distinct_rows(np.vstack([recent, scenarios(space, effort * N_SCENARIOS, self.rng)]))
 
     def _guided(self, count: int) -> Array:
-        """Half of the trials test the best design by the mean, and half those that might be best."""
+        """Half of the trials test the best design by the mean, and half its possible rivals."""
         posterior, pending, rng = self.guide.fit.posterior, self.training.pending, self.rng
         candidates, starts, size = (
             self._designs(1),
@@ -111,7 +111,7 @@ class MinimaxRun:
         turns = np.arange(count)
         designs = np.where((turns % 2 == 0)[:, None], best, hopefuls[turns // 2 % N_BASINS])
         # A worst case has kinks, and only points to their sides show where they are.
-        jitter = np.exp(rng.uniform(*np.log([LEAST_JITTER, MOST_JITTER]), (count, 1)))
+        jitter = np.exp(rng.uniform(np.log(LEAST_JITTER), np.log(MOST_JITTER), (count, 1)))
         steps = jitter * rng.standard_normal((count, size)) * (turns > 1)[:, None]
         designs[:, :size] = np.clip(designs[:, :size] + steps, 0, 1)
         designs, found = self.definition.solution.snap(designs), []

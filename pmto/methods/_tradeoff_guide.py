@@ -92,7 +92,8 @@ class TradeoffGuide:
         """Points on a front or a limit alone would not show the slope across it."""
         directions = self.rng.standard_normal(x.shape)
         directions /= np.linalg.norm(directions, axis=1, keepdims=True)
-        lengths = np.exp(self.rng.uniform(*np.log([SHORTEST_PROBE, LONGEST_PROBE]), (len(x), 1)))
+        shortest, longest = np.log([SHORTEST_PROBE, LONGEST_PROBE])
+        lengths = np.exp(self.rng.uniform(shortest, longest, (len(x), 1)))
         return np.clip(
             x + directions * lengths * (self.rng.random((len(x), 1)) < PROBED_SHARE), 0, 1
         )

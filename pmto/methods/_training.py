@@ -24,7 +24,7 @@ FLAT = (
 
 @dataclass(frozen=True)
 class Training:
-    """``column`` is the result that ``costs`` holds: an objective, or after them a limited output."""
+    """``column`` is the result that ``costs`` holds: an objective, or a limited output."""
 
     request: Request
     column: int = 0

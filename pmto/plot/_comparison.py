@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pmto.plot._canvas import Axes, given_or_new, literal
+from pmto.plot._canvas import Axes, given_or_new, literal, spans_decades
 from pmto.problems._parameters import Array
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ def comparison(result: Comparison, score: str | None = None, *, ax: Axes | None 
         [line] = ax.plot(counts, middle, "o-", markersize=4, label=literal(method))
         ax.fill_between(counts, low, high, color=line.get_color(), alpha=0.15, linewidth=0)
         shown += low[np.isfinite(low)].tolist()
-    wide = shown and min(shown) > 0 and max(shown) > 30 * min(shown)
+    wide = spans_decades(shown) and min(shown) > 0
     ax.set(xscale="log", yscale="log" if wide else "linear", xlabel="Evaluations")
     ax.set_ylabel(literal(score or "Mean scaled score (0 is best)"))
     ax.legend(fontsize="small")

@@ -1,0 +1,44 @@
+"""A study's trials as a pandas data frame."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from pmto._definition import Definition
+from pmto._history import History
+from pmto._tables._reader import key_of
+from pmto._tables._results import result_columns
+from pmto._tables._trials import ROWS_AT_ONCE, parameter_columns, trial_columns
+from pmto._task_set import TaskSet
+
+
+def trial_frame(definition: Definition, history: History) -> Any:
+    """Return an export's columns, but with choices as they are and a column for each output."""
+    try:
+        import pandas as pd
+    except ImportError:
+        raise ModuleNotFoundError("to_dataframe needs pandas: pip install pandas") from None
+
+    parts = []
+    for start in range(0, max(history.size, 1), ROWS_AT_ONCE):
+        ids = np.arange(start, min(start + ROWS_AT_ONCE, history.size))
+        columns: dict[str, Any] = trial_columns(definition, history, ids)
+        points, values = history.points[ids], history.values[ids]
+        if not isinstance(definition, TaskSet):
+            names, spaces = parameter_columns(definition), (definition.solution, definition.task)
+            for space, codes in zip(spaces, definition.split(points), strict=True):
+                columns |= {names[key_of(space, n)][0]: c for n, c in space.columns(codes).items()}
+        for heading in result_columns(definition):
+            columns[heading] = np.array(columns[heading], dtype=np.float64)
+        if definition.constrained:
+            feasible = definition.scores(points, values)[:, -1] == 0
+            columns["feasible" if "feasible" not in columns else "trial.feasible"] = feasible
+        has_outputs, part = columns.pop("outputs", None), pd.DataFrame(columns)
+        if has_outputs:
+            outputs = pd.DataFrame([history.outputs.get(number) or {} for number in ids.tolist()])
+            further = outputs.drop(columns=list(result_columns(definition)), errors="ignore")
+            part = part.join(further.rename(columns={name: f"output.{name}" for name in columns}))
+        parts.append(part)
+    return pd.concat(parts, ignore_index=True)
