@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 # For a smaller download on Linux: make TORCH="torch==2.13.0 --index-url https://download.pytorch.org/whl/cpu"
 TORCH ?= torch==2.13.0
 
-.PHONY: demo test lint install
+.PHONY: demo test lint docs quick install
 
 demo: install
 	rm -f demo-crane.pmto
@@ -20,6 +20,14 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/.dev
+	$(BIN)/mkdocs build --strict
+
+quick: $(VENV)/.dev
+	rm -rf paper_repro/results-quick
+	printf '%s\n' pmto_paper eme_bi mo_mfea_ii archives families | \
+		xargs -P 2 -I {} $(BIN)/python -m paper_repro.{} --quick
 
 install: $(VENV)/.installed
 

@@ -86,7 +86,8 @@ def median_errors(result: pmto.Comparison, method: str, tenth: int = 10) -> np.n
 def _error_table(result: pmto.Comparison, methods: list[str]) -> str:
     def cell(method: str, task: int) -> str:
         error = float(median_errors(result, method)[task])
-        mark = "" if method == "eme-bi" else result.mark(method, "eme-bi", result.scores[task])
+        tied = method == "eme-bi" or max(error, median_errors(result, "eme-bi")[task]) <= SOLVED
+        mark = "" if tied else result.mark(method, "eme-bi", result.scores[task])
         return f"{shown(error) if error > SOLVED else 'solved'} {mark}".strip()
 
     rows = [[task + 1, *(cell(method, task) for method in methods)] for task in range(10)]

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -62,3 +63,24 @@ class Boundary:
             length = np.clip(-values / steepness, 0, 0.15)
             x[:, :n_ordered] = np.clip(ordered + uphill * (length / steepness)[:, None], 0, 1)
         return x
+
+
+@dataclass(frozen=True)
+class Edge:
+    """A classifier's latent mean, its ``spread`` near 0, and the most margin that leaves room."""
+
+    middle: Boundary
+    spread: float
+    most_margin: float
+    steepness: float
+
+    def moved(self, caution: float) -> Boundary:
+        """Return the boundary so many standard deviations inside, scaled to about a distance."""
+        plane = self.middle.plane.copy()
+        plane[0] -= min(caution * self.spread, self.most_margin)
+        weights = self.middle.weights / self.steepness
+        return replace(self.middle, weights=weights, plane=plane / self.steepness)
+
+    def probability(self, inputs: Array) -> Array:
+        gaps = -self.middle.clearance(inputs)[0] / (self.spread * math.sqrt(2))
+        return np.vectorize(math.erfc, otypes=[np.float64])(gaps) / 2

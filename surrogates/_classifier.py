@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy.linalg import cho_solve, cholesky
 from scipy.special import betaln, log_ndtr
 
-from pmto.surrogates._boundary import Boundary
+from pmto.surrogates._boundary import Boundary, Edge
 from pmto.surrogates._kernel import rbf
 from pmto.surrogates._warp import Array
 
@@ -52,6 +52,11 @@ class _Sites:
 
 def fit_boundary(inputs: Array, worked: NDArray[np.bool_], caution: float) -> Boundary | None:
     """Return the edge, ``caution`` standard deviations inside; ``None`` if there is no pattern."""
+    edge = fit_edge(inputs, worked)
+    return None if edge is None else edge.moved(caution)
+
+
+def fit_edge(inputs: Array, worked: NDArray[np.bool_]) -> Edge | None:
     if worked.all() or not worked.any():
         return None
     # Later rows lie nearer to the edge, so they get the larger share.
@@ -87,9 +92,9 @@ def fit_boundary(inputs: Array, worked: NDArray[np.bool_], caution: float) -> Bo
     tilt = slopes * (sites.weights @ centred)
     plane = np.concatenate([[CONSTANT_VARIANCE * sites.weights.sum() - 0.5 * tilt.sum()], tilt])
     weights = height * sites.weights
-    latent, gradients = Boundary(centred + 0.5, rates, weights, plane).clearance(centred + 0.5)
+    middle = Boundary(centred + 0.5, rates, weights, plane)
+    latent, gradients = middle.clearance(centred + 0.5)
     near = np.argsort(np.abs(latent))[: max(5, len(rows) // 10)]
-    margin = caution * np.sqrt(1 + np.median(sites.variances[near]))
-    plane[0] -= min(margin, 0.7 * np.median(latent[worked]))
+    spread_near = float(np.sqrt(1 + np.median(sites.variances[near])))
     steepness = max(float(np.median(np.linalg.norm(gradients[near], axis=1))), 1.0)
-    return Boundary(centred + 0.5, rates, weights / steepness, plane / steepness)
+    return Edge(middle, spread_near, float(0.7 * np.median(latent[worked])), steepness)

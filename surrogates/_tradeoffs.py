@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from pmto.surrogates._arrays import flatten, prefixed, restore, under
-from pmto.surrogates._boundary import Boundary
+from pmto.surrogates._boundary import Boundary, Edge
 from pmto.surrogates._brief import Brief
 from pmto.surrogates._costs import CostModel, Wary
 from pmto.surrogates._domain import Domain, Score, paired
@@ -47,13 +47,17 @@ class Bounded:
 
 @dataclass(frozen=True)
 class Outputs:
+    """``flags`` are the limited outputs that tell only on which side of their limit a point is."""
+
     objectives: Sequence[CostModel]
     bounded: Sequence[Bounded]
     boundary: Boundary | None
+    flags: Sequence[Edge]
 
     def brief(self, domain: Domain, known: Sequence[Score], doubt: float, margin: float) -> Brief:
         """``doubt`` and ``margin`` count the standard deviations added to costs and to limits."""
         limits = [limit for output in self.bounded for limit in output.limits(margin)]
+        limits += [limit for flag in self.flags for limit in failing(flag.moved(max(margin, 0)))]
         basis = self.objectives[0].surface.basis
         return Brief(
             [Wary(model, doubt) for model in self.objectives],
@@ -108,13 +112,16 @@ class TradeoffAnswers:
 
     def feasibility(self, x: Array, tasks: Array) -> Array:
         """Return the probability that all limits hold, taking their errors as independent."""
-        each = [output.probability(np.hstack([x, tasks])) for output in self.outputs.bounded]
+        inputs = np.hstack([x, tasks])
+        each = [output.probability(inputs) for output in self.outputs.bounded]
+        each += [flag.probability(inputs) for flag in self.outputs.flags]
         return np.prod([np.ones(len(x)), *each], axis=0)
 
     def to_arrays(self) -> dict[str, Any]:
         outputs, parts = self.outputs, dict[str, Any](landmarks=self.landmarks)
         parts |= {f"objective{index}": model for index, model in enumerate(outputs.objectives)}
         parts |= {f"bounded{index}": output for index, output in enumerate(outputs.bounded)}
+        parts |= {f"flag{index}": flag for index, flag in enumerate(outputs.flags)}
         parts |= {"boundary": outputs.boundary} if outputs.boundary else {}
         return {
             k: v for name, part in parts.items() for k, v in prefixed(name, flatten(part)).items()
@@ -127,5 +134,10 @@ class TradeoffAnswers:
             return [restore(kind, part) for part in parts]
 
         boundary = restore(Boundary, edge) if (edge := under("boundary", arrays)) else None
-        outputs = Outputs(numbered("objective", CostModel), numbered("bounded", Bounded), boundary)
+        outputs = Outputs(
+            numbered("objective", CostModel),
+            numbered("bounded", Bounded),
+            boundary,
+            numbered("flag", Edge),
+        )
         return cls(outputs, restore(Landmarks, under("landmarks", arrays)))

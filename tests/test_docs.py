@@ -53,6 +53,7 @@ def test_links_lead_somewhere(page):
 @pytest.mark.parametrize(
     "module",
     [
+        "_minimax",
         "_optimize",
         "_study",
         "problems._problem",

@@ -32,11 +32,12 @@ class TradeoffGuide:
 
     def __init__(self, options: Auto, training: Training) -> None:
         self.definition, self.rng = training.request.definition, training.request.rng
-        columns = (replace(training, column=column) for column in range(self.definition.n_results))
+        columns = [replace(training, column=column) for column in range(self.definition.n_results)]
+        self.flags = [each.edge for each in columns if each.edge]
         self.guides = {
             each.column: Guide(options, each, f"fitted.{each.column}")
             for each in columns
-            if each.matters
+            if each.matters and not each.edge
         }
         self.n_objectives = self.definition.n_objectives
 
@@ -57,7 +58,7 @@ class TradeoffGuide:
             bounded.append(
                 Bounded(model, model.warp(np.where(sides, bounds, model.warp.lowest)), sides)
             )
-        return Outputs(models[: self.n_objectives], bounded, boundary)
+        return Outputs(models[: self.n_objectives], bounded, boundary, self.flags)
 
     def _starts(self, tasks: Array, weights: Array) -> Array:
         """Random solutions, those that the weightiest objective suggests, and near tasks' own."""

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from pmto.methods._base import Request
 from pmto.problems._parameters import Array
-from pmto.surrogates._boundary import Boundary
-from pmto.surrogates._classifier import fit_boundary
+from pmto.surrogates._boundary import Boundary, Edge
+from pmto.surrogates._classifier import fit_boundary, fit_edge
 from pmto.surrogates._warp import cap_penalties, flat_penalties
 
 # Standard deviations kept from the edge of a failing region. Trials must find the edge.
@@ -76,6 +76,17 @@ class Training:
     def bounds(self) -> Array:
         """The lowest and highest of ``costs`` that are feasible."""
         return self._costs_and_bounds[1]
+
+    @cached_property
+    def edge(self) -> Edge | None:
+        """Where a limited output that has no slope holds, once the results show a pattern."""
+        is_flag = (
+            self.column >= self.request.definition.n_objectives and (abs(self.costs) == 1).all()
+        )
+        low, high = self.bounds
+        return (
+            fit_edge(self.inputs, (low <= self.costs) & (self.costs <= high)) if is_flag else None
+        )
 
     @property
     def matters(self) -> bool:

@@ -1,0 +1,30 @@
+site_name: pmto
+site_description: The best solution for every task in a range, from a costly simulator
+theme:
+  name: readthedocs
+  highlightjs: false
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+nav:
+  - index.md
+  - Guides:
+      - simulator.md
+      - parallel.md
+      - tables.md
+      - querying.md
+      - trust.md
+      - constraints.md
+      - robust.md
+      - choosing.md
+      - evolutionary.md
+      - comparing.md
+  - Reference:
+      - python.md
+      - command-line.md
+      - problems.md
+      - formats.md
+      - method.md
+      - benchmarks.md
+      - development.md
