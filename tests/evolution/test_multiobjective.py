@@ -1,4 +1,5 @@
 import csv
+import runpy
 
 import moocore
 import numpy as np
@@ -8,7 +9,7 @@ from pymoo.core.variable import Binary, Choice, Integer, Real
 from pymoo.problems import get_problem
 
 import pmto
-from tests.support import SPACES, Counted, cli, run
+from tests.support import ROOT, SPACES, Counted, cli, run
 
 METHODS = ["mo-mfea", "mo-mfea-ii", "emea", "nsga-ii", "spea2"]
 PEERS = {
@@ -135,3 +136,8 @@ def test_mixed_pymoo_variables_and_equalities_keep_their_types():
     [best] = pmto.optimize(Mixed(), budget=1500, seed=0).elites()
     assert best.x == {"b": False, "c": "v", "n": 2, "r": pytest.approx(0, abs=0.02)}
     assert best.outputs["h1"] == 0
+
+
+def test_a_rough_model_helps_the_fine_one_in_the_example():
+    volume = runpy.run_path(str(ROOT / "examples" / "fidelities.py"))["fine_hypervolume"]
+    assert sum(volume(["fine", "medium"], seed) - volume(["fine"], seed) for seed in range(3)) > 0
