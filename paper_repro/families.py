@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 import pmto
+from paper_repro import archives
 from paper_repro._optima import optima
 from paper_repro._protocol import Protocol, main, panels, table
 
@@ -35,12 +36,17 @@ def curve(protocol: Protocol, name: str, method: str) -> list[Point]:
     """The mean regret on the unseen tasks, and the method's CPU time: medians over seeds."""
     problem, points = pmto.problems.get(name), []
     unseen = problem.task.from_unit(np.random.default_rng(9).random((N_UNSEEN, len(problem.task))))
-    best = optima(name, unseen).mean()
+    best, tests = optima(name, unseen).mean(), unseen
+    if name == "cartpole":  # Its longest runs are shared with the archive papers' script.
+        tests = archives.N_UNSEEN
     for budget in _budgets(protocol, name, method):
         seeds = protocol.pick(1, 3 if budget <= (300 if method in GP_METHODS else 10**4) else 1, 20)
-        result = protocol.compare(
-            f"families/{name}", problem, [method], budget=budget, seeds=seeds, test_tasks=unseen
-        )
+        if name == "cartpole" and budget == 10**6 and method in archives.PUBLISHED[name]:
+            result = archives.runs(protocol, name, [method])
+        else:
+            result = protocol.compare(
+                f"families/{name}", problem, [method], budget=budget, seeds=seeds, test_tasks=tests
+            )
         mean, search, fit = (
             result.values(method, n, budget) for n in ("mean", "search_seconds", "model_seconds")
         )
@@ -90,10 +96,10 @@ def by_evaluations(protocol: Protocol) -> str:
         for method, points in by_method.items()
     ]
     return (
-        f"## Regret against evaluations\n\nThe mean over {N_UNSEEN} unseen tasks, with default "
-        "options and a run of its own for each budget. At the default size it is the median of "
-        "three seeds up to 300 evaluations for the GP methods and 10,000 for the others, and one "
-        "seed beyond.\n\n"
+        f"## Regret against evaluations\n\nThe mean over {N_UNSEEN} unseen tasks (2000 for the "
+        "cartpole), with default options and a run of its own for each budget. At the default size "
+        "it is the median of three seeds up to 300 evaluations for the GP methods and 10,000 for "
+        "the others, and one seed beyond.\n\n"
         + _draw(protocol, "regret-by-evaluations", {"Evaluations": None})
         + "\n"
         + table(["Problem", "Method", *(f"{budget:,}" for budget in budgets)], rows)
