@@ -21,18 +21,28 @@ def read_log(path: Path) -> tuple[dict[str, Any], list[Record]]:
         header, *records = map(json.loads, filter(str.strip, [*lines, last * _is_whole(last)]))
         newer = {FORMAT_NAME: header["version"]}[header["format"]] > FORMAT_VERSION
         if not newer:
-            header["scores"].items()
+            _check(header["scores"], records)
             records = list(
                 {tuple(record[part] for part in KEY): record for record in records}.values()
             )
     except (ValueError, KeyError, TypeError, AttributeError) as error:
-        raise ValueError(f"{path} is damaged, or not from pmto compare: {error!r}") from None
+        raise ValueError(f"{path} is damaged, or not from pmto compare: {error!r:.200}") from None
     if newer:
         raise ValueError(
             f"{path} has comparison format {header['version']}, and this pmto reads up to "
             f"{FORMAT_VERSION}. Upgrade pmto."
         )
     return header, records
+
+
+def _check(scores: dict[str, Any], records: list[Record]) -> None:
+    if not {*scores.values()} <= {1, -1}:
+        raise ValueError("a score's direction is neither 1 nor -1")
+    for line, record in enumerate(records, 2):
+        numbers = [record[part] for part in (*KEY[1:], "search_seconds", "model_seconds")]
+        numbers += [record[name] for name in scores if record.get(name) is not None]
+        if not all(isinstance(number, int | float) for number in numbers):
+            raise ValueError(f"line {line} lacks a number")
 
 
 def _is_whole(line: str | bytes) -> bool:

@@ -52,6 +52,8 @@ def test_a_newer_or_foreign_comparison_is_refused():
     path.write_text(path.read_text().replace('"version":1', '"version":9'))
     with pytest.raises(ValueError, match="Upgrade"):
         pmto.Comparison.open("c")
-    path.write_text("[1]\n")
-    with pytest.raises(ValueError, match="not from pmto compare"):
-        pmto.Comparison.open("c")
+    whole = (SAMPLES / "comparison-1" / "runs.jsonl").read_text()
+    for text in ("[1]\n", whole.replace('"seed":1', '"seed":null'), whole.replace("-1.0", '"a"')):
+        path.write_text(text)
+        with pytest.raises(ValueError, match="not from pmto compare"):
+            pmto.Comparison.open("c")
