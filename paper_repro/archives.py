@@ -62,8 +62,11 @@ def runs(protocol: Protocol, name: str, methods: list[str], budget: int = 10**6)
 
 
 def _section(protocol: Protocol, name: str) -> str:
-    result, rows = runs(protocol, name, list(PUBLISHED[name])), []
-    for method, published in PUBLISHED[name].items():
+    # A cartpole run takes ten minutes, so its tuned preset waits for the full protocol.
+    skipped = "monet tuned" if name == "cartpole" and protocol.size == "default" else None
+    methods = {method: value for method, value in PUBLISHED[name].items() if method != skipped}
+    result, rows = runs(protocol, name, list(methods)), []
+    for method, published in methods.items():
         elite, unseen, seconds = (
             result.values(method, n).mean() for n in ("elite", "mean", "search_seconds")
         )

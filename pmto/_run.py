@@ -71,6 +71,9 @@ class Run:
             self.backend = stack.enter_context(closing(self.workers.open(self.simulator)))
             stack.callback(self.study._ledger.settle)
             self.backend.check()
+            n_left = self.most_trials - self.history.n_told
+            if advice := self.study._method._advice(self.study._definition, n_left):
+                self.study._say_once(advice)
             show = stack.enter_context(progress_display(self.progress, self.history, self.budget))
             try:
                 while self._start_trials():

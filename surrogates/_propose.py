@@ -77,6 +77,8 @@ def propose(
     tasks: Array,
     pending: Array,
     rng: np.random.Generator,
+    *,
+    probing: bool = True,
 ) -> Array:
     """Return solution features for rows of task features."""
     posterior, surface = fit.posterior.believing(pending), fit.posterior.surface
@@ -95,7 +97,8 @@ def propose(
         if size:
             ordered, context = x[:, :size], np.hstack([x[:, size:], part])
             draw = posterior.shift_spread(context) * rng.standard_normal(ordered.shape)
-            x[:, :size] = np.clip(ordered + draw + _probes(fit, ordered, context, rng), 0, 1)
+            probes = _probes(fit, ordered, context, rng) if probing else 0
+            x[:, :size] = np.clip(ordered + draw + probes, 0, 1)
         found.append(on_mean.kept_inside(x, part))
     return np.vstack(found)
 

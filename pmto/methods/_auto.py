@@ -16,6 +16,7 @@ from pmto.surrogates._answers import AnyAnswers
 
 TASK_CHOICES = ("sobol", "uncertainty")
 MOST_OBJECTIVES, MOST_LIMITS = 4, 20
+LARGE_BUDGET, SECONDS_A_RESULT = 10_000, 0.04
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,6 +60,18 @@ class Auto(Method):
         if self.model and self.task_choice != "sobol":
             raise ValueError("task_choice='uncertainty' needs the aligned surrogate, not model=")
         check_device(self.device)
+
+    def _advice(self, definition: Definition, n_left: int) -> str | None:
+        if n_left < LARGE_BUDGET:
+            return None
+        several = definition.n_objectives > 1 or definition.constrained
+        minutes = round(SECONDS_A_RESULT * definition.n_results * n_left / 60)
+        return (
+            f"auto is made for costly simulators, and on {n_left:,} evaluations its own work will "
+            f"take roughly {minutes} minutes. If yours takes milliseconds, the method "
+            f"{'mo-mfea-ii' if several else 'mt-me or pt-me'} makes far more in that time, which "
+            "pays on rugged problems and with many variables. `pmto compare` can tell on yours."
+        )
 
     def _check_goal(self, definition: Definition) -> None:
         if definition.n_objectives > MOST_OBJECTIVES or len(definition.goal.limits) > MOST_LIMITS:

@@ -11,6 +11,7 @@ from pmto._definition import distinct_rows
 from pmto._ledger import Plan
 from pmto.methods._base import Request, Stream
 from pmto.methods._designs import Untried, fixed_tasks, sobol
+from pmto.methods._plateau import LEAST_HITS, near_hits, spreading_share
 from pmto.methods._training import ANSWER_CAUTION, TRIAL_CAUTION, Training
 from pmto.problems._parameters import Array
 from pmto.surrogates._answers import AnyAnswers
@@ -31,7 +32,8 @@ class AutoRun:
     def __init__(self, options: Auto, request: Request) -> None:
         self.options, self.request = options, request
         self.definition, self.rng = request.definition, request.rng
-        self.training, self.untried = Training(request), Untried(request)
+        usual = not (self.definition.has_tradeoffs or options.model or options.acquisition)
+        self.training, self.untried = Training(request, skips_plateau=usual), Untried(request)
         self.n_drawn = int(request.state.get("n_drawn", 0))
         self.pool = fixed_tasks(self.definition)
 
@@ -40,7 +42,16 @@ class AutoRun:
         evaluations, fitted = self.request.evaluations, under("fitted", self.request.state)
         design_rows = DESIGN_ROWS_PER_PARAMETER * self.definition.width
         batch = max(LEAST_BATCH, int(self.options.refit_share * len(evaluations.costs)))
-        if len(evaluations.tried) < design_rows or not self.training.can_teach(design_rows // 3):
+        spread = np.empty((0, self.definition.width))
+        if task is None and len(evaluations.tried) >= design_rows:
+            batch = max(LEAST_BATCH, batch // 2) if self._seeks_hits else batch
+            spread = self._near_hits(max(count, batch))
+            count, batch = max(count - len(spread), 1), max(batch - len(spread), 1)
+        if (
+            len(evaluations.tried) < design_rows
+            or self._seeks_hits
+            or not self.training.can_teach(design_rows // 3)
+        ):
             if not len(evaluations.tried):
                 self._rehearse()
             missing = design_rows - len(evaluations.tried)
@@ -55,6 +66,7 @@ class AutoRun:
                 self.guide.catch_up(least_new_rows=max(2, batch // 2))
                 points = self._guided(max(count, batch) if task is None else count, task)
             fitted = self.guide.to_arrays()
+        points = np.vstack([points, spread])
         if not len(points) and task is None:
             points = self.untried.remaining(count, self.pool)
         state = prefixed("fitted", fitted) | {"n_drawn": np.array(self.n_drawn)}
@@ -86,6 +98,17 @@ class AutoRun:
 
             return CustomGuide(self.options, self.training)
         return Guide(self.options, self.training)
+
+    @property
+    def _seeks_hits(self) -> bool:
+        return bool(self.training.missed.any()) and len(self.training.costs) < LEAST_HITS
+
+    def _near_hits(self, batch: int) -> Array:
+        share = spreading_share(self.training.missed)
+        if not share or not (count := self.rng.binomial(batch, share)):
+            return np.empty((0, self.definition.width))
+        points = near_hits(self.definition, *self.training.hits, count, self.pool, self.rng)
+        return self.untried.near(points)
 
     def _rehearse(self) -> None:
         if self.options.model or self.options.acquisition:
@@ -122,7 +145,9 @@ class AutoRun:
             found.append(self.untried.near(np.hstack([definition.solution.from_features(x), part])))
             pending = np.vstack([pending, definition.features(found[-1])])
         points = np.vstack(found)
-        return self._hopeful(points, boundary) if boundary and task is None else points
+        # On a plateau, a task with no hit yet is just where the search must go on.
+        keeps_all = task is not None or self.training.missed.any()
+        return points if boundary is None or keeps_all else self._hopeful(points, boundary)
 
     def _hopeful(self, points: Array, boundary: Boundary) -> Array:
         """Drop most trials at tasks for which no solution seems to work."""

@@ -72,6 +72,10 @@ class Method(ABC):
     def _check_new(self, definition: Definition, budget: int | None) -> None:  # noqa: B027
         """Refuse a new study that cannot work as planned."""
 
+    def _advice(self, definition: Definition, n_left: int) -> str | None:
+        """Say so if another method might spend so many evaluations better."""
+        return None
+
     def _check_goal(self, definition: Definition) -> None:
         if definition.n_objectives > 1 or definition.constrained:
             has = "constraints" if definition.constrained else "several objectives"
@@ -97,7 +101,7 @@ class Method(ABC):
             if count > most:
                 raise ValueError(
                     f"{self.name} handles at most {most:,} {what}, not {count:,}"
-                    ". For more, use an evolutionary method such as monet"
+                    ". For more, use an evolutionary method such as mt-me"
                 )
 
     @abstractmethod

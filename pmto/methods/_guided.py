@@ -57,7 +57,9 @@ class Guide:
         return fit if current else fit.extended(training.inputs, training.costs)
 
     def propose(self, tasks: Array, pending: Array, boundary: Boundary | None) -> Array:
-        return propose(self.fit, self.definition.solution, boundary, tasks, pending, self.rng)
+        # Beside a plateau, the misses already show where the valley's sides are.
+        space, probing = self.definition.solution, not self.training.missed.any()
+        return propose(self.fit, space, boundary, tasks, pending, self.rng, probing=probing)
 
     def answers(self, tasks: Array, boundary: Boundary | None) -> Answers:
         inputs, space = self.training.inputs, self.definition.solution

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pmto.methods._base import Request
+from pmto.methods._plateau import misses
 from pmto.problems._parameters import Array
 from pmto.surrogates._boundary import Boundary, Edge
 from pmto.surrogates._classifier import fit_boundary, fit_edge
@@ -24,10 +25,14 @@ FLAT = (
 
 @dataclass(frozen=True)
 class Training:
-    """``column`` is the result that ``costs`` holds: an objective, or a limited output."""
+    """``column`` is the result that ``costs`` holds: an objective, or a limited output.
+
+    With ``skips_plateau``, results on a plateau at the worst cost count as failures.
+    """
 
     request: Request
     column: int = 0
+    skips_plateau: bool = False
 
     @cached_property
     def _features(self) -> Array:
@@ -44,6 +49,24 @@ class Training:
 
     @cached_property
     def _worked(self) -> NDArray[np.bool_]:
+        worked = self._graded.copy()
+        worked[self._graded] = ~self.missed
+        return worked
+
+    @cached_property
+    def missed(self) -> NDArray[np.bool_]:
+        """For each graded row, whether it lies on a plateau."""
+        costs = self._table[self._graded, 0]
+        return misses(costs) if self.skips_plateau else np.zeros(len(costs), dtype=bool)
+
+    @property
+    def hits(self) -> tuple[Array, Array]:
+        """The points off the plateau, and how far each is below it."""
+        gains = self._table[self._graded, 0].max() - self._table[self._worked, 0]
+        return self.request.evaluations.points[self._worked], gains
+
+    @cached_property
+    def _graded(self) -> NDArray[np.bool_]:
         """A flat penalty says no more than a failure does, and is treated as one."""
         worked = self.request.evaluations.ok
         objectives = self._table[worked, : self.request.definition.n_objectives]

@@ -12,6 +12,7 @@ from gpytorch.mlls import ExactMarginalLogLikelihood
 
 import pmto
 from pmto.methods import Auto
+from pmto.methods._plateau import misses
 from tests.support import TASKS, Counted, answers, bowl, new_study, points, run
 
 
@@ -224,3 +225,34 @@ def test_memory_levels_off_while_asking_and_querying():
         assert memory_after(170) - early < 300_000
     finally:
         tracemalloc.stop()
+
+
+def test_a_few_hits_on_a_plateau_are_followed_across_the_tasks():
+    def rings(x, task):
+        distance = np.hypot(x["x"] - 0.2 - 0.6 * task["t"], x["y"] - 0.5)
+        return max(10 - np.floor(distance / 0.015), 0)
+
+    study = run(
+        rings, solution={"x": (0, 1), "y": (0, 1)}, direction="maximize", budget=130, seed=1
+    )
+    x = study.task_model().predict({"t": TASKS})
+    assert (
+        np.mean(
+            [rings({"x": a, "y": b}, {"t": t}) for a, b, t in zip(*x.values(), TASKS, strict=True)]
+        )
+        > 9
+    )
+
+
+def test_the_tail_of_a_smooth_well_is_no_plateau():
+    distances = np.random.default_rng(0).random(60)
+    well = -np.exp(-40 * distances**2)
+    assert not misses(well).any()
+    assert np.array_equal(misses(well.round(1)), well.round(1) == 0)
+
+
+def test_a_large_budget_is_met_with_advice_before_any_evaluation():
+    function = Counted()
+    with pytest.raises(pmto.PmtoWarning, match="mt-me or pt-me"):
+        run(function, budget=20_000)
+    assert function.calls == 0
