@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 
-def _arm(tasks: np.ndarray, sweeps: int = 150) -> np.ndarray:
+def arm_optima(tasks: np.ndarray, sweeps: int = 150) -> np.ndarray:
     """Turn each joint in turn to its exact best, from a straight arm and from curled ones."""
     starts = np.array([[0] * 10, [1] * 10, [1] * 5 + [-1] * 5, [1] * 8 + [-1] * 2]).T[..., None]
     limit, link = np.pi * tasks[:, 0] / 10, tasks[:, 1] / 10
@@ -24,4 +24,4 @@ def _arm(tasks: np.ndarray, sweeps: int = 150) -> np.ndarray:
 def optima(name: str, tasks: np.ndarray) -> np.ndarray:
     """The crane's is taken as 0, although it is about 0.6."""
     constant = {"archery": 1.0, "cartpole": 1000.0, "crane-2": 0.0, "ackley-1": 0.0}
-    return _arm(tasks) if name == "arm-10" else np.full(len(tasks), constant[name])
+    return arm_optima(tasks) if name == "arm-10" else np.full(len(tasks), constant[name])

@@ -101,7 +101,7 @@ class AutoRun:
 
     @property
     def _seeks_hits(self) -> bool:
-        return bool(self.training.missed.any()) and len(self.training.costs) < LEAST_HITS
+        return bool(self.training.missed.any() and (~self.training.missed).sum() < LEAST_HITS)
 
     def _near_hits(self, batch: int) -> Array:
         share = spreading_share(self.training.missed)

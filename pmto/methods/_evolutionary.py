@@ -95,11 +95,10 @@ class Absent(Solver):
 
     _multi_objective = True
 
-    def propose(self, search: Search, count: int) -> Any:
+    def propose(self, *_: Any, **__: Any) -> Any:
         raise ValueError(
             f"this study ran with your own solver {self.name!r}, which a file cannot hold. "
             "To go on, pass it as method= with the path."
         )
 
-    def absorb(self, search: Search, brood: Any, costs: Array) -> None:
-        raise AssertionError("it proposes no brood")
+    absorb = propose

@@ -16,7 +16,7 @@ from pmto.surrogates._elites import nearest
 LEAST_ROWS, FIRST_ROWS, RECENT_ROWS, LEAST_HITS = 10, 40, 40, 15
 FLATNESS, MOST_DISTINCT, HIT_SHARE, HIT_FACTOR = 0.03, 0.9, 0.05, 100.0
 MOST_SHARE, ENOUGH_HITS = 0.5, 0.7
-SHORTEST_STEP, LONGEST_STEP = 0.02, 0.15
+SHORTEST_STEP, LONGEST_STEP, RIM = 0.02, 0.15, 0.12
 
 
 def misses(costs: Array) -> NDArray[np.bool_]:
@@ -32,6 +32,22 @@ def misses(costs: Array) -> NDArray[np.bool_]:
     missed = gains <= min(HIT_SHARE * gains.max(), HIT_FACTOR * usual)
     only_yes_or_no = (~missed).sum() >= LEAST_HITS and np.ptp(costs[~missed]) == 0
     return none if only_yes_or_no else missed
+
+
+def near_misses(inputs: Array, missed: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Mark the misses beside an earlier hit. Without such a rim, the hits would look like noise.
+
+    Later hits do not count, so that the fitted rows only ever grow at their end.
+    """
+    from scipy.spatial import KDTree
+
+    hits = np.flatnonzero(~missed)
+    reach = RIM * np.sqrt(inputs.shape[1])
+    around = KDTree(inputs[hits]).query_ball_point(inputs[missed], reach, return_sorted=True)
+    near = np.zeros(len(missed), dtype=bool)
+    for row, found in zip(np.flatnonzero(missed), around, strict=True):
+        near[row] = bool(found) and hits[found[0]] < row
+    return near
 
 
 def spreading_share(missed: NDArray[np.bool_]) -> float:

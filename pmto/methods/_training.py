@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pmto.methods._base import Request
-from pmto.methods._plateau import misses
+from pmto.methods._plateau import misses, near_misses
 from pmto.problems._parameters import Array
 from pmto.surrogates._boundary import Boundary, Edge
 from pmto.surrogates._classifier import fit_boundary, fit_edge
@@ -54,6 +54,14 @@ class Training:
         return worked
 
     @cached_property
+    def _fitted(self) -> NDArray[np.bool_]:
+        """The rows that a GP gets."""
+        fitted = self._worked.copy()
+        if self.missed.any():
+            fitted[self._graded] |= near_misses(self._features[self._graded], self.missed)
+        return fitted
+
+    @cached_property
     def missed(self) -> NDArray[np.bool_]:
         """For each graded row, whether it lies on a plateau."""
         costs = self._table[self._graded, 0]
@@ -75,11 +83,11 @@ class Training:
 
     @cached_property
     def inputs(self) -> Array:
-        return self._features[self._worked]
+        return self._features[self._fitted]
 
     @cached_property
     def _costs_and_bounds(self) -> tuple[Array, Array]:
-        goal, costs = self.request.definition.goal, self._table[self._worked, self.column]
+        goal, costs = self.request.definition.goal, self._table[self._fitted, self.column]
         capped = cap_penalties(costs) if len(costs) else costs
         if self.column < len(goal):
             return capped, np.array([-np.inf, np.inf])
@@ -125,7 +133,7 @@ class Training:
         """Whether there are ``least`` results that are not all alike."""
         if len(self.costs) < max(least, 2):
             return False
-        if flat := not np.ptp(self._table[self._worked], axis=0).any():
+        if flat := not np.ptp(self._table[self._fitted], axis=0).any():
             self.request.say_once(FLAT)
         return not flat
 
@@ -133,5 +141,5 @@ class Training:
         """``shunned`` marks rows of ``inputs`` that are to count as failures."""
         worked = self._worked.copy()
         if shunned is not None:
-            worked[np.flatnonzero(worked)] = ~shunned
+            worked[self._fitted] &= ~shunned
         return fit_boundary(self._features, worked, caution)

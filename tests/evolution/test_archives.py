@@ -8,7 +8,7 @@ from pymoo.operators.mutation.pm import PM
 from scipy.spatial.distance import cdist
 
 import pmto
-from benchmarks.archives import arm_optima
+from paper_repro._optima import arm_optima
 from pmto.evolution import _neighbourhoods as neighbourhoods
 from pmto.evolution import multi_resolution_score
 from pmto.evolution._archive import insert

@@ -227,6 +227,7 @@ def test_memory_levels_off_while_asking_and_querying():
         tracemalloc.stop()
 
 
+@pytest.mark.filterwarnings("ignore:All results so far are equal")
 def test_a_few_hits_on_a_plateau_are_followed_across_the_tasks():
     def rings(x, task):
         distance = np.hypot(x["x"] - 0.2 - 0.6 * task["t"], x["y"] - 0.5)

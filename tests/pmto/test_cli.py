@@ -50,7 +50,7 @@ def test_help_and_list_need_no_torch():
     listed = json.loads(cli("list", "--json").stdout)
     assert (list(listed["problems"]), list(listed["methods"])) == (
         pmto.problems.names(),
-        pmto.methods.names(),
+        [*pmto.methods.names(), "minimax", "minimax-pmto", "minimax-saea"],
     )
 
 

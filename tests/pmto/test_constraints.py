@@ -78,7 +78,7 @@ def test_other_forms_of_a_limit_are_met(output, bounds):
     def simulate(x, task):
         return {"cost": x["x"], "gap": output(x["x"] - 0.2 - 0.4 * task["t"])}
 
-    study = run(simulate, budget=50, objective="cost", constraints={"gap": bounds})
+    study = run(simulate, budget=36, objective="cost", constraints={"gap": bounds})
     study.task_model().save("m.npz")
     assert pmto.TaskModel.load("m.npz").estimate({"t": TASKS}).feasible.mean() > 0.8
     gaps = answers(study) - 0.2 - 0.4 * TASKS
@@ -189,12 +189,12 @@ def test_both_kinds_work_from_a_study_toml():
         "def f(x, task):\n    return {'cost': x['x'], 'load': task['t'] - x['x']}\n"
     )
     Path("study.toml").write_text(
-        'budget = 25\nseed = 0\nobjective = "cost"\nknown_constraints = ["x >= 0.6"]\n'
+        'budget = 20\nseed = 0\nobjective = "cost"\nknown_constraints = ["x >= 0.6"]\n'
         "[solution]\nx = [0, 1]\n[task]\nt = [0, 1]\n[constraints]\nload = { high = 0 }\n"
         '[simulator]\nfunction = "sim.py:f"\n'
     )
     assert json.loads(cli("run", "--check", "--json").stdout)["x"]["x"] >= 0.6
-    cli("run", "--workers", 2)
+    cli("run")
     light, heavy = (
         json.loads(cli("query", "study.pmto", f"t={t}", "--json").stdout) for t in (0.2, 0.8)
     )

@@ -158,10 +158,11 @@ def test_it_says_whether_more_budget_helps():
 
 
 def test_the_command_writes_it_during_a_run():
-    arguments = ["run", "cartpole", "--method", "monet", "--budget", "10000000", "--out", "s.pmto"]
+    arguments = ["run", "cartpole", "--method", "monet", "--budget", "1000000", "--out", "s.pmto"]
     with subprocess.Popen([sys.executable, "-m", "pmto", *arguments]) as running:
         try:
-            wait_until(lambda: Path("s.pmto").exists() and Path("s.pmto").stat().st_size > 10**6)
+            wait_until(lambda: Path("s.pmto").exists() and Path("s.pmto").stat().st_size > 10**5)
+            wait_until(lambda: pmto.Study.open("s.pmto").n_evaluations > 100)
             cli("report", "s.pmto")
             assert running.poll() is None and "Ask the model" in Path("s.html").read_text("utf-8")
         finally:

@@ -204,7 +204,8 @@ def test_other_options_on_a_resume_start_from_the_results_so_far():
 
 
 def test_operators_given_as_options_are_saved():
-    method = pmto.methods.MONET(crossover=[pmto.evolution.IsoLine(0.1), "regression"], fraction=0.5)
+    operators = [pmto.evolution.IsoLine(0.1), "regression"]
+    method = pmto.methods.MONET(crossover=operators, fraction=0.5, initial_share=0.5)
     run(method=method, budget=100, tasks=9, path="s.pmto")
     resumed = run(method="monet", budget=200, path="s.pmto")
     assert resumed.trials == run(method=method, budget=200, tasks=9).trials

@@ -103,7 +103,7 @@ def test_a_path_with_another_study_is_refused_and_left_as_it_was(other):
         ({"budget": 2.5}, "budget"),
         ({"method": "pmtoo"}, "Did you mean 'pmto'"),
         ({"direction": "minimise"}, "'minimize'"),
-        ({"direction": ["minimize"] * 2}, "one objective"),
+        ({"direction": ["minimize"] * 2, "method": "pmto"}, "one objective"),
         ({"workers": 0}, "workers"),
         ({"timeout": -1}, "timeout"),
         ({"executor": "dask"}, "executor"),

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import pmto
-from benchmarks.archives import arm_optima
+from paper_repro._optima import arm_optima
 from pmto.problems import from_gymnasium
 from pmto.problems._cartpole import start_states
 from pmto.problems._cartpole_compiled import TANH_ERROR, _rough_tanh, _squared, advance
