@@ -1,4 +1,4 @@
-"""Draws the README's picture: python -m benchmarks.picture"""
+"""Draws the README's picture of crane-2, seed 0: python -m benchmarks.picture"""
 
 from __future__ import annotations
 

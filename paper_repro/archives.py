@@ -138,4 +138,4 @@ def hexapod(protocol: Protocol) -> str:
 
 
 if __name__ == "__main__":
-    main("archives", __doc__, [arm, archery, pt_me, cartpole, hexapod], full_hours=1500)
+    main("archives", __doc__, [arm, archery, pt_me, cartpole, hexapod], full_hours=2200)

@@ -231,4 +231,4 @@ def arm(protocol: Protocol) -> str:
 
 
 if __name__ == "__main__":
-    main("eme_bi", __doc__, [ten_tasks, ablations, transfer, fifty_tasks, arm], full_hours=80)
+    main("eme_bi", __doc__, [ten_tasks, ablations, transfer, fifty_tasks, arm], full_hours=50)

@@ -115,4 +115,4 @@ def by_time(protocol: Protocol) -> str:
 
 
 if __name__ == "__main__":
-    main("families", __doc__, [by_evaluations, by_time], full_hours=60)
+    main("families", __doc__, [by_evaluations, by_time], full_hours=50)
