@@ -67,6 +67,37 @@ class PerVariable:
         return np.clip(np.hstack(columns) + self.means, 0, 1)
 
 
+@dataclass(frozen=True)
+class Solved:
+    """Where many results tie at the best cost: a ``middle`` path through their solutions.
+
+    A smooth mean overshoots at the rim of a flat floor, so its minimum lies next to the worse
+    results. The middle is safer, but may fall between two basins or serve only the easy tasks.
+    So the mean may rate it ``slack`` worse at most; or up to ``most``, for a task that seems
+    solvable, if the classifier of ties, ``floor``, is for it. ``level`` is the tied cost, warped.
+    """
+
+    middle: PerVariable
+    level: float
+    slack: float
+    most: float
+    floor: Boundary | None
+    working: Boundary | None
+
+    def centred(self, x: Array, tasks: Array, surface: Surface) -> Array:
+        """Replace ``x`` by the middle, where that is to be trusted."""
+        middle, mean = self.middle(tasks), Mean(surface).values
+        inputs = np.hstack([middle, tasks])
+        rated, found = mean(inputs), np.maximum(mean(np.hstack([x, tasks])), self.level)
+        trusted = rated <= found + self.slack
+        if self.floor:
+            solvable = found <= self.level + self.slack
+            trusted |= solvable & (rated <= self.most) & (self.floor.clearance(inputs)[0] > 0)
+        if self.working:
+            trusted &= self.working.clearance(inputs)[0] > 0
+        return np.where(trusted[:, None], middle, x)
+
+
 RULES: dict[str, type[Anchors | PerVariable]] = {"anchors": Anchors, "per_variable": PerVariable}
 
 
@@ -75,6 +106,7 @@ class Answers:
     rule: Anchors | PerVariable
     costs: CostModel
     boundary: Boundary | None
+    solved: Solved | None = None
 
     def solutions(
         self,
@@ -94,6 +126,8 @@ class Answers:
             x[rows] = seeker.kept_inside(self.rule.answer(part, seeker, self.costs.surface), part)
             if self.boundary and not is_continuous(domain):
                 x[rows] = climb(self.boundary.toll, domain, x[rows], part)
+            if self.solved:
+                x[rows] = self.solved.centred(x[rows], part, self.costs.surface)
         return x
 
     @property
@@ -109,15 +143,24 @@ class Answers:
 
     def to_arrays(self) -> dict[str, Any]:
         rule = next(name for name, kind in RULES.items() if isinstance(self.rule, kind))
-        arrays = prefixed(rule, flatten(self.rule)) | prefixed("costs", flatten(self.costs))
-        return arrays | (prefixed("boundary", flatten(self.boundary)) if self.boundary else {})
+        parts = {
+            rule: self.rule,
+            "costs": self.costs,
+            "boundary": self.boundary,
+            "solved": self.solved,
+        }
+        return {k: a for n, p in parts.items() if p for k, a in prefixed(n, flatten(p)).items()}
 
     @classmethod
     def from_arrays(cls, arrays: dict[str, Any]) -> Answers:
         [rule] = [restore(kind, part) for n, kind in RULES.items() if (part := under(n, arrays))]
-        edge = under("boundary", arrays)
-        costs = restore(CostModel, under("costs", arrays))
-        return cls(rule, costs, restore(Boundary, edge) if edge else None)
+        edge, solved = under("boundary", arrays), under("solved", arrays)
+        return cls(
+            rule,
+            restore(CostModel, under("costs", arrays)),
+            restore(Boundary, edge) if edge else None,
+            restore(Solved, solved) if solved else None,
+        )
 
 
 AnyAnswers = Answers | EliteAnswers | TradeoffAnswers

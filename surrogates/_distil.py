@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from pmto.surrogates._answers import Anchors, Answers, PerVariable
+from pmto.surrogates._answers import Anchors, Answers, PerVariable, Solved
 from pmto.surrogates._boundary import Boundary
 from pmto.surrogates._costs import CostModel
 from pmto.surrogates._domain import Domain, lowest, scored
@@ -23,10 +23,15 @@ STEP_RATIO = 9.0
 
 
 def finished(
-    rule: Anchors | PerVariable, fit: Fit, domain: Domain, boundary: Boundary | None
+    rule: Anchors | PerVariable,
+    fit: Fit,
+    domain: Domain,
+    boundary: Boundary | None,
+    solved: Solved | None = None,
 ) -> Answers:
     """Join a rule with the surrogate, and calibrate the interval on rows near its answers."""
-    posterior, answers = fit.posterior, Answers(rule, _cost_model(fit, UNINFORMED_ERRORS), boundary)
+    posterior = fit.posterior
+    answers = Answers(rule, _cost_model(fit, UNINFORMED_ERRORS), boundary, solved)
     near = _NearRows.of(answers, fit, domain)
 
     points = posterior.surface.linearise(near.answered)[1]

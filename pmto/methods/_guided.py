@@ -9,6 +9,7 @@ import numpy as np
 
 from pmto._files import Arrays
 from pmto.evolution._task_evolution import evolve
+from pmto.methods._floor import through_ties
 from pmto.methods._training import CLIFF_CAUTION, Training
 from pmto.problems._parameters import Array
 from pmto.surrogates._answers import Answers
@@ -71,6 +72,8 @@ class Guide:
         if (fallen := beyond_step(answers, fit, space)) is not None:
             boundary = self.training.boundary(CLIFF_CAUTION, fallen) or boundary
             answers = finished(anchors(fit, space, boundary, tasks, self.rng), fit, space, boundary)
+        if solved := through_ties(self.training, fit):
+            answers = finished(answers.rule, fit, space, answers.boundary, solved)
         return answers
 
     def _interpolating(self, tasks: Array, x: Array, boundary: Boundary | None) -> Answers:

@@ -29,9 +29,7 @@ def misses(costs: Array) -> NDArray[np.bool_]:
     # The tail of a smooth well is flat too, but has no ties, and the surrogate learns from it.
     if usual >= FLATNESS * gains.max() or len(np.unique(first)) > MOST_DISTINCT * len(first):
         return none
-    missed = gains <= min(HIT_SHARE * gains.max(), HIT_FACTOR * usual)
-    only_yes_or_no = (~missed).sum() >= LEAST_HITS and np.ptp(costs[~missed]) == 0
-    return none if only_yes_or_no else missed
+    return gains <= min(HIT_SHARE * gains.max(), HIT_FACTOR * usual)
 
 
 def near_misses(inputs: Array, missed: NDArray[np.bool_]) -> NDArray[np.bool_]:

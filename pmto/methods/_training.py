@@ -133,7 +133,8 @@ class Training:
         """Whether there are ``least`` results that are not all alike."""
         if len(self.costs) < max(least, 2):
             return False
-        if flat := not np.ptp(self._table[self._fitted], axis=0).any():
+        flat = not np.ptp(self._table[self._fitted], axis=0).any()
+        if flat and not self.missed.any():
             self.request.say_once(FLAT)
         return not flat
 

@@ -245,6 +245,50 @@ def test_a_few_hits_on_a_plateau_are_followed_across_the_tasks():
     )
 
 
+def distances(study, centre):
+    x = study.task_model().predict({"t": TASKS})
+    return np.hypot(x["x"] - centre(TASKS), x["y"] - 0.5)
+
+
+SQUARE = {"x": (0, 1), "y": (0, 1)}
+
+
+def test_on_a_flat_floor_the_answers_keep_away_from_the_rim():
+    def dish(x, task):
+        return max(np.hypot(x["x"] - 0.3 - 0.4 * task["t"], x["y"] - 0.5), 0.2) ** 0.5
+
+    study = run(dish, solution=SQUARE, budget=100)
+    assert distances(study, lambda t: 0.3 + 0.4 * t).max() < 0.1
+    study.task_model().save("m.npz")
+    stored = pmto.TaskModel.load("m.npz").predict({"t": TASKS[3]})
+    assert stored["x"] == study.task_model().predict({"t": TASKS})["x"][3]
+
+
+def test_the_middle_of_a_ring_of_ties_is_no_answer():
+    def ring(x, task):
+        return max(abs(np.hypot(x["x"] - 0.45 - 0.1 * task["t"], x["y"] - 0.5) - 0.3), 0.05)
+
+    radii = distances(run(ring, solution=SQUARE, budget=100), lambda t: 0.45 + 0.1 * t)
+    np.testing.assert_allclose(radii, 0.3, atol=0.07)
+
+
+def test_ties_at_the_easy_tasks_do_not_answer_the_hard_ones():
+    def partly_solvable(x, task):
+        return max((x["x"] - 0.5 - 0.3 * np.sin(6 * task["t"])) ** 2 + 0.1 * (task["t"] - 0.4), 0)
+
+    hard = TASKS > 0.5
+    found = answers(run(partly_solvable, budget=80))[hard]
+    np.testing.assert_allclose(found, 0.5 + 0.3 * np.sin(6 * TASKS[hard]), atol=0.04)
+
+
+@pytest.mark.filterwarnings("ignore:All results so far are equal")
+def test_a_pass_or_fail_result_is_learned():
+    def fails(x, task):
+        return float(np.hypot(x["x"] - 0.3 - 0.4 * task["t"], x["y"] - 0.5) > 0.2)
+
+    assert distances(run(fails, solution=SQUARE, budget=100), lambda t: 0.3 + 0.4 * t).max() < 0.2
+
+
 def test_the_tail_of_a_smooth_well_is_no_plateau():
     distances = np.random.default_rng(0).random(60)
     well = -np.exp(-40 * distances**2)

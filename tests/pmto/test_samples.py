@@ -18,7 +18,7 @@ def expected_of(name):
     return json.loads((SAMPLES / f"{name}-2.json").read_text())
 
 
-@pytest.mark.parametrize("name", ["monet", "pt-me", "tradeoffs"])
+@pytest.mark.parametrize("name", ["monet", "pt-me", "tradeoffs", "floor"])
 def test_models_of_format_2_give_the_same_answers(name):
     found = pmto.TaskModel.load(SAMPLES / f"{name}-2.npz").estimate({"t": 0.37})
     numbers = np.hstack([found.value, found.low, found.high, np.nan_to_num(found.feasible)])
