@@ -15,7 +15,7 @@ import numpy as np
 import pmto
 from benchmarks import records
 
-BUDGET, PAIR_BUDGET, PAIR_SEEDS = 10**6, 100_000, range(10)
+BUDGET, PAIR_BUDGET, PAIR_SEEDS = 10**6, 100_000, range(30)
 
 
 def _official_pair() -> pmto.MultiTask:
