@@ -14,6 +14,7 @@ from pmto.surrogates._seeker import Objective
 from pmto.surrogates._warp import Array, Rows, Warp
 
 SOFTNESS, TIE_BREAK, LEAST_SPAN = 0.02, 0.01, 1e-3
+PASSES = 2
 # Takes rows of tasks and of weights; returns candidates (rows, each, solution features).
 Starts = Callable[[Array, Array], Array]
 
@@ -93,17 +94,21 @@ class Brief:
             return tasks
         distinct, which = np.unique(tasks, axis=0, return_inverse=True)
         each, corners = distinct.repeat(count, axis=0), np.tile(np.eye(count), (len(distinct), 1))
-        rough = np.array(
-            [[warp.lowest for warp in self.warps], [warp.scale for warp in self.warps]]
-        )
-        roughly = np.hstack([each, corners, np.tile(rough.ravel(), (len(each), 1))])
-        ends = np.hstack([self.best(starts(each, corners), roughly, 1, steps), each])
-        costs = [
-            w.invert(part.values(ends)) for part, w in zip(self.objectives, self.warps, strict=True)
-        ]
-        payoffs = np.column_stack(costs).reshape(len(distinct), count, count)[which]
-        spans = np.maximum(np.ptp(payoffs, axis=1), LEAST_SPAN * rough[1])
-        return np.hstack([tasks, weights, payoffs.min(axis=1), spans])
+        rough = np.array([[w.lowest for w in self.warps], [w.scale for w in self.warps]])
+        frames, candidates = np.tile(rough.ravel(), (len(distinct), 1)), starts(each, corners)
+        # In the rough units the tie-break can hold an end back, so the front's own come second.
+        for _ in range(PASSES):
+            setting = np.hstack([each, corners, frames.repeat(count, axis=0)])
+            ends = self.best(candidates, setting, 1, steps)
+            candidates, inputs = ends[:, None], np.hstack([ends, each])
+            costs = [
+                warp.invert(part.values(inputs))
+                for part, warp in zip(self.objectives, self.warps, strict=True)
+            ]
+            payoffs = np.column_stack(costs).reshape(len(distinct), count, count)
+            spans = np.maximum(np.ptp(payoffs, axis=1), LEAST_SPAN * rough[1])
+            frames = np.hstack([payoffs.min(axis=1), spans])
+        return np.hstack([tasks, weights, frames[which]])
 
     def solve(self, tasks: Array, weights: Array, starts: Starts, basins: int, steps: int) -> Array:
         return self.best(

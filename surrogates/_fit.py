@@ -20,6 +20,7 @@ REFERENCE_ROWS = 32
 SUBSET_ROWS = 300
 STEP_LENGTHS = (0.8, 0.35, 0.1)
 WILD_SWEEP = 1.3
+LEAST_TIES, TIED_SHARE, TIED_OFFSET = 4, 0.05, 0.3
 
 
 @dataclass(frozen=True)
@@ -121,6 +122,18 @@ class Fit:
             self.device,
         )
 
+    @property
+    def _least(self) -> Array:
+        """The hyperparameters' lower bounds.
+
+        Results that tie at the lowest, such as an overshoot of 0, would reward a warp that is
+        ever steeper there, and so open a cliff where the output has only a kink.
+        """
+        least = self.layout.low.copy()
+        if np.sum(self.costs == self.costs.min()) >= max(LEAST_TIES, TIED_SHARE * len(self.costs)):
+            self.layout.part(least, "warp")[1] = np.log(TIED_OFFSET)
+        return least
+
     def tuned(self, steps: int, rng: np.random.Generator) -> Fit:
         """Improve the hyperparameters at the current linearisation."""
         whole = not self.layout.form.aligned and len(self.costs) < SUBSET_ROWS
@@ -134,7 +147,7 @@ class Fit:
             loss, gradient = evidence(self.vector + move * scale, rows)
             return loss, gradient * scale
 
-        room = (np.array([self.layout.low, self.layout.high]) - self.vector) / scale
+        room = (np.array([self._least, self.layout.high]) - self.vector) / scale
         options = {"maxfun": steps, "maxiter": steps, "maxls": 4, "ftol": 1e-5}
         start, bounds = np.zeros(len(scale)), np.clip(room.T, -4, 4)
         found = minimize(scaled, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
@@ -150,7 +163,7 @@ class Fit:
             square += 0.1 * (gradient**2 - square)
             move = mean / (1 - 0.6**step) / np.sqrt(square / (1 - 0.9**step) + 0.01)
             pace = 1 - 0.8 * (step - 1) / steps
-            vector = np.clip(vector - pace * layout.step * move, layout.low, layout.high)
+            vector = np.clip(vector - pace * layout.step * move, self._least, layout.high)
         return vector
 
     def with_ridges(self, rng: np.random.Generator) -> Fit:

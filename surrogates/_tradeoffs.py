@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import count, takewhile
@@ -39,10 +38,12 @@ class Bounded:
         return [Wary(self.model, caution, sign, bound) for sign, bound, held in ends if held]
 
     def probability(self, inputs: Array) -> Array:
+        """By Student's t with 4 degrees of freedom: a surrogate's errors have heavy tails."""
         mean, spread = self.model.forecast(inputs)
-        gaps = (self.bounds - mean[:, None]) * [-1, 1] / (spread[:, None] * math.sqrt(2))
-        tails = np.vectorize(math.erfc, otypes=[np.float64])(gaps) / 2 * self.sides
-        return np.maximum(1 - tails.sum(axis=1), 0)
+        gaps = (self.bounds - mean[:, None]) * [-1, 1] / spread[:, None]
+        sines = gaps / np.hypot(gaps, 2)
+        tails = (2 - sines * (3 - sines**2)) / 4 * self.sides
+        return np.clip(1 - tails.sum(axis=1), 0, 1)
 
 
 @dataclass(frozen=True)

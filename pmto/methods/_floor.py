@@ -21,8 +21,6 @@ def through_ties(training: Training, fit: Fit) -> Solved | None:
     space, tied = training.request.definition.solution, fit.costs == fit.costs.min()
     if tied.sum() < LEAST_TIES or not is_continuous(space):
         return None
-    if len(np.unique(fit.costs)) <= 2:  # On pass or fail, the mean cannot vouch for the middle.
-        return None
     from pmto.surrogates._gpytorch import COLD, RbfGP
 
     x, tasks = np.split(fit.inputs[tied][-MOST_TIES:], [space.n_features], axis=1)

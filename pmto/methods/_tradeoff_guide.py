@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 TRIAL_MARGIN, TASKS_AT_ONCE = -0.5, 200
 PROBED_SHARE, SHORTEST_PROBE, LONGEST_PROBE = 0.6, 0.02, 0.4
+END_SHARE = 0.25  # Drawn weights seldom reach the ends of a front with a sharp knee.
 LANDMARK_PREFERENCES, MOST_LANDMARKS = 10, 800
 
 
@@ -82,6 +83,8 @@ class TradeoffGuide:
         hopeful = replace(brief, objectives=optimisms).seeker
         for part in in_parts(tasks, TASKS_AT_ONCE):
             weights = rng.dirichlet([0.7] * self.n_objectives, len(part))
+            at_end = rng.random((len(part), 1)) < END_SHARE if self.n_objectives > 1 else False
+            weights = np.where(at_end, weights == weights.max(axis=1, keepdims=True), weights)
             framed = brief.framed(part, weights, self._starts, SEARCH_STEPS)
             x = brief.best(self._starts(part, weights), framed, 2, SEARCH_STEPS)
             x = swapped(brief.seeker, hopeful.polish(x, framed, SEARCH_STEPS), framed, rng)

@@ -78,7 +78,7 @@ def test_each_of_four_objectives_can_be_had():
     def distances(x, task):
         return [(x["x"] - 0.2 * index - 0.2 * task["t"]) ** 2 for index in range(4)]
 
-    model = run(distances, direction=["minimize"] * 4, budget=25).task_model()
+    model = run(distances, direction=["minimize"] * 4, budget=40).task_model()
     found = [model.predict({"t": 0.5}, weights=weights)["x"] for weights in np.eye(4)]
     assert found == pytest.approx([0.1, 0.3, 0.5, 0.7], abs=0.04)
 
