@@ -148,6 +148,22 @@ def several(check: Check) -> Check:
     return check_each
 
 
+def rehearse(name: str, option: Any, n_genes: int) -> None:
+    """Call someone's operator on made-up rows, so that a mistake in it costs no evaluation."""
+    rng = np.random.default_rng(0)
+    for operator in option if isinstance(option, tuple) else [option]:
+        if isinstance(operator, ForeignCrossover | ForeignMutation):
+            crossing = isinstance(operator, ForeignCrossover)
+            try:
+                operator(*rng.random((1 + crossing, 8, n_genes)), rng)  # type: ignore[call-arg]
+            except Exception as error:
+                form = "(first, second, rng)" if crossing else "(x, rng)"
+                raise ValueError(
+                    f"{name} failed on rows of real genes with {error!r}. It must be a pymoo "
+                    f"operator for real variables, or a function {form}"
+                ) from error
+
+
 def to_plain(value: Any) -> Any:
     """Return an option as JSON can hold it; raise ``TypeError`` if it is someone's code."""
     if isinstance(value, list | tuple):

@@ -7,7 +7,7 @@ first ones. ``state.genes`` is (tasks, members, genes), and each population is k
 from __future__ import annotations
 
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -21,9 +21,10 @@ from pmto.evolution._variation import SBX, Crossover, Mutation, PolynomialMutati
 from pmto.problems._checks import switch, whole_number
 from pmto.problems._parameters import Array
 
-LEAST_GENERATIONS = 10
+LEAST_GENERATIONS, GROWTH = 10, 10
 MOST_GENES, MOST_TRANSFERRING_TASKS = 2**25, 5000
 SNAPSHOTS, USUALLY_RECORDED_TASKS, MOST_RECORDED_TASKS = 200, 50, 300
+RECORD = ("past_rates", "past_spent", "n_past", "stride")
 
 
 def each_task(children: Array, sources: Ints | None = None, **notes: Any) -> Brood:
@@ -118,6 +119,28 @@ class PopulationSolver(Solver):
         usual = self._usual_size // (1 if search.has_one_cost else 2)
         fitting = search.budget // (LEAST_GENERATIONS * search.n_tasks) if search.budget else usual
         return self.population or max(min(usual, fitting), self._least_size)
+
+    def _restart(self, search: Search) -> None:
+        old = search.state
+        super()._restart(search)
+        if self._transfers and hasattr(old, "made"):  # Who helped whom is history, and stays.
+            recorded = len(old.past_rates) == len(search.state.past_rates)
+            for name in ("made", "successes", *RECORD * recorded):
+                setattr(search.state, name, getattr(old, name))
+
+    def _keep_up(self, search: Search) -> None:
+        """A short run that is extended must not keep its small population for good.
+
+        Only each task's best comes along: the others have converged on it.
+        """
+        if not search.budget or search.spent < 2 * search.budget:
+            return
+        old, budget = search.state, GROWTH * search.spent
+        size = self._size(replace(search, budget=budget))
+        if self._size(search) < size <= MOST_GENES // (search.n_tasks * search.n_genes):
+            search.budget = budget
+            self._restart(search)
+            self.admit(search, each_task(old.genes[:, :1]), old.costs[:, 0])
 
     def start(self, search: Search) -> None:
         state, count = search.state, search.n_tasks

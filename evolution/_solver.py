@@ -103,5 +103,13 @@ class Solver(Checked, ABC):
         """How many tasks to draw from a range, if the user does not say."""
         return int(np.clip(round(budget**0.5 / 2), 1, 500))
 
+    def _restart(self, search: Search) -> None:
+        """Replace the state, if there is one, by a fresh one."""
+        search.state = SimpleNamespace()
+        self.start(search)
+
+    def _keep_up(self, search: Search) -> None:
+        """Adapt, between broods, to a run that has gone beyond its first budget."""
+
     def _check(self, search: Search) -> None:
         """Refuse what cannot work, before anything is spent."""

@@ -43,5 +43,6 @@ def check_same(
         if old != new:
             raise ValueError(
                 f"{name} holds a study with another {what}: it has ({str(old)[:400]}), and this "
-                f"one has ({str(new)[:400]}). Match the file, or choose another path."
+                f"one has ({str(new)[:400]}). Match the file, or choose another path (--out). "
+                "To carry its results over, export them as CSV and import that."
             )

@@ -106,6 +106,11 @@ def as_problem(given: Any, options: dict[str, Any]) -> Problem | MultiTask:
     options = {name: option for name, option in options.items() if option is not None}
     given = MultiTask([given]) if is_pymoo(given) else given
     if isinstance(given, Problem | MultiTask):
+        if isinstance(given, MultiTask) and "known_constraints" in options:
+            raise ValueError(
+                "known_constraints need one solution space, and a MultiTask has several. "
+                "Return the quantity as an output, and limit it with Task(constraints=...)"
+            )
         if options:
             kind = "Problem" if isinstance(given, Problem) else "Task"
             raise ValueError(f"a {kind} has its own {', '.join(options)}; give that to {kind}")

@@ -210,8 +210,11 @@ class Run:
         # A dict with no objective named can never work, so one is enough.
         unnamed = any(UNNAMED_OBJECTIVE in history.reasons[number] for number in failed)
         if failed and (ended or unnamed or len(failed) == FIRST_TRIALS):
+            path = self.study.path
+            afresh = f"They count toward the budget unless you delete {path}. " if path else ""
             raise SimulatorError(
                 f"The run stopped, because all {history.n_failed} evaluations so far failed. "
+                f"{afresh}"
                 f"Trial {failed[0]}: {history.reasons[failed[0]]}",
                 self.study,
             )

@@ -16,7 +16,7 @@ from pmto.problems._space import Space
 if TYPE_CHECKING:
     from pmto._study import Study
 
-COMMONEST_FAILURES = 3
+COMMONEST_FAILURES, LEAST_RESULTS_A_PARAMETER = 3, 10
 
 
 def facts_of(study: Study) -> dict[str, Any]:
@@ -39,6 +39,16 @@ def facts_of(study: Study) -> dict[str, Any]:
     return facts
 
 
+def too_few_results(study: Study) -> str | None:
+    worked = study.n_evaluations - study._ledger.history.n_failed
+    if worked >= LEAST_RESULTS_A_PARAMETER * study._definition.width:
+        return None
+    return (
+        f"{worked} results are few for {study._definition.width} parameters, so an answer may be "
+        "far off. Plan on 20 to 50 for each, or try the answers with `pmto validate`."
+    )
+
+
 def spaces_of(definition: Definition) -> dict[str, Space]:
     unlike = isinstance(definition, TaskSet)
     return {} if unlike else {"solution": definition.solution, "task": definition.task}
@@ -47,7 +57,8 @@ def spaces_of(definition: Definition) -> dict[str, Space]:
 def commonest_failures(history: History) -> dict[str, int]:
     causes: Counter[str] = Counter()
     for reason, count in Counter(history.reasons.values()).items():
-        causes[re.sub(r" \(see .*\)$", "", reason)] += count
+        cause = re.sub(r" \(see .*\)$", "", reason)
+        causes[re.sub(r"(?<=-runs[/\\])\d{5,}", "…", cause)] += count  # Each trial has its folder.
     return dict(causes.most_common(COMMONEST_FAILURES))
 
 

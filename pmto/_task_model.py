@@ -243,7 +243,7 @@ class TaskModel:
             warn(
                 "There seems to be no feasible solution for "
                 f"{self.task.by_name(codes[hopeless][0])}{others}. "
-                "The answer is the one that comes nearest."
+                "The answer is the nearest that was found."
             )
 
     def _outside(self, codes: Array) -> NDArray[np.bool_]:

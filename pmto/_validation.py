@@ -98,7 +98,10 @@ def _about_probes(probed: list[Check]) -> str:
 def _about_check(check: Check) -> str:
     trial = check.trial
     if trial.status == "ok":
-        result = f"got {numbers(trial.value)}" + ("" if trial.feasible else ", infeasible")
+        outputs = listed(trial.outputs or {})[:200] or "its outputs"
+        result = f"got {numbers(trial.value)}" + (
+            "" if trial.feasible else f", infeasible with {outputs}"
+        )
     else:
         result = f"failed with {' '.join(str(trial.reason).split())[:200]}"
     task = (

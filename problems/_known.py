@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from pmto.problems._expressions import Condition, step
 from pmto.problems._goal import describe_error
-from pmto.problems._parameters import Array
+from pmto.problems._parameters import Array, Integer
 from pmto.problems._space import Space
 
 Rule = str | Callable[[Any, Any], Any]
@@ -25,6 +25,17 @@ ABSENT = (
     "a known constraint is a Python function, which a file cannot hold. Pass known_constraints= "
     "again, to Study, optimize or TaskModel.load. Text such as 'a + b <= 1' is saved"
 )
+
+
+def _even_pool(size: int) -> Array:
+    return np.random.default_rng(0).random((POOL_SIZE, size))
+
+
+def _pool_near_bounds(size: int) -> Array:
+    """Solutions in corners and on faces, where a tight limit on a sum leaves room."""
+    rng, part = np.random.default_rng(1), POOL_SIZE // 4
+    shrunk = rng.random((part, size)) * np.linspace(0, 1, part)[:, None] ** 2
+    return np.vstack([shrunk, 1 - shrunk, rng.beta(0.1, 0.1, (2 * part, size))])
 
 
 @dataclass(frozen=True)
@@ -113,13 +124,24 @@ class Known:
             rows = broken[start : start + ROWS_AT_ONCE]
             wanted, at = self.solution.to_unit(x[rows]), tasks[rows]
             unit = self._projected(wanted, at)
-            if (lost := ~self._allows_unit(unit, at)).any():
-                unit[lost] = self._approached(
-                    wanted[lost], self._drawn(wanted[lost], at[lost]), at[lost]
-                )
+            for pool in (_even_pool, _pool_near_bounds):
+                if (lost := ~self._allows_unit(unit, at)).any():
+                    inside = self._drawn(pool(unit.shape[1]), wanted[lost], at[lost])
+                    unit[lost] = self._approached(wanted[lost], inside, at[lost])
             x[rows] = self.solution.from_unit(unit)
             allowed[rows] = self.allows(x[rows], at)
         return x, allowed
+
+    @cached_property
+    def _differences(self) -> Array:
+        """An integer shows a slope only over a step that reaches its next value."""
+        steps = np.full(len(self.solution), DIFFERENCE)
+        for column, parameter in enumerate(self.solution.parameters):
+            if isinstance(parameter, Integer):
+                low, high = parameter.low - 0.5, parameter.high + 0.5
+                widest = np.log1p(1 / low) / np.log(high / low) if parameter.log else 0
+                steps[column] = np.clip(max(1 / (high - low), widest), DIFFERENCE, 0.5)
+        return steps
 
     def _projected(self, unit: Array, tasks: Array) -> Array:
         """Take Newton steps on the rule that is farthest from holding."""
@@ -129,7 +151,7 @@ class Known:
             rows, excess = rows[excess.max(axis=1) > 0], excess[excess.max(axis=1) > 0]
             if not len(rows):
                 break
-            here, steps = unit[rows], np.where(unit[rows] < 0.5, DIFFERENCE, -DIFFERENCE)
+            here, steps = unit[rows], np.where(unit[rows] < 0.5, 1, -1) * self._differences
             moved = (here[:, None] + steps[:, None] * np.eye(size)).reshape(-1, size)
             rises = self._excesses(moved, tasks[rows].repeat(size, axis=0)).reshape(
                 len(rows), size, -1
@@ -152,9 +174,8 @@ class Known:
                 break
         return unit
 
-    def _drawn(self, wanted: Array, tasks: Array) -> Array:
+    def _drawn(self, pool: Array, wanted: Array, tasks: Array) -> Array:
         """Return the nearest allowed one of a fixed pool of solutions, or else a last try."""
-        pool = np.random.default_rng(0).random((POOL_SIZE, wanted.shape[1]))
         order = np.array([np.square(pool - row).sum(axis=1).argsort() for row in wanted])
         found, rows = np.empty_like(wanted), np.arange(len(wanted))
         least = np.full(len(wanted), np.inf)

@@ -47,6 +47,8 @@ def _space(problem: Any) -> Any:
         raise ValueError(f"the pymoo problem {type(problem).__name__} needs bounds, xl and xu")
     if problem.vtype is bool:
         return [Choice([False, True])] * problem.n_var
+    if len(fixed := np.flatnonzero(problem.xl >= problem.xu)):
+        raise ValueError(f"the pymoo problem's variable {fixed[0]} has no range; leave it out")
     kind = Integer if problem.vtype is int else Real
     return [kind(low, high) for low, high in zip(problem.xl, problem.xu, strict=True)]
 

@@ -97,10 +97,14 @@ class EliteTable:
 
 @dataclass(frozen=True)
 class EliteAnswers:
-    """With a ``network``, that gives the solutions, and the table their costs and spread."""
+    """With a ``network``, that gives the solutions, and the table their costs and spread.
+
+    ``barren`` are the tasks at which no trial was feasible.
+    """
 
     table: EliteTable
     network: Network | None = None
+    barren: Array | None = None
 
     @property
     def preferences(self) -> Array:
@@ -111,8 +115,11 @@ class EliteAnswers:
         return trend.at(preferences, rows, tasks - self.table.tasks[rows])
 
     def feasibility(self, x: Array, tasks: Array) -> Array:
-        """Elites say nothing of how near a limit is."""
-        return np.full(len(x), np.nan)
+        """Elites say nothing of how near a limit is, only whether the nearest task met it."""
+        if self.barren is None:
+            return np.full(len(x), np.nan)
+        rows = nearest(np.vstack([self.barren, self.table.tasks]), tasks)
+        return np.where(rows < len(self.barren), 0, np.nan)
 
     def solutions(
         self, tasks: Array, domain: Domain, weights: Array, known: Sequence[Score]
@@ -134,10 +141,11 @@ class EliteAnswers:
 
     def to_arrays(self) -> dict[str, Any]:
         network = prefixed("network", flatten(self.network)) if self.network else {}
-        return prefixed("elites", flatten(self.table)) | network
+        barren = {} if self.barren is None else {"barren": self.barren}
+        return prefixed("elites", flatten(self.table)) | network | barren
 
     @classmethod
     def from_arrays(cls, arrays: dict[str, Any]) -> EliteAnswers:
         network = under("network", arrays)
         table = restore(EliteTable, under("elites", arrays))
-        return cls(table, restore(Network, network) if network else None)
+        return cls(table, restore(Network, network) if network else None, arrays.get("barren"))

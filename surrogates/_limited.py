@@ -99,7 +99,8 @@ class LimitedSeeker(Seeker):
                 self._excesses(np.hstack([ordered, context])),
             )
             margins = excess - plain
-            steepness = np.maximum(_length(pushes), 0.3 * np.abs(excess) + 1e-100)
+            steepness = np.maximum(_length(pushes), 0.3 * np.abs(excess))
+            steepness[steepness < 1e-100] = 1  # A rule on integers can be exactly met, and flat.
             if number:
                 multipliers = np.maximum(multipliers + stiffness * excess / steepness, 0)
                 stiffness = STIFFENING * stiffness

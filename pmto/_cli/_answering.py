@@ -23,7 +23,7 @@ from pmto._cli._shared import (
 )
 from pmto._files import is_database
 from pmto._results import RobustDesign
-from pmto._status import commonest_failures, facts_of, spaces_of
+from pmto._status import commonest_failures, facts_of, spaces_of, too_few_results
 from pmto._tables._reader import space_columns
 from pmto._tables._results import result_columns
 from pmto._tables._trials import SEPARATORS
@@ -34,15 +34,21 @@ from pmto.methods._registry import ALL_METHODS
 from pmto.problems._catalogue import FAMILIES
 from pmto.problems._parameters import Array
 from pmto.problems._space import Space
+from pmto.surrogates._elites import EliteAnswers
 
 
-def _source_of(target: str) -> TaskModel | RobustDesign:
+def _source_of(target: str) -> tuple[TaskModel | RobustDesign, str | None]:
+    """Return what answers, and a caution about it."""
     path = Path(target).expanduser()
     is_model = path.is_file() and not is_database(path) and path.suffix not in (".toml", ".pmto")
     if is_model or path.suffix == ".npz":
-        return TaskModel.load(path)
+        return TaskModel.load(path), None
+    if "=" in target and not path.exists():
+        raise ValueError(f"name the study or model first, as in: pmto query study.toml {target}")
     study = open_study(target)
-    return study.robust_design() if isinstance(study._method, RobustMethod) else study.task_model()
+    if isinstance(study._method, RobustMethod):
+        return study.robust_design(), None
+    return study.task_model(), too_few_results(study)
 
 
 def query(
@@ -63,7 +69,8 @@ def query(
         raise ValueError("give either NAME=VALUE pairs, or --tasks with or without --sheet")
     if front and (tasks or weights):
         raise ValueError("--front takes one task as NAME=VALUE pairs, and no --weights")
-    if isinstance(model := _source_of(source), RobustDesign):
+    model, caution = _source_of(source)
+    if isinstance(model, RobustDesign):
         if task or tasks or weights or front:
             raise ValueError("a study of robust design has one answer, so query takes no task")
         emit(*_robust(model), as_json)
@@ -72,13 +79,17 @@ def query(
         codes = read_tasks(model.task, file_or_input(tasks), bounded=False, sheet=sheet)
     else:
         codes = typed_task(model.task, task or [], bounded=False)
+    if caution:
+        note(caution)
     if front:
         emit(*_front(model, codes[0]), as_json)
         return
     x, numbers = model._estimate(codes, model._weights(_weights(weights), len(codes)))
     model._warn(codes, x)
-    if not model._definition.constrained or np.isnan(numbers["feasible"]).any():
+    if not model._definition.constrained:
         del numbers["feasible"], numbers["no_solution"]
+    elif isinstance(model._answers, EliteAnswers):
+        del numbers["feasible"]
     columns = {name: column.tolist() for name, column in numbers.items()}
     answers = [
         {"task": model.task.by_name(codes[row]), "x": model.solution.by_name(x[row])}
@@ -125,11 +136,18 @@ def _assignments(space: Space, point: dict[str, Any]) -> list[str]:
     return lines
 
 
-def _weights(typed: str | None) -> list[float] | None:
+def _weights(typed: str | None) -> list[float] | dict[str, float] | None:
+    if typed is None:
+        return None
     try:
-        return None if typed is None else [float(part) for part in typed.split(",")]
+        if "=" not in typed:
+            return [float(part) for part in typed.split(",")]
+        pairs = (part.rsplit("=", 1) for part in typed.split(","))
+        return {name.strip(): float(weight) for name, weight in pairs}
     except ValueError:
-        raise ValueError(f"--weights takes numbers such as 0.7,0.3, but got {typed!r}") from None
+        raise ValueError(
+            f"--weights takes numbers such as 0.7,0.3 or mass=3,life=1, but got {typed!r}"
+        ) from None
 
 
 def _objectives(model: TaskModel) -> list[str]:
@@ -171,7 +189,12 @@ def export(
             raise ValueError("--best goes with a .csv or .tsv file")
         open_study(study).task_model().save(file)
     elif file.suffix.lower() in SEPARATORS:
-        open_study(study).export(file, best=best)
+        (opened := open_study(study)).export(file, best=best)
+        if best and opened._has_task_model and 2 * len(opened.elites()) > opened.n_evaluations:
+            note(
+                "Most tasks were tried only once, so these rows are no recommendations. "
+                "For those, use `pmto query STUDY --tasks FILE`."
+            )
     else:
         raise ValueError(
             f"{file} must end in .npz for the task model, or .csv or .tsv for the trials"
@@ -179,7 +202,7 @@ def export(
     note(f"Wrote {file}.")
 
 
-def status(study: StudyPath, as_json: AsJson = False) -> None:
+def status(study: StudyPath = "study.toml", as_json: AsJson = False) -> None:
     """Show how far a study is, and why trials failed."""
     opened = open_study(study)
     facts, spaces = {"study": str(opened.path)} | facts_of(opened), spaces_of(opened._definition)

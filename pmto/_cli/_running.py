@@ -85,12 +85,16 @@ def run(
     with dask_client(dask) as client:
         where = Workers(1 if check else setup.workers, client, setup.timeout)
         if check:
+            if setup.out.exists():
+                setup.study()  # Refuses what a run would refuse.
             _check(setup, simulator, where, as_json)
             return
         with setup.started() as study:
             try:
                 if study.n_evaluations < total:
                     note_origin(setup, study)
+                else:
+                    note(f"The budget of {total} is spent already. Raise it to go on.")
                 Run(study, total, simulator, where, progress=True).complete()
                 if study._has_task_model:
                     study.task_model()  # Kept in the file, so that queries are quick.

@@ -58,7 +58,10 @@ def typed_task(space: Space, pairs: list[str], *, bounded: bool) -> Array:
             raise ValueError(f"{name} is given twice")
         cells[key_of(space, known[0])] = value
     if missing := [name for name in space if key_of(space, name) not in cells]:
-        raise ValueError(f"the task lacks a value for {', '.join(missing)}. Its ranges are {space}")
+        hint = ". Put spaces between the pairs" if any(p.count("=") > 1 for p in pairs) else ""
+        raise ValueError(
+            f"the task lacks a value for {', '.join(missing)}. Its ranges are {space}{hint}"
+        )
     if not any(value.strip() for value in cells.values()):
         raise ValueError(f"{pairs[0]} has no value")
     try:

@@ -8,6 +8,7 @@ import sys
 from pathlib import Path, PurePath
 
 from pmto._cli._setup import Setup
+from pmto._cli._shared import note
 from pmto._cli._toml import Section
 from pmto._text import unicode_encoding
 from pmto._workers._command import (
@@ -91,7 +92,20 @@ def _command(setup: Setup, table: Section) -> Simulator:
     )
     simulator.filled(0, setup.definition.middle)  # A misspelled blank shows now.
     _refuse_text_in_scripts(simulator)
+    _note_unused(simulator)
     return simulator
+
+
+def _note_unused(simulator: CommandSimulator) -> None:
+    """A program that is handed some parameters by blanks most likely needs the others too."""
+    spaces = {"x": simulator.definition.solution, "task": simulator.definition.task}
+    blanks = {f"{role}.{name}": name for role, space in spaces.items() for name in space}
+    texts = [*simulator.arguments, *simulator.templates.values()]
+    used = set(Blanks([*blanks, *blanks.values()], single=True).used("\n".join(texts)))
+    unused = [name for blank, name in blanks.items() if used.isdisjoint((blank, name))]
+    reads_file = "parameters" in used or any(PARAMETERS_FILE in text for text in texts)
+    if 0 < len(unused) < len(blanks) and not reads_file:
+        note(f"Neither the command nor a template uses {', '.join(unused)}.")
 
 
 def _arguments(table: Section, home: Path, local: set[str | None]) -> list[str]:

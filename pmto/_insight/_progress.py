@@ -77,7 +77,10 @@ def _of_gaps(model: TaskModel, request: Request, aside: list[int]) -> Progress:
             f"from {number(then, 2)} to {number(now, 2)}."
         )
         if now <= NEGLIGIBLE * (spreads / scales).max():
-            verdict = f"There seems to be little left to gain: {change}"
+            verdict = (
+                f"There seems to be little left to gain: {change} That is under "
+                f"{100 * NEGLIGIBLE:g} % of the range of the results."
+            )
         else:
             verdict = f"{HELPING if now < CLEAR_FALL * then else LEVEL}: {change}"
     steps, medians = _running_median(rows + 1, gaps)

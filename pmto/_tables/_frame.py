@@ -25,16 +25,13 @@ def trial_frame(definition: Definition, history: History) -> Any:
     for start in range(0, max(history.size, 1), ROWS_AT_ONCE):
         ids = np.arange(start, min(start + ROWS_AT_ONCE, history.size))
         columns: dict[str, Any] = trial_columns(definition, history, ids)
-        points, values = history.points[ids], history.values[ids]
+        points = history.points[ids]
         if not isinstance(definition, TaskSet):
             names, spaces = parameter_columns(definition), (definition.solution, definition.task)
             for space, codes in zip(spaces, definition.split(points), strict=True):
                 columns |= {names[key_of(space, n)][0]: c for n, c in space.columns(codes).items()}
         for heading in result_columns(definition):
             columns[heading] = np.array(columns[heading], dtype=np.float64)
-        if definition.constrained:
-            feasible = definition.scores(points, values)[:, -1] == 0
-            columns["feasible" if "feasible" not in columns else "trial.feasible"] = feasible
         has_outputs, part = columns.pop("outputs", None), pd.DataFrame(columns)
         if has_outputs:
             outputs = pd.DataFrame([history.outputs.get(number) or {} for number in ids.tolist()])

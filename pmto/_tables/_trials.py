@@ -9,6 +9,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -70,6 +71,9 @@ def trial_columns(definition: Definition, history: History, ids: Ids) -> dict[st
     for index, heading in enumerate(result_columns(definition)):
         known = (status == OK) & (index < widths)
         columns[heading] = np.ma.array(history.values[ids, index], mask=~known).tolist()
+    if definition.constrained:
+        met = definition.scores(points, history.values[ids])[:, -1] == 0
+        columns["trial.feasible" if "feasible" in columns else "feasible"] = met.tolist()
     columns["status"] = [STATUSES[state] for state in status]
     columns["reason"] = [history.reasons.get(number) for number in numbers]
     if history.outputs:
@@ -153,6 +157,16 @@ def _keys(rows: Array) -> list[str]:
     return [layout % tuple(row) for row in (rows + 0.0).tolist()]
 
 
+def _unpack_outputs(table: Table, names: dict[str, str]) -> None:
+    """Give each result that has no column of its own one from the column ``outputs``."""
+    cells = table.read("outputs", lambda c: json.loads(c) if isinstance(c, str) and c else c)
+    for key in names.keys() - table.columns.keys():
+        found = [cell.get(names[key]) if isinstance(cell, dict) else None for cell in cells]
+        if all(number is None for number in found):
+            raise ValueError(f"no output is named {names[key]!r}")
+        table.columns[key], table.positions[key] = found, table.positions["outputs"]
+
+
 def add_table(study: Study, source: Any, value: str | None, sheet: str | None) -> tuple[int, Table]:
     definition, ledger = study._definition, study._ledger
     if isinstance(definition, TaskSet):
@@ -165,14 +179,20 @@ def add_table(study: Study, source: Any, value: str | None, sheet: str | None) -
         key: [value] if value else [name for name in names if name not in taken]
         for key, names in _wanted_results(definition).items()
     }
-    table = read_table(
-        source,
-        parameters | results,
-        {key: names for key, names in NOTES.items() if key != value},
-        words=option_words(definition.solution, definition.task),
-        sheet=sheet,
-        hints={"value": "Say which column holds the result, with value= or --value."},
-    )
+    notes = {key: names for key, names in NOTES.items() if key != value}
+    words = option_words(definition.solution, definition.task)
+    read = partial(read_table, source, words=words, sheet=sheet)
+    try:
+        hint = "Say which column holds the result, with value= or --value."
+        table = read(parameters | results, notes, hints={"value": hint})
+    except ValueError as error:
+        if value or not definition.goal.outputs:
+            raise
+        try:  # An export of a study with another goal has all outputs in one column.
+            table = read(parameters | {"outputs": notes["outputs"]}, results | notes)
+            _unpack_outputs(table, dict(zip(results, definition.goal.outputs, strict=True)))
+        except ValueError:
+            raise error from None
     points = np.hstack([table.codes(definition.solution), table.codes(definition.task)])
     outcomes, new = _outcomes(table, definition, points)
     with ledger.writing() as change:

@@ -50,10 +50,8 @@ class Readout:
         names = self.names or [next(iter(outputs)) if len(outputs) == 1 else "value"]
         for name in names:
             if name not in outputs:
-                raise ValueError(
-                    f"{source} has no {name!r}; set objective= to one of its outputs. "
-                    f"{suggest(name, outputs)}"
-                )
+                remedy = "" if self.names else "; set objective= to one of its outputs"
+                raise ValueError(f"{source} has no {name!r}{remedy}. {suggest(name, outputs)}")
         numbers = {name: _number(outputs[name]) for name in names}
         return outputs | numbers if self.names else numbers[names[0]]
 

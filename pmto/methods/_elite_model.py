@@ -32,12 +32,14 @@ def elite_answers(request: Request, solver: Solver) -> EliteAnswers:
     elif len(weights) > 1:
         fronts = np.split(np.arange(len(costs)), elites.starts[1:])
         rows = np.array([front[preferred(costs[front], weights)] for front in fronts]).T
-    if (feasible := elites.scores[rows[0], -1] == 0).any():
+    feasible = elites.scores[rows[0], -1] == 0
+    barren = None if feasible.all() else definition.task.to_features(tasks[rows[0, ~feasible]])
+    if feasible.any():
         rows = rows[:, feasible]
     known = definition.task.to_features(tasks[rows[0]])
     solutions = definition.solution.to_features(x[rows.ravel()]).reshape(*rows.shape, -1)
     network = Network.fit(known, solutions[0], request.rng) if isinstance(solver, PTME) else None
-    return EliteAnswers(EliteTable.fit(known, weights, solutions, costs[rows]), network)
+    return EliteAnswers(EliteTable.fit(known, weights, solutions, costs[rows]), network, barren)
 
 
 def _best_of_cells(tasks: Array, costs: Array, count: int, rng: np.random.Generator) -> Ids:

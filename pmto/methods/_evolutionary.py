@@ -10,7 +10,7 @@ import numpy as np
 from pmto._definition import Definition
 from pmto._ledger import Plan
 from pmto._task_set import TaskSet
-from pmto.evolution._operator_options import to_plain
+from pmto.evolution._operator_options import rehearse, to_plain
 from pmto.evolution._solver import ASSUMED_BUDGET, Search, Solver
 from pmto.methods._base import Method, Request, Stream
 from pmto.methods._designs import fixed_tasks
@@ -53,7 +53,18 @@ class Evolutionary(Method):
             )
 
     def _check_new(self, definition: Definition, budget: int | None) -> None:
-        self.solver._check(self.search(definition, budget, self._task_list(definition, budget)))
+        search = self.search(definition, budget, self._task_list(definition, budget))
+        try:
+            self.solver._check(search)
+        except ValueError as error:
+            if (prices := definition.prices) is None or "budget" not in str(error):
+                raise
+            raise ValueError(
+                f"{error}. The budget of {budget:,} counts cost, and an evaluation costs "
+                f"{prices.mean():,.6g} on average"
+            ) from None
+        for name, option in vars(self.solver).items():
+            rehearse(name, option, search.n_genes)
 
     def _task_list(self, definition: Definition, budget: int | None) -> Array | None:
         solver = self.solver

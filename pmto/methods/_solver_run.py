@@ -48,13 +48,15 @@ class SolverRun(Mapping[str, Any]):
         self.brood: Brood | None = None
         saved = dict(request.state)
         same = self.key == saved.get("key", -1)
-        if same[0] and (same[1] or whatever_options):
+        if same[0]:
             self.search.state = SimpleNamespace(**_copied(under("solver", saved)))
+            self.search.budget = int(saved.get("budget", 0)) or self.search.budget
+        if same[0] and (same[1] or whatever_options):
             self.brood = Brood(**notes) if (notes := _copied(under("brood", saved))) else None
             self.points, self.order = saved["points"], saved["order"]
             self.n_seen = int(saved["n_seen"])
         else:
-            self.solver.start(self.search)
+            self.solver._restart(self.search)
             self.points, self.order, self.n_seen = np.empty((0, 0)), np.empty(0, dtype=np.intp), 0
 
     @classmethod
@@ -64,6 +66,7 @@ class SolverRun(Mapping[str, Any]):
     def _arrays(self) -> dict[str, Any]:
         own = {"key": self.key, "points": self.points, "order": self.order, "n_seen": self.n_seen}
         brood = prefixed("brood", vars(self.brood)) if self.brood else {}
+        own["budget"] = self.search.budget or 0
         return own | brood | prefixed("solver", vars(self.search.state))
 
     def __getitem__(self, name: str) -> Any:
@@ -79,6 +82,7 @@ class SolverRun(Mapping[str, Any]):
         self.search.rng = request.rng
         if task is not None or not self.catch_up(request.evaluations):
             return Plan(spares(request, self.tasks, count, task), self, lasting=True)
+        self.solver._keep_up(self.search)
         brood = self._checked(self.solver.propose(self.search, count))
         genes, tasks, order = brood.genes, brood.tasks, np.arange(len(brood.genes))
         if self.solver.in_generations:  # Tasks take turns, so that a budget cuts them evenly.

@@ -184,3 +184,18 @@ def test_ngspice_sizes_a_filter_as_theory_does():
     found = pmto.Study.open("filter/study.pmto").task_model().predict({"load": loads})
     np.testing.assert_allclose(found["inductance"], np.sqrt(2) * loads / omega, rtol=0.03)
     np.testing.assert_allclose(found["capacitance"], 1 / (np.sqrt(2) * loads * omega), rtol=0.03)
+
+
+def test_a_newcomers_slips_are_explained():
+    cli("init")
+    good = (toml := Path("study.toml")).read_text()
+    toml.write_text(good.replace("simulate.py", "simulat.py"))
+    assert "unless you delete" in cli("run", "--method", "monet", status=1).stderr
+    assert [*json.loads(cli("status", "--json").stdout)["failures"].values()] == [8]
+    toml.write_text(good)
+    cli("run", "--budget", 12)
+    assert "spent already" in cli("run", "--budget", 10).stderr
+    assert "4 results are few" in cli("query", "study.toml", "load=0.5").stderr
+    assert "model first" in cli("query", "load=0.5", status=2).stderr
+    toml.write_text(good.replace("load = [0.0, 1.0]", "load = [0.0, 2.0]"))
+    assert "another task" in cli("run", "--check", status=2).stderr

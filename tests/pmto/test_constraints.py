@@ -1,10 +1,12 @@
 """Limits on outputs, and known constraints."""
 
+import csv
 import json
 from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import pmto
 from tests.support import SPACES, TASKS, Counted, answers, cli, new_study, points, run
@@ -200,3 +202,63 @@ def test_both_kinds_work_from_a_study_toml():
     )
     assert 0.6 <= light["x"]["x"] < 0.61 and 0.8 <= heavy["x"]["x"] < 0.85
     assert heavy["feasible"] > 0.9
+
+
+COUNTS = {"solution": dict.fromkeys("abc", pmto.Integer(0, 100)), "task": {"n": (5, 100)}}
+
+
+@pytest.mark.parametrize("method", ["auto", "monet"])
+@pytest.mark.parametrize("rule", ["a + b + c <= n", lambda x, task: sum(x.values()) <= task["n"]])
+def test_a_tight_rule_on_integers_is_met_for_every_task(method, rule):
+    options = {"method": method, "known_constraints": rule, "budget": 20, **COUNTS}
+    study, limits = run(lambda x, task: -x["a"], **options), np.array([5.0, 6, 20, 100])
+    assert all(sum(trial.x.values()) <= trial.task["n"] for trial in study.trials)
+    found = study.task_model()._answer(limits[:, None], np.ones((4, 1)))
+    assert (found.sum(axis=1) <= limits).all()
+
+
+def test_a_solvers_model_and_export_say_which_tasks_had_no_feasible_trial():
+    study = run(lighter_is_weaker, method="nsga-ii", tasks=[[0.1], [0.95]], budget=400, **LIMITED)
+    study.task_model().save("m.npz")
+    model = pmto.TaskModel.load("m.npz")
+    assert model.estimate({"t": [0.1, 0.95]}).no_solution.tolist() == [False, True]
+    with pytest.warns(pmto.PmtoWarning, match="no feasible solution"):
+        model.predict({"t": 0.95})
+    study.export("best.csv", best=True)
+    rows = csv.DictReader(Path("best.csv").read_text("utf-8-sig").splitlines())
+    assert {(row["t"], row["feasible"]) for row in rows} == {("0.1", "True"), ("0.95", "False")}
+
+
+def test_the_probability_of_a_limit_is_students_t(limited):
+    [output], inputs = limited.task_model()._answers.outputs.bounded, np.c_[TASKS + 0.2, TASKS]
+    mean, spread = output.model.forecast(inputs)
+    expected = stats.t.cdf((output.bounds[1] - mean) / spread, 4)
+    np.testing.assert_allclose(output.probability(inputs), expected, atol=1e-9)
+
+
+def test_an_output_that_rests_at_zero_keeps_its_slope_near_the_limit():
+    def overshooting(x, task):
+        rise = max(x["a"] + 0.5 * x["b"] - 0.6 * task["t"], 0)
+        return {"cost": from_corner(x, task), "load": np.expm1(12 * rise)}
+
+    model, tasks = run(overshooting, budget=70, **PLANE, **LIMITED).task_model(), TASKS + 0.5
+    x = model.predict({"t": tasks})
+    np.testing.assert_allclose(
+        x["a"] + 0.5 * x["b"] - 0.6 * tasks, 0.03, atol=np.log(2) / 12 - 0.03
+    )
+    assert model._answers.outputs.bounded[0].model.warp.offset > 0.29
+
+
+def test_an_export_serves_a_study_with_another_goal():
+    run(lighter_is_weaker, objective="cost", budget=8).export("old.csv")
+    study = new_study(**LIMITED)
+    assert study.add_table("old.csv") == 8
+    for trial in study.trials:
+        assert trial.feasible == (lighter_is_weaker(trial.x, trial.task)["load"] <= 1)
+    with pytest.raises(ValueError, match="no column 'lode'"):
+        new_study(objective="lode").add_table("old.csv")
+
+
+def test_unlike_tasks_refuse_known_constraints_with_the_way_out():
+    with pytest.raises(ValueError, match=r"Task\(constraints="):
+        pmto.optimize(pmto.problems.get("ten-task"), known_constraints="x0 < 1", budget=900)

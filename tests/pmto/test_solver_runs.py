@@ -25,6 +25,7 @@ from tests.support import (
     bowl,
     cli,
     new_study,
+    points,
     python,
     run,
     wait_until,
@@ -302,3 +303,28 @@ def test_the_command_line_runs_and_queries_an_archive():
     assert "60000/60000" in done.stderr
     answer = json.loads(cli("query", "archery.pmto", "distance=0.3", "wind=0.6", "--json").stdout)
     assert pmto.problems.get("archery").evaluate(answer["x"], answer["task"])[0] >= 0.8
+
+
+def test_an_extended_run_outgrows_its_first_population_and_keeps_its_history():
+    options = {"method": "mfea", "tasks": 3, "vectorized": True}
+    before = run(budget=120, path="a.pmto", **options).transfer().made.sum()
+    assert run(budget=300, path="a.pmto", **options).transfer().made.sum() > before > 0
+    study = run(budget=4000, path="a.pmto", **options)
+    assert study._ledger.plan.state["solver.genes"].shape[1] > 50
+    run(budget=120, path="b.pmto", **options)
+    assert points(run(budget=4000, path="b.pmto", **options)) == points(study)
+
+
+@pytest.mark.parametrize(
+    "operator", [{"mutation": lambda x: x}, {"crossover": lambda a, b, rng: (a, b[:1])}]
+)
+def test_an_operator_that_cannot_work_costs_no_evaluation(operator):
+    function = Counted()
+    with pytest.raises(ValueError, match=f"{next(iter(operator))} failed on rows"):
+        run(function, method=pmto.methods.MFEA(**operator), budget=400)
+    assert function.calls == 0
+
+
+def test_a_budget_that_counts_cost_says_so_when_it_is_too_small():
+    with pytest.raises(ValueError, match="budget of 300 counts cost"):
+        pmto.optimize(pmto.problems.get("uav"), budget=300)

@@ -151,3 +151,11 @@ def test_a_mistake_names_the_key_and_the_fix(old, new, cause):
 def test_a_name_in_an_unknown_encoding_is_not_guessed():
     with pytest.raises(ValueError, match="Save it as UTF-8"):
         simulator((HEAD + COMMAND).replace("plain", "léger").encode("cp1252"))
+
+
+def test_a_parameter_that_the_command_leaves_out_is_pointed_out(capsys):
+    simulator(HEAD + f'command = [{PYTHON}, "sim.py", "{{gain}}", "{{task.name}}"]')
+    assert "uses turns." in capsys.readouterr().err
+    for arguments in ("", ', "{gain}", "{parameters}"'):
+        simulator(HEAD + f'command = [{PYTHON}, "sim.py"{arguments}]')
+        assert not capsys.readouterr().err
