@@ -14,7 +14,6 @@ from pmto.surrogates._seeker import Objective
 from pmto.surrogates._warp import Array, Rows, Warp
 
 SOFTNESS, TIE_BREAK, LEAST_SPAN = 0.02, 0.01, 1e-3
-PASSES = 2
 # Takes rows of tasks and of weights; returns candidates (rows, each, solution features).
 Starts = Callable[[Array, Array], Array]
 
@@ -97,7 +96,7 @@ class Brief:
         rough = np.array([[w.lowest for w in self.warps], [w.scale for w in self.warps]])
         frames, candidates = np.tile(rough.ravel(), (len(distinct), 1)), starts(each, corners)
         # In the rough units the tie-break can hold an end back, so the front's own come second.
-        for _ in range(PASSES):
+        for _ in range(2):
             setting = np.hstack([each, corners, frames.repeat(count, axis=0)])
             ends = self.best(candidates, setting, 1, steps)
             candidates, inputs = ends[:, None], np.hstack([ends, each])

@@ -104,8 +104,17 @@ class TradeoffAnswers:
         x = np.empty((len(tasks), domain.n_features))
         for start in range(0, len(tasks), ROWS_AT_ONCE):
             rows = slice(start, start + ROWS_AT_ONCE)
-            x[rows] = brief.solve(tasks[rows], weights[rows], self._starts, 1, POLISH_STEPS)
+            x[rows] = self._searched(brief, tasks[rows], weights[rows])
         return x
+
+    def _searched(self, brief: Brief, tasks: Array, weights: Array) -> Array:
+        """The end of a concave front is a local minimum, so a second search starts inside it."""
+        framed, count = brief.framed(tasks, weights, self._starts, POLISH_STEPS), weights.shape[1]
+        found = [
+            brief.best(self._starts(tasks, origin), framed, 1, POLISH_STEPS)
+            for origin in [weights, (2 * weights + 3 / count) / 5][:count]
+        ]
+        return brief.seeker.best_of(np.stack(found, axis=1), framed)
 
     def intervals(self, x: Array, tasks: Array, weights: Array) -> Array:
         inputs = np.hstack([x, tasks])

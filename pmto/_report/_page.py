@@ -89,6 +89,12 @@ class Page:
         assert self.model
         return insight.influence(self.model)
 
+    @property
+    def _which(self) -> str:
+        """What a title adds where a figure shows only the first of several objectives."""
+        goal = self.definition.goal
+        return f": {of_study.objective_names(goal)[0]}" if len(goal) > 1 else ""
+
     def contents(self) -> dict[str, Any]:
         study, model = self.study, self.model
         held = held_out(study, model) if model else None
@@ -122,11 +128,11 @@ class Page:
         study, solver = self.study, getattr(self.study._method, "solver", None)
         if study.validation:
             caption = "The model's answers to fresh tasks. A dot on the line was foreseen exactly."
-            yield _figure("Validation", caption, partial(of_study.validation, study))
+            yield _figure(f"Validation{self._which}", caption, partial(of_study.validation, study))
         if held:
             caption = f"{len(held.real)} {held.what}, forecast by a model fitted without them."
             draw = partial(of_study.draw_forecasts, held)
-            yield _figure("Predicted against observed", caption, draw)
+            yield _figure(f"Predicted against observed{self._which}", caption, draw)
         if trend:
             yield _figure("Progress", trend.verdict, partial(of_study.draw_progress, trend))
         if self.model:
@@ -142,7 +148,7 @@ class Page:
         rest = " The other task parameters are in the middle." * (len(model.task) > 2)
         caption = f"More evaluations would help most where this is high.{rest}"
         draw = partial(of_model.uncertainty, model, names)
-        yield _figure("Where the model is unsure", caption, draw)
+        yield _figure(f"Where the model is unsure{self._which}", caption, draw)
         if len(model.task) > 1:
             caption = "How much of the change in the answers is due to each."
             bars = partial(of_model.draw_influence, model, self.shares)
