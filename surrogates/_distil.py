@@ -12,7 +12,7 @@ from pmto.surrogates._boundary import Boundary
 from pmto.surrogates._costs import CostModel
 from pmto.surrogates._domain import Domain, lowest, scored
 from pmto.surrogates._fit import Fit
-from pmto.surrogates._posterior import basis_rows
+from pmto.surrogates._posterior import even_rows
 from pmto.surrogates._propose import starts
 from pmto.surrogates._seeker import Mean, Seeker
 from pmto.surrogates._warp import Array, Rows
@@ -70,7 +70,7 @@ class _NearRows:
 
     @classmethod
     def of(cls, answers: Answers, fit: Fit, domain: Domain) -> _NearRows:
-        rows = basis_rows(len(fit.costs), MOST_ROWS_ANSWERED)
+        rows = even_rows(len(fit.costs), MOST_ROWS_ANSWERED)
         x, tasks = np.split(fit.inputs[rows], [domain.n_features], axis=1)
         best = domain.snap(answers.solutions(tasks, domain))
         count = max(CALIBRATING_LEAST, int(CALIBRATING_SHARE * len(rows)))

@@ -11,7 +11,7 @@ from scipy.optimize import minimize
 from pmto.surrogates._evidence import Evidence
 from pmto.surrogates._hyper import Form, Layout
 from pmto.surrogates._kernel import Points
-from pmto.surrogates._posterior import Posterior, basis_rows
+from pmto.surrogates._posterior import Posterior, basis_rows, even_rows
 from pmto.surrogates._ridges import scan_ridges
 from pmto.surrogates._surface import Surface
 from pmto.surrogates._warp import Array, Rows, Warp
@@ -65,7 +65,7 @@ class Fit:
 
     @property
     def _reference_rows(self) -> Rows:
-        return basis_rows(len(self.costs), REFERENCE_ROWS)
+        return even_rows(len(self.costs), REFERENCE_ROWS)
 
     def _centred(self) -> Fit:
         return replace(self, shifts=self.shifts - self.shifts[self._reference_rows].mean(axis=0))

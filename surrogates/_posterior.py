@@ -15,14 +15,24 @@ from pmto.surrogates._surface import Surface
 from pmto.surrogates._torch import array, cholesky, tensor, whiten
 from pmto.surrogates._warp import Array, Rows
 
-BASIS_ROWS = 900
+BASIS_ROWS, EVEN_UP_TO = 900, 3000
 BLOCK_ROWS = 192
 ABSORBED_ROWS = 1024
 
 
-def basis_rows(count: int, most: int = BASIS_ROWS) -> Rows:
+def even_rows(count: int, most: int) -> Rows:
     """All rows up to ``most``; beyond that, so many spread evenly over the run."""
     return np.linspace(0, count - 1, min(count, most)).round().astype(np.intp)
+
+
+def basis_rows(count: int) -> Rows:
+    """Rows from the whole run, of which the early ones never thin out beyond a point.
+
+    Only they fill the space. Without them, the mean grows false minima away from the valley.
+    """
+    rows = even_rows(min(count, EVEN_UP_TO), BASIS_ROWS)
+    later = max(count - EVEN_UP_TO, 0) * np.linspace(0, 1, len(rows)) ** 3
+    return rows + later.round().astype(np.intp)
 
 
 class Posterior:

@@ -17,7 +17,7 @@ from pmto.methods._training import TRIAL_CAUTION, Training
 from pmto.problems._parameters import Array
 from pmto.surrogates._arrays import prefixed, under
 from pmto.surrogates._boundary import Boundary
-from pmto.surrogates._posterior import Posterior, basis_rows
+from pmto.surrogates._posterior import Posterior, even_rows
 from pmto.surrogates._worst_case import Game, scenarios
 
 DESIGN_ROWS_PER_PARAMETER, BATCH_SHARE, WAVES = 6, 0.14, 4
@@ -87,7 +87,7 @@ class MinimaxRun:
     def _designs(self, effort: int) -> Array:
         space, inputs = self.definition.solution, self.training.inputs
         recent = inputs[len(inputs) // 2 :, : space.n_features]
-        tried = recent[basis_rows(len(recent), effort * N_DESIGNS // 3)]
+        tried = recent[even_rows(len(recent), effort * N_DESIGNS // 3)]
         corners = scenarios(space, 16, self.rng)
         return distinct_rows(np.vstack([tried, corners, space.draw(effort * N_DESIGNS, self.rng)]))
 

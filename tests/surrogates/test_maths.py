@@ -191,3 +191,10 @@ def test_the_classifier_finds_a_round_hole_and_no_pattern_in_chance():
         > 0.94
     )
     assert fit_boundary(inputs, rng.random(200) > 0.2, caution=0) is None
+
+
+@pytest.mark.parametrize("count", [5, 901, 3000, 3001, 10_000, 100_000])
+def test_the_basis_keeps_the_rows_that_fill_the_space(count):
+    rows = _posterior.basis_rows(count)
+    assert (rows[0], rows[-1], len(rows)) == (0, count - 1, min(count, 900))
+    assert (np.diff(rows) > 0).all() and (rows < 100).sum() >= min(count, 25)
