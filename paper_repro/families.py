@@ -26,9 +26,15 @@ class Point(NamedTuple):
 
 def _budgets(protocol: Protocol, name: str, method: str) -> list[int]:
     if method in GP_METHODS:
-        most = 10_000 if method == "auto" else 5000
-        return protocol.pick([40], [100, 300, 1000], [100, 300, 1000, 3000, most])
+        usual, most = [100, 300, 1000, 3000], [10_000] * (method == "auto")
+        return protocol.pick([40], usual + most, usual + (most or [5000]))
     return protocol.pick([100], *[[100, 300, 1000, 10**4, 10**5, 10**6]] * 2)
+
+
+def _seeds(protocol: Protocol, method: str, budget: int) -> int:
+    """Short runs differ most from seed to seed, and cost least."""
+    many, some = (300, 1000) if method in GP_METHODS else (10**4, 10**5)
+    return protocol.pick(1, 10 if budget <= many else 5 if budget <= some else 1, 20)
 
 
 @cache
@@ -40,7 +46,7 @@ def curve(protocol: Protocol, name: str, method: str) -> list[Point]:
     if name == "cartpole":  # Its longest runs are shared with the archive papers' script.
         tests = archives.N_UNSEEN
     for budget in _budgets(protocol, name, method):
-        seeds = protocol.pick(1, 3 if budget <= (300 if method in GP_METHODS else 10**4) else 1, 20)
+        seeds = _seeds(protocol, method, budget)
         if name == "cartpole" and budget == 10**6 and method in archives.PUBLISHED[name]:
             result = archives.runs(protocol, name, [method])
         else:
@@ -98,8 +104,8 @@ def by_evaluations(protocol: Protocol) -> str:
     return (
         f"## Regret against evaluations\n\nThe mean over {N_UNSEEN} unseen tasks (2000 for the "
         "cartpole), with default options and a run of its own for each budget. At the default size "
-        "it is the median of three seeds up to 300 evaluations for the GP methods and 10,000 for "
-        "the others, and one seed beyond.\n\n"
+        "it is the median of ten seeds up to 300 evaluations for the GP methods and 10,000 for "
+        "the others, of five at the next budget, and one seed beyond.\n\n"
         + _draw(protocol, "regret-by-evaluations", {"Evaluations": None})
         + "\n"
         + table(["Problem", "Method", *(f"{budget:,}" for budget in budgets)], rows)
