@@ -159,7 +159,8 @@ class Comparing:
             ),
             "set of test tasks": _checksum([f"{code:.9g}" for code in scorer.test_tasks.ravel()]),
         }
-        self.log = Log(folder and folder / LOG_FILE, scorer.signs(), facts)
+        labels = list(dict.fromkeys(entry.label for entry in entries))
+        self.log = Log(folder and folder / LOG_FILE, scorer.signs(), facts, labels)
         entries, failures = self._missing(entries), []
         if not entries:
             return
@@ -193,7 +194,7 @@ class Comparing:
             raise SimulatorError(f"{len(failures)} of {len(entries)} runs failed. {failures[0]}")
 
     def result(self) -> Comparison:
-        comparison = Comparison(self.log.header["scores"], self.log.records)
+        comparison = Comparison(self.log.header, self.log.records)
         if self.log.path and self.log.records:
             comparison._write(self.log.path.parent)
         return comparison

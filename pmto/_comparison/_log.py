@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,7 @@ def read_log(path: Path) -> tuple[dict[str, Any], list[Record]]:
         newer = {FORMAT_NAME: header["version"]}[header["format"]] > FORMAT_VERSION
         if not newer:
             _check(header["scores"], records)
+            header["methods"] = list(map(str, header.get("methods", ())))
             records = list(
                 {tuple(record[part] for part in KEY): record for record in records}.values()
             )
@@ -55,15 +57,23 @@ def _is_whole(line: str | bytes) -> bool:
 class Log:
     """With no ``path``, it is only in memory. ``facts`` must equal those of an existing file."""
 
-    def __init__(self, path: Path | None, scores: dict[str, float], facts: dict[str, Any]) -> None:
+    def __init__(
+        self,
+        path: Path | None,
+        scores: dict[str, float],
+        facts: dict[str, Any],
+        methods: Sequence[str] = (),
+    ) -> None:
         self.path, self.records = path, list[Record]()
         self.header: dict[str, Any] = {
             "format": FORMAT_NAME,
             "version": FORMAT_VERSION,
             "scores": scores,
+            "methods": list(methods),
         } | facts
         if path and path.exists() and path.stat().st_size:
             stored, self.records = read_log(path)
+            self.header["methods"] = stored["methods"]
             for what, fact in (facts | {"scores": scores}).items():
                 if stored.get(what) != fact:
                     part = what.replace("scores", "kind of score")

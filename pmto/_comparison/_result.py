@@ -26,17 +26,19 @@ LEVEL = 0.1
 class Comparison:
     """What ``pmto.compare`` found. ``records`` has a dict for each scoring of each run."""
 
-    def __init__(self, signs: dict[str, float], records: list[Record]) -> None:
-        self._signs, self.records = signs, with_hypervolumes(records)
-        self.methods: list[str] = list(dict.fromkeys(record["method"] for record in records))
+    def __init__(self, header: dict[str, Any], records: list[Record]) -> None:
+        self._signs, self.records = header["scores"], with_hypervolumes(records)
+        # Runs finish in any order, and the first method is the one that the others are tested on.
+        finished = [record["method"] for record in records]
+        named = [label for label in header["methods"] if label in finished]
+        self.methods: list[str] = list(dict.fromkeys(named + finished))
 
     @classmethod
     def open(cls, folder: PathLike) -> Comparison:
         path = Path(folder).expanduser() / LOG_FILE
         if not path.is_file():
             raise FileNotFoundError(f"there is no comparison in {folder}")
-        header, records = read_log(path)
-        return cls(header["scores"], records)
+        return cls(*read_log(path))
 
     @property
     def scores(self) -> list[str]:

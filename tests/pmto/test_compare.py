@@ -31,7 +31,7 @@ def made_of(**values):
         for method, each in values.items()
         for seed, value in enumerate(each)
     ]
-    return pmto.Comparison({"mean": 1}, records)
+    return pmto.Comparison({"scores": {"mean": 1}, "methods": []}, records)
 
 
 def test_a_score_is_the_simulators_value_at_the_task_models_answers():
@@ -154,3 +154,11 @@ def test_the_command_compares_on_a_users_program_and_on_a_built_in_problem():
     done = cli("compare", "archery", *options, "--budget", 100, "--checkpoint", 100, "--json")
     assert sorted(record["method"] for record in json.loads(done.stdout)) == ["monet", "mt-me"]
     assert "--methods" in cli("compare", "archery", "--budget", 9, status=2).stderr
+
+
+def test_the_first_method_stays_first_whichever_run_ends_first():
+    options = {"budget": 50, "seeds": 1, "test_tasks": 2, "checkpoints": [], "out": "c"}
+    pmto.compare(pmto.problems.get("archery"), ["monet", "mt-me"], **options)
+    header, *lines = Path("c/runs.jsonl").read_text().splitlines(keepends=True)
+    Path("c/runs.jsonl").write_text("".join([header, *reversed(lines)]))
+    assert pmto.Comparison.open("c").methods == ["monet", "mt-me"]
