@@ -147,7 +147,8 @@ def test_a_resume_in_a_new_process_equals_an_unbroken_run(solved):
 
 def test_threads_share_a_file_without_sharing_a_trial():
     def work(_):
-        study = new_study(path="s.pmto")
+        # With this much room, trials seldom reach a bound, where two would have the same x.
+        study = new_study(path="s.pmto", solution={"x": (-4, 5)}, seed=2)
         for _ in range(5):
             [trial] = study.ask()
             study.tell(trial, bowl(trial.x, trial.task))
