@@ -26,8 +26,10 @@ class Point(NamedTuple):
 
 def _budgets(protocol: Protocol, name: str, method: str) -> list[int]:
     if method in GP_METHODS:
-        usual, most = [100, 300, 1000, 3000], [10_000] * (method == "auto")
-        return protocol.pick([40], usual + most, usual + (most or [5000]))
+        usual = [100, 300, 1000, 3000]
+        if method == "auto":
+            return protocol.pick([40], [*usual, 10_000], [*usual, 10_000])
+        return protocol.pick([40], usual, [*usual, 5000])
     return protocol.pick([100], *[[100, 300, 1000, 10**4, 10**5, 10**6]] * 2)
 
 

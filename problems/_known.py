@@ -125,9 +125,10 @@ class Known:
             wanted, at = self.solution.to_unit(x[rows]), tasks[rows]
             unit = self._projected(wanted, at)
             for pool in (_even_pool, _pool_near_bounds):
-                if (lost := ~self._allows_unit(unit, at)).any():
-                    inside = self._drawn(pool(unit.shape[1]), wanted[lost], at[lost])
-                    unit[lost] = self._approached(wanted[lost], inside, at[lost])
+                if not (lost := ~self._allows_unit(unit, at)).any():
+                    break
+                inside = self._drawn(pool(unit.shape[1]), wanted[lost], at[lost])
+                unit[lost] = self._approached(wanted[lost], inside, at[lost])
             x[rows] = self.solution.from_unit(unit)
             allowed[rows] = self.allows(x[rows], at)
         return x, allowed

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pmto.surrogates._arrays import flatten, prefixed, restore, under
+from pmto.surrogates._arrays import flatten, restore, restore_if_there, under
 from pmto.surrogates._boundary import Boundary
 from pmto.surrogates._costs import CostModel
 from pmto.surrogates._domain import Domain, Score, climb, is_continuous, lowest, scored
@@ -143,23 +143,17 @@ class Answers:
 
     def to_arrays(self) -> dict[str, Any]:
         rule = next(name for name, kind in RULES.items() if isinstance(self.rule, kind))
-        parts = {
-            rule: self.rule,
-            "costs": self.costs,
-            "boundary": self.boundary,
-            "solved": self.solved,
-        }
-        return {k: a for n, p in parts.items() if p for k, a in prefixed(n, flatten(p)).items()}
+        parts = {"costs": self.costs, "boundary": self.boundary, "solved": self.solved}
+        return flatten({rule: self.rule, **parts})
 
     @classmethod
     def from_arrays(cls, arrays: dict[str, Any]) -> Answers:
         [rule] = [restore(kind, part) for n, kind in RULES.items() if (part := under(n, arrays))]
-        edge, solved = under("boundary", arrays), under("solved", arrays)
         return cls(
             rule,
             restore(CostModel, under("costs", arrays)),
-            restore(Boundary, edge) if edge else None,
-            restore(Solved, solved) if solved else None,
+            restore_if_there(Boundary, "boundary", arrays),
+            restore_if_there(Solved, "solved", arrays),
         )
 
 

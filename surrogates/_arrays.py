@@ -20,15 +20,20 @@ def under(prefix: str, arrays: Mapping[str, Any]) -> dict[str, Any]:
     return {name[len(start) :]: a for name, a in arrays.items() if name.startswith(start)}
 
 
-def flatten(record: Any) -> dict[str, Any]:
+def flatten(parts: Mapping[str, Any]) -> dict[str, Any]:
+    """Each part is a dataclass, an array or a number; ``None`` is left out."""
     arrays = {}
-    for field in fields(record):
-        value = getattr(record, field.name)
-        if is_dataclass(value):
-            arrays.update(prefixed(field.name, flatten(value)))
-        elif value is not None:
-            arrays[field.name] = np.asarray(value, order="C")
+    for name, part in parts.items():
+        if is_dataclass(part):
+            inner = {field.name: getattr(part, field.name) for field in fields(part)}
+            arrays.update(prefixed(name, flatten(inner)))
+        elif part is not None:
+            arrays[name] = np.asarray(part, order="C")
     return arrays
+
+
+def restore_if_there(kind: type[Record], name: str, arrays: Mapping[str, Any]) -> Record | None:
+    return restore(kind, part) if (part := under(name, arrays)) else None
 
 
 def restore(kind: type[Record], arrays: Mapping[str, Any]) -> Record:
@@ -37,8 +42,7 @@ def restore(kind: type[Record], arrays: Mapping[str, Any]) -> Record:
         if isinstance(hint, type) and is_dataclass(hint):
             values[name] = restore(hint, under(name, arrays))
         elif type(None) in get_args(hint):
-            part = under(name, arrays)
-            values[name] = restore(get_args(hint)[0], part) if part else None
+            values[name] = restore_if_there(get_args(hint)[0], name, arrays)
         else:
             values[name] = arrays[name] if arrays[name].ndim else arrays[name].item()
     return kind(**values)

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from pmto.surrogates._arrays import flatten, prefixed, restore, under
+from pmto.surrogates._arrays import flatten, restore, restore_if_there, under
 from pmto.surrogates._domain import Domain, Score
 from pmto.surrogates._network import Network
 from pmto.surrogates._warp import Array, Rows
@@ -140,12 +140,9 @@ class EliteAnswers:
         return costs[..., None] + self.table.errors
 
     def to_arrays(self) -> dict[str, Any]:
-        network = prefixed("network", flatten(self.network)) if self.network else {}
-        barren = {} if self.barren is None else {"barren": self.barren}
-        return prefixed("elites", flatten(self.table)) | network | barren
+        return flatten({"elites": self.table, "network": self.network, "barren": self.barren})
 
     @classmethod
     def from_arrays(cls, arrays: dict[str, Any]) -> EliteAnswers:
-        network = under("network", arrays)
         table = restore(EliteTable, under("elites", arrays))
-        return cls(table, restore(Network, network) if network else None, arrays.get("barren"))
+        return cls(table, restore_if_there(Network, "network", arrays), arrays.get("barren"))

@@ -122,7 +122,7 @@ class Fit:
             self.device,
         )
 
-    @property
+    @cached_property
     def _least(self) -> Array:
         """The hyperparameters' lower bounds.
 

@@ -20,7 +20,7 @@ BLOCK_ROWS = 192
 ABSORBED_ROWS = 1024
 
 
-def even_rows(count: int, most: int) -> Rows:
+def even_rows(count: int, most: int = BASIS_ROWS) -> Rows:
     """All rows up to ``most``; beyond that, so many spread evenly over the run."""
     return np.linspace(0, count - 1, min(count, most)).round().astype(np.intp)
 
@@ -30,7 +30,7 @@ def basis_rows(count: int) -> Rows:
 
     Only they fill the space. Without them, the mean grows false minima away from the valley.
     """
-    rows = even_rows(min(count, EVEN_UP_TO), BASIS_ROWS)
+    rows = even_rows(min(count, EVEN_UP_TO))
     later = max(count - EVEN_UP_TO, 0) * np.linspace(0, 1, len(rows)) ** 3
     return rows + later.round().astype(np.intp)
 

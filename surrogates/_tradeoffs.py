@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pmto.surrogates._arrays import flatten, prefixed, restore, under
+from pmto.surrogates._arrays import flatten, restore, restore_if_there, under
 from pmto.surrogates._boundary import Boundary, Edge
 from pmto.surrogates._brief import Brief
 from pmto.surrogates._costs import CostModel, Wary
@@ -109,10 +109,12 @@ class TradeoffAnswers:
 
     def _searched(self, brief: Brief, tasks: Array, weights: Array) -> Array:
         """The end of a concave front is a local minimum, so a second search starts inside it."""
-        framed, count = brief.framed(tasks, weights, self._starts, POLISH_STEPS), weights.shape[1]
+        if (count := weights.shape[1]) == 1:
+            return brief.solve(tasks, weights, self._starts, 1, POLISH_STEPS)
+        framed = brief.framed(tasks, weights, self._starts, POLISH_STEPS)
         found = [
             brief.best(self._starts(tasks, origin), framed, 1, POLISH_STEPS)
-            for origin in [weights, (2 * weights + 3 / count) / 5][:count]
+            for origin in (weights, (2 * weights + 3 / count) / 5)
         ]
         return brief.seeker.best_of(np.stack(found, axis=1), framed)
 
@@ -132,10 +134,7 @@ class TradeoffAnswers:
         parts |= {f"objective{index}": model for index, model in enumerate(outputs.objectives)}
         parts |= {f"bounded{index}": output for index, output in enumerate(outputs.bounded)}
         parts |= {f"flag{index}": flag for index, flag in enumerate(outputs.flags)}
-        parts |= {"boundary": outputs.boundary} if outputs.boundary else {}
-        return {
-            k: v for name, part in parts.items() for k, v in prefixed(name, flatten(part)).items()
-        }
+        return flatten(parts | {"boundary": outputs.boundary})
 
     @classmethod
     def from_arrays(cls, arrays: dict[str, Any]) -> TradeoffAnswers:
@@ -143,11 +142,10 @@ class TradeoffAnswers:
             parts = takewhile(bool, (under(f"{prefix}{index}", arrays) for index in count()))
             return [restore(kind, part) for part in parts]
 
-        boundary = restore(Boundary, edge) if (edge := under("boundary", arrays)) else None
         outputs = Outputs(
             numbered("objective", CostModel),
             numbered("bounded", Bounded),
-            boundary,
+            restore_if_there(Boundary, "boundary", arrays),
             numbered("flag", Edge),
         )
         return cls(outputs, restore(Landmarks, under("landmarks", arrays)))

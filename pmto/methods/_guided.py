@@ -18,7 +18,7 @@ from pmto.surrogates._boundary import Boundary
 from pmto.surrogates._committee import Committee
 from pmto.surrogates._distil import anchors, beyond_step, finished
 from pmto.surrogates._fit import Fit
-from pmto.surrogates._posterior import BASIS_ROWS, even_rows
+from pmto.surrogates._posterior import even_rows
 from pmto.surrogates._propose import propose
 
 if TYPE_CHECKING:
@@ -65,9 +65,7 @@ class Guide:
     def answers(self, tasks: Array, boundary: Boundary | None) -> Answers:
         inputs, space = self.training.inputs, self.definition.solution
         if np.ptp(self.training.costs) == 0:  # Such as known optima: then follow the solutions.
-            x, known = np.split(
-                inputs[even_rows(len(inputs), BASIS_ROWS)], [space.n_features], axis=1
-            )
+            x, known = np.split(inputs[even_rows(len(inputs))], [space.n_features], axis=1)
             return self._interpolating(known, x, boundary)
         fit = self.fit
         answers = finished(anchors(fit, space, boundary, tasks, self.rng), fit, space, boundary)

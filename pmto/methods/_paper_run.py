@@ -20,7 +20,7 @@ from pmto.surrogates._boundary import Boundary
 from pmto.surrogates._committee import Committee
 from pmto.surrogates._distil import finished
 from pmto.surrogates._gpytorch import COLD, FROM_SCRATCH, WARM, LowerBound, RbfGP
-from pmto.surrogates._posterior import BASIS_ROWS, even_rows
+from pmto.surrogates._posterior import even_rows
 from pmto.surrogates._seeker import Seeker, in_parts
 from pmto.surrogates._torch import one_thread
 
@@ -123,9 +123,7 @@ class PaperRun:
         elites = elites[np.argsort(self.training.costs[elites], kind="stable")]
         # Too few tasks would be left of a small pool.
         elites = elites[: max(round(share * len(elites)), 2 * tasks.shape[1] + 2)]
-        elites = elites[
-            even_rows(len(elites), BASIS_ROWS)
-        ]  # An imported table can hold thousands of tasks.
+        elites = elites[even_rows(len(elites))]  # An imported table can hold thousands of tasks.
         return self._gp("task_model", tasks[elites], x[elites].T)
 
     def _solutions(self, tasks: Array) -> Array:

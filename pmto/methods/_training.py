@@ -138,9 +138,14 @@ class Training:
             self.request.say_once(FLAT)
         return not flat
 
+    @cached_property
+    def _working_edge(self) -> Edge | None:
+        return fit_edge(self._features, self._worked)
+
     def boundary(self, caution: float, shunned: NDArray[np.bool_] | None = None) -> Boundary | None:
         """``shunned`` marks rows of ``inputs`` that are to count as failures."""
+        if shunned is None:
+            return self._working_edge.moved(caution) if self._working_edge else None
         worked = self._worked.copy()
-        if shunned is not None:
-            worked[self._fitted] &= ~shunned
+        worked[self._fitted] &= ~shunned
         return fit_boundary(self._features, worked, caution)
