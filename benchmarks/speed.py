@@ -18,7 +18,7 @@ import pandas as pd
 
 import pmto
 from benchmarks import families, records, regret, scores
-from pmto.surrogates._seeker import Mean, Seeker
+from pmto.surrogates._optim.multistart import Mean, Seeker
 
 TIMED_FAMILIES = ("sphere-1", "ackley-2", "crane-1-published", "hartmann")
 
@@ -112,7 +112,7 @@ def long_run() -> None:
 def wide() -> None:
     """Twenty solution variables, against the same method with only its plain GP."""
     regret.compare("auto", "auto", families.WIDE, 0, [2000])
-    with patch("pmto.surrogates._committee.WITH_SHIFTS", ("plain",)):
+    with patch("pmto.surrogates._gp.selection.WITH_SHIFTS", ("plain",)):
         regret.compare("plain", "auto", families.WIDE, 0, [2000])
 
 

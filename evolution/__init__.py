@@ -4,17 +4,21 @@ An operator is a small frozen object that is called with arrays and a NumPy gene
 built-in solvers are in ``pmto.methods``.
 """
 
-from pmto.evolution._regression import LocalRegression
-from pmto.evolution._score import multi_resolution_score
-from pmto.evolution._selection import UCB1, LatinHypercube, Tournament, UniformSampling
-from pmto.evolution._solver import Brood, Search, Solver
-from pmto.evolution._survival import Elitist, RankAndCrowding
-from pmto.evolution._variation import (
+from pmto.evolution._archives import multi_resolution_score
+from pmto.evolution._base import Brood, Search, Solver
+from pmto.evolution._operators import (
     SBX,
+    UCB1,
+    Elitist,
     GaussianMutation,
     IsoLine,
+    LatinHypercube,
+    LocalRegression,
     PolynomialMutation,
+    RankAndCrowding,
+    Tournament,
     UniformCrossover,
+    UniformSampling,
 )
 
 __all__ = [

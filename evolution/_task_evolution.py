@@ -9,9 +9,8 @@ from scipy.linalg import cholesky, solve_triangular
 from scipy.spatial.distance import cdist
 from scipy.special import logsumexp
 
-from pmto.evolution._selection import Tournament
-from pmto.evolution._variation import SBX, PolynomialMutation
-from pmto.problems._parameters import Array
+from pmto.evolution._operators import SBX, PolynomialMutation, Tournament
+from pmto.problems._spaces import Array
 
 Fitness = Callable[[Array], Array]
 JITTER = 1e-8

@@ -7,14 +7,21 @@ offers ask and tell.
 from pmto import evolution, methods, plot, problems
 from pmto._comparison._compare import compare
 from pmto._comparison._result import Comparison
-from pmto._errors import PmtoWarning, SimulatorError, StorageError
+from pmto._core import (
+    Convergence,
+    Front,
+    PmtoWarning,
+    RobustDesign,
+    SimulatorError,
+    StorageError,
+    Transfer,
+    Trial,
+)
 from pmto._minimax import minimax
+from pmto._model.task_model import Estimate, TaskModel
 from pmto._optimize import optimize
-from pmto._results import Convergence, Front, RobustDesign, Transfer
+from pmto._running.validation import Check, Validation
 from pmto._study import Study
-from pmto._task_model import Estimate, TaskModel
-from pmto._trial import Trial
-from pmto._validation import Check, Validation
 from pmto.problems import Choice, Integer, MultiTask, Problem, Real, Task
 
 __all__ = [

@@ -5,12 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from pmto._files import PathLike
+from pmto._core import PathLike, RobustDesign
 from pmto._optimize import as_problem, optimize
-from pmto._results import RobustDesign
 from pmto.methods._registry import MethodLike, robust_method
-from pmto.problems._problem import Problem
-from pmto.problems._space import Space, SpaceLike
+from pmto.problems._definition import Problem
+from pmto.problems._spaces import Space, SpaceLike
 
 
 def minimax(

@@ -5,18 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from pmto._errors import warn
-from pmto._files import PathLike
-from pmto._progress import shows_progress
+from pmto._core import PathLike, warn
+from pmto._running.progress import shows_progress
 from pmto._study import Study
 from pmto.methods._registry import MethodLike
-from pmto.problems._checks import whole_number
-from pmto.problems._goal import Constraints
-from pmto.problems._known import KnownConstraints
-from pmto.problems._multitask import MultiTask
-from pmto.problems._problem import Problem
-from pmto.problems._pymoo import is_pymoo
-from pmto.problems._space import SpaceLike
+from pmto.problems._base import whole_number
+from pmto.problems._definition import Constraints, KnownConstraints, MultiTask, Problem, is_pymoo
+from pmto.problems._spaces import SpaceLike
 
 
 def optimize(
@@ -60,7 +55,7 @@ def optimize(
     >>> round(study.task_model().predict({"load": 0.5})["gain"], 2)
     0.25
     """
-    from pmto._run import Run
+    from pmto._running.scheduler import Run
     from pmto._workers._backends import Workers
     from pmto._workers._simulator import FunctionSimulator
 

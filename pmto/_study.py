@@ -12,31 +12,46 @@ from typing import Any
 
 import numpy as np
 
-from pmto._definition import Definition
-from pmto._errors import warn
-from pmto._files import PathLike
-from pmto._header import check_same, read_header
-from pmto._history import OK, PENDING, Event, Ids
-from pmto._ledger import Ledger, Plan, interrupt_held
-from pmto._model_cache import ModelCache
-from pmto._progress import shows_progress
-from pmto._results import Convergence, Elites, Front, RobustDesign, Transfer, convergence, front_of
-from pmto._status import facts_of, notebook_view, spaces_of
-from pmto._store import Store
-from pmto._task_model import TaskModel, sides_of_zero, trained_range
-from pmto._task_set import TaskSet, read_definition
-from pmto._trial import Trial, Trials
-from pmto._validation import Validation, read_validation
-from pmto.methods._base import Method, Request, Stream
-from pmto.methods._minimax import RobustMethod
+from pmto._analysis.status import facts_of, notebook_view, spaces_of
+from pmto._core import (
+    OK,
+    PENDING,
+    Convergence,
+    Definition,
+    Elites,
+    Event,
+    Front,
+    Ids,
+    PathLike,
+    RobustDesign,
+    TaskSet,
+    Transfer,
+    Trial,
+    Trials,
+    convergence,
+    front_of,
+    read_definition,
+    warn,
+)
+from pmto._engine.header import check_same, read_header
+from pmto._engine.model_cache import ModelCache
+from pmto._model.task_model import TaskModel, sides_of_zero, trained_range
+from pmto._running.progress import shows_progress
+from pmto._running.validation import Validation, read_validation
+from pmto._storage import Journal, Plan, Store, interrupt_held
+from pmto.methods._base import Method, Stream, StudySnapshot
+from pmto.methods._minimax.options import RobustMethod
 from pmto.methods._registry import MethodLike, describe, meant_by, resolve, revive
-from pmto.problems._checks import whole_number
-from pmto.problems._goal import Constraints, Goal, Outcomes
-from pmto.problems._known import KnownConstraints
-from pmto.problems._multitask import MultiTask
-from pmto.problems._parameters import Array
-from pmto.problems._problem import Problem
-from pmto.problems._space import Space, SpaceLike
+from pmto.problems._base import whole_number
+from pmto.problems._definition import (
+    Constraints,
+    Goal,
+    KnownConstraints,
+    MultiTask,
+    Outcomes,
+    Problem,
+)
+from pmto.problems._spaces import Array, Space, SpaceLike
 
 
 class Study:
@@ -78,20 +93,20 @@ class Study:
         method = meant_by(method, definition)
         chosen = resolve(method)
         budget = None if budget is None else whole_number("budget", budget)
-        chosen._check(definition, None if definition.prices is not None else budget)
+        chosen.check(definition, None if definition.prices is not None else budget)
         header = definition.to_json() | {"method": describe(chosen), "budget": budget}
         store = None if path is None else Store(path)
         if not store or not store.holds_study():
-            chosen._check_new(definition, budget)
+            chosen.check_new(definition, budget)
             if store:
-                store.create(json.dumps(header).encode(), large=chosen._quick)
+                store.create(json.dumps(header).encode(), large=chosen.plans_cheaply)
         if store:
             header = read_header(store)
             check_same(store.name, header, definition, chosen, seed is not None)
             if isinstance(method, str):
                 chosen = revive(header["method"])  # A name leaves the options as they were.
             else:
-                chosen._check_new(read_definition(header), header["budget"])
+                chosen.check_new(read_definition(header), header["budget"])
         self._start(header, store, chosen)
         if definition.known:  # The file lacks those that are functions.
             self._definition = replace(self._definition, known=definition.known)
@@ -113,7 +128,7 @@ class Study:
     def _start(self, header: dict[str, Any], store: Store | None, method: Method) -> None:
         self._definition, self._method = read_definition(header), method
         self._planned_budget: int | None = header["budget"]
-        self._ledger = Ledger(self._definition, store)
+        self._ledger = Journal(self._definition, store)
         self._said: set[str] = set()
         self._models = ModelCache(store, describe(method))
         with self._ledger.reading():
@@ -143,7 +158,7 @@ class Study:
         n = whole_number("n", n)
         codes = None if task is None else self._definition.read_task(task)
         with self._ledger.reading() as history:
-            self._method._check(self._definition, history.size + n)
+            self._method.check(self._definition, history.size + n)
         if codes is not None:
             return self._view(self._ask_at(codes, n))
         while True:
@@ -212,7 +227,7 @@ class Study:
         ``final_population`` takes only what a solver still holds, as its papers do.
         """
         if final_population:
-            from pmto.methods._populations import final_fronts
+            from pmto.methods._evolutionary.populations import final_fronts
 
             with self._ledger.lock:
                 return final_fronts(self._method, self._request(Stream.MODEL)[0])
@@ -227,13 +242,13 @@ class Study:
     def convergence(self, n_points: int = 100) -> Convergence:
         """Return each task's best value so far, at evenly spaced counts of evaluations."""
         n_points, request = whole_number("n_points", n_points), self._request(Stream.MODEL)[0]
-        if (tasks := self._method._task_list(self._definition, self._planned_budget)) is None:
+        if (tasks := self._method.task_list(self._definition, self._planned_budget)) is None:
             tasks = self._definition.split(request.elites.points[request.elites.starts])[1]
         return convergence(self._definition, request.evaluations, tasks, n_points)
 
     def transfer(self) -> Transfer:
         """Return who helped whom, for a multifactorial method."""
-        from pmto.methods._populations import transfer
+        from pmto.methods._evolutionary.populations import transfer
 
         with self._ledger.lock:
             return transfer(self._method, self._request(Stream.MODEL)[0])
@@ -249,8 +264,8 @@ class Study:
         if self._ledger.history.n_failed == (count := len(request.evaluations)):
             raise ValueError("a task model needs at least one successful evaluation; there is none")
         if (model := self._models.get(count)) is None:
-            self._method._check(definition, count)
-            answers, elites = self._method._fit(request), request.elites
+            self._method.check(definition, count)
+            answers, elites = self._method.fit(request), request.elites
             tasks = definition.split(elites.points[elites.starts])[1]
             sides = sides_of_zero(request.evaluations.values[:, : definition.n_objectives])
             model = TaskModel(definition, answers, trained_range(definition, tasks), sides)
@@ -274,7 +289,7 @@ class Study:
         ``probes`` of them, by default a third, go just beside some answers. The results join
         the study. The other arguments are those of ``optimize``.
         """
-        from pmto._validate import simulator_of, validate
+        from pmto._running.validate import simulator_of, validate
         from pmto._workers._backends import Workers
 
         where, shown = Workers(workers, executor, timeout), shows_progress(progress)
@@ -309,7 +324,7 @@ class Study:
         definition, request = self._definition, self._request(Stream.MODEL)[0]
         if not request.evaluations.ok.any():
             raise ValueError("a robust design needs at least one successful evaluation")
-        point, cost = self._method._verdict(request)
+        point, cost = self._method.verdict(request)
         design, disturbance = definition.split(point)
         shown = definition.solution.point(design), definition.task.point(disturbance)
         return RobustDesign(*shown, float(cost * definition.goal.signs[0]), self)
@@ -342,10 +357,10 @@ class Study:
         return Outcomes.placed([(0, goal.read(value, strict=True))], 1, self._definition.n_results)
 
     def _elites(self) -> Elites:
-        listed = self._method._task_list(self._definition, self._planned_budget)
+        listed = self._method.task_list(self._definition, self._planned_budget)
         return Elites.of(self._definition, self._request(Stream.MODEL)[0].evaluations, listed)
 
-    def _request(self, stream: Stream) -> tuple[Request, int]:
+    def _request(self, stream: Stream) -> tuple[StudySnapshot, int]:
         """Return the study as it stands, and the number of plans so far."""
         ledger, definition = self._ledger, self._definition
         with ledger.reading() as history:
@@ -353,20 +368,20 @@ class Study:
             state, n_plans = ledger.plan.state, ledger.cursor.n_plans
         rng = definition.generator(stream, n_plans if stream == Stream.PLAN else len(evaluations))
         budget = self._planned_budget
-        return Request(definition, budget, evaluations, state, rng, self._say_once), n_plans
+        return StudySnapshot(definition, budget, evaluations, state, rng, self._say_once), n_plans
 
     def _plan(self, count: int, task: Array | None = None) -> tuple[Plan, int]:
         """Run the method. One that may take seconds holds no lock.
 
         A quick one changes its state in place, which no one may see or save half done.
         """
-        quick = self._method._quick
+        quick = self._method.plans_cheaply
         with (
             self._ledger.lock if quick else nullcontext(),
             interrupt_held() if quick else nullcontext(),
         ):
             request, n_plans = self._request(Stream.PLAN)
-            return self._method._plan(request, count, task), n_plans
+            return self._method.plan(request, count, task), n_plans
 
     def _fill(self, size: int, *, refresh: bool = False) -> bool:
         """Plan until ``size`` points wait in the queue; return False if the space runs out."""

@@ -1,10 +1,8 @@
 """Spaces, problems and the built-in families of tasks."""
 
 from pmto.problems._catalogue import get, names
-from pmto.problems._gymnasium import from_gymnasium
-from pmto.problems._multitask import MultiTask, Task
-from pmto.problems._parameters import Choice, Integer, Real
-from pmto.problems._problem import Problem
+from pmto.problems._definition import MultiTask, Problem, Task, from_gymnasium
+from pmto.problems._spaces import Choice, Integer, Real
 
 __all__ = [
     "Choice",

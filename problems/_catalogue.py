@@ -7,21 +7,36 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
-from pmto.problems._archery import archery
-from pmto.problems._arm import arm_3, arm_10
-from pmto.problems._beam import beam
-from pmto.problems._cartpole import cartpole
-from pmto.problems._competitions import CEC17, WCCI20, cec17, planar_arm, ten_task, wcci20
-from pmto.problems._crane import crane_1, crane_2
-from pmto.problems._fronts import LAYOUTS, SETS, rotated, unrotated
-from pmto.problems._hexapod import hexapod
-from pmto.problems._moving_fronts import moving_front
-from pmto.problems._multitask import MultiTask
-from pmto.problems._names import suggest
-from pmto.problems._problem import Problem
-from pmto.problems._robust import ROBUST
-from pmto.problems._synthetic import BOWLS, PUBLISHED_GRIEWANK, branin, hartmann, moved_bowl
-from pmto.problems._uav import uav
+from pmto.problems._base import suggest
+from pmto.problems._definition import MultiTask, Problem
+from pmto.problems._families import (
+    BOWLS,
+    CEC17,
+    LAYOUTS,
+    PUBLISHED_GRIEWANK,
+    ROBUST,
+    SETS,
+    WCCI20,
+    archery,
+    arm_3,
+    arm_10,
+    beam,
+    branin,
+    cartpole,
+    cec17,
+    crane_1,
+    crane_2,
+    hartmann,
+    hexapod,
+    moved_bowl,
+    moving_front,
+    planar_arm,
+    rotated,
+    ten_task,
+    uav,
+    unrotated,
+    wcci20,
+)
 
 
 class Family(NamedTuple):

@@ -6,7 +6,7 @@
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from pmto.surrogates._botorch import AlignedGP
+    from pmto.surrogates._bo.botorch import AlignedGP
 
 __all__ = ["AlignedGP"]
 
@@ -14,6 +14,6 @@ __all__ = ["AlignedGP"]
 def __getattr__(name: str) -> Any:
     if name != "AlignedGP":
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from pmto.surrogates._botorch import AlignedGP
+    from pmto.surrogates._bo.botorch import AlignedGP
 
     return AlignedGP

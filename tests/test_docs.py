@@ -56,10 +56,10 @@ def test_links_lead_somewhere(page):
         "_minimax",
         "_optimize",
         "_study",
-        "problems._problem",
+        "problems._definition.problem",
         "problems._catalogue",
-        "problems._multitask",
-        "evolution._score",
+        "problems._definition.multitask",
+        "evolution._archives.score",
     ],
 )
 def test_docstring_examples_hold(module):

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import numpy as np
 from typer import Argument, Option
 
+from pmto._analysis.status import commonest_failures, facts_of, spaces_of, too_few_results
 from pmto._cli._setup import open_study
 from pmto._cli._shared import (
     AsJson,
@@ -21,20 +22,17 @@ from pmto._cli._shared import (
     read_tasks,
     typed_task,
 )
-from pmto._files import is_database
-from pmto._results import RobustDesign
-from pmto._status import commonest_failures, facts_of, spaces_of, too_few_results
+from pmto._core import RobustDesign, is_database
+from pmto._model.task_model import TaskModel
 from pmto._tables._reader import space_columns
 from pmto._tables._results import result_columns
 from pmto._tables._trials import SEPARATORS
 from pmto._tables._writer import as_text, space_cells
-from pmto._task_model import TaskModel
-from pmto.methods._minimax import RobustMethod
+from pmto.methods._minimax.options import RobustMethod
 from pmto.methods._registry import ALL_METHODS
 from pmto.problems._catalogue import FAMILIES
-from pmto.problems._parameters import Array
-from pmto.problems._space import Space
-from pmto.surrogates._elites import EliteAnswers
+from pmto.problems._spaces import Array, Space
+from pmto.surrogates._policies.elites import EliteAnswers
 
 
 def _source_of(target: str) -> tuple[TaskModel | RobustDesign, str | None]:

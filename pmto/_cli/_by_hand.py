@@ -19,12 +19,12 @@ from pmto._cli._shared import (
     note,
     typed_task,
 )
+from pmto._core import TaskSet
 from pmto._tables._cells import Numbers
 from pmto._tables._trials import add_table, tell_table, trial_columns
 from pmto._tables._writer import as_text
-from pmto._task_set import TaskSet
-from pmto.problems._checks import whole_number
-from pmto.problems._goal import Outcomes
+from pmto.problems._base import whole_number
+from pmto.problems._definition import Outcomes
 
 
 def ask(

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 from pmto._cli._toml import Section
-from pmto.problems._goal import Goal
-from pmto.problems._names import suggest
-from pmto.problems._parameters import Choice, Integer, Parameter, Real
-from pmto.problems._space import Space
+from pmto.problems._base import suggest
+from pmto.problems._definition import Goal
+from pmto.problems._spaces import Choice, Integer, Parameter, Real, Space
 
 SETTINGS = (
     "budget",

@@ -12,7 +12,7 @@ from typer import Exit, Option
 from pmto._cli._running import INTERRUPTED, Dask, Target, Timeout, dask_client
 from pmto._cli._setup import load_setup, open_study, setup_behind
 from pmto._cli._shared import AsJson, StudyPath, emit, note
-from pmto.problems._goal import plain
+from pmto.problems._definition import plain
 
 
 def validate(
@@ -26,8 +26,8 @@ def validate(
     as_json: AsJson = False,
 ) -> None:
     """Try the task model's answers on fresh tasks. The results join the study."""
-    from pmto import _validate
     from pmto._cli._simulator_table import build_simulator
+    from pmto._running import validate as _validate
     from pmto._workers._backends import Workers
 
     setup = setup_behind(target).overridden(out=out, workers=workers, timeout=timeout)

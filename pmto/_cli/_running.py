@@ -16,10 +16,9 @@ from typer import Argument, Exit, Option
 
 from pmto._cli._setup import Setup, load_setup, note_origin
 from pmto._cli._shared import AsJson, aligned, emit, note
-from pmto._errors import SimulatorError
+from pmto._core import SimulatorError, TaskSet
 from pmto._study import Study
-from pmto._task_set import TaskSet
-from pmto.problems._parameters import Choice
+from pmto.problems._spaces import Choice
 
 if TYPE_CHECKING:
     from pmto._workers._backends import Workers
@@ -68,7 +67,7 @@ def run(
 ) -> None:
     """Run a study until its budget is spent. The same command resumes it."""
     from pmto._cli._simulator_table import build_simulator
-    from pmto._run import Run
+    from pmto._running.scheduler import Run
     from pmto._workers._backends import Workers
 
     setup = load_setup(target).overridden(

@@ -22,18 +22,14 @@ from pmto._cli._declarations import (
     read_space,
 )
 from pmto._cli._toml import Section, read_toml
-from pmto._definition import Definition
-from pmto._files import is_database
-from pmto._header import stored_method
+from pmto._core import Definition, TaskSet, is_database
+from pmto._engine.header import stored_method
 from pmto._optimize import study_options
 from pmto._study import Study
-from pmto._task_set import TaskSet
 from pmto.methods._registry import MethodLike, kind_of, resolve, robust_method
+from pmto.problems._base import positive_number, suggest, whole_number
 from pmto.problems._catalogue import FAMILIES, get
-from pmto.problems._checks import positive_number, whole_number
-from pmto.problems._multitask import MultiTask
-from pmto.problems._names import suggest
-from pmto.problems._problem import Problem
+from pmto.problems._definition import MultiTask, Problem
 
 
 @dataclass(frozen=True)

@@ -9,11 +9,10 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from pmto._core import folded
 from pmto._tables._reader import key_of, option_words, read_table, space_columns
-from pmto._text import folded
-from pmto.problems._names import suggest
-from pmto.problems._parameters import Array
-from pmto.problems._space import Space
+from pmto.problems._base import suggest
+from pmto.problems._spaces import Array, Space
 
 AsJson = Annotated[bool, Option("--json", help="Write JSON, for programs.")]
 StudyPath = Annotated[str, Argument(metavar="STUDY", help="A study file, or its study.toml.")]

@@ -10,7 +10,7 @@ from pathlib import Path, PurePath
 from pmto._cli._setup import Setup
 from pmto._cli._shared import note
 from pmto._cli._toml import Section
-from pmto._text import unicode_encoding
+from pmto._core import unicode_encoding
 from pmto._workers._command import (
     PARAMETERS_FILE,
     STDERR_FILE,
@@ -20,8 +20,8 @@ from pmto._workers._command import (
 )
 from pmto._workers._readout import Readout
 from pmto._workers._simulator import FileFunction, FunctionSimulator, Simulator
-from pmto.problems._parameters import Choice
-from pmto.problems._problem import Problem
+from pmto.problems._definition import Problem
+from pmto.problems._spaces import Choice
 
 SHELLS = ("sh", "bash", "dash", "zsh", "ksh", "csh", "tcsh", "fish", "cmd", "powershell", "pwsh")
 SHELL_SYNTAX = re.compile(r"\|\|?|&&|;|<|\d?>>?(&\d)?")

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from pmto._text import decode
-from pmto.problems._names import suggest
+from pmto._core import decode
+from pmto.problems._base import suggest
 
 MOST_BYTES = 2**24
 BACKSLASH_HINT = (

@@ -16,20 +16,16 @@ import numpy as np
 from pmto._comparison._log import LOG_FILE, Log
 from pmto._comparison._result import Comparison
 from pmto._comparison._scores import Scorer
-from pmto._definition import Definition
-from pmto._errors import SimulatorError, warn
-from pmto._files import PathLike
+from pmto._core import Definition, PathLike, SimulatorError, TaskSet, warn
 from pmto._optimize import study_options
-from pmto._progress import shows_progress
+from pmto._running.progress import shows_progress
 from pmto._study import Study
-from pmto._task_set import TaskSet
 from pmto.methods._designs import latin_hypercube
-from pmto.methods._minimax import RobustMethod
+from pmto.methods._minimax.options import RobustMethod
 from pmto.methods._registry import MethodLike, describe, resolve
-from pmto.problems._checks import switch, whole_number
-from pmto.problems._multitask import MultiTask
-from pmto.problems._parameters import Array
-from pmto.problems._problem import Problem
+from pmto.problems._base import switch, whole_number
+from pmto.problems._definition import MultiTask, Problem
+from pmto.problems._spaces import Array
 
 if TYPE_CHECKING:
     from pmto._comparison._contest import Entry, Measure

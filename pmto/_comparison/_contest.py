@@ -15,15 +15,15 @@ import numpy as np
 
 from pmto._comparison._log import KEY, Log
 from pmto._comparison._scores import Record, Scorer
-from pmto._history import Ids
-from pmto._run import Run
+from pmto._core import Ids
+from pmto._running.scheduler import Run
 from pmto._study import Study
 from pmto._workers._backends import Workers
 from pmto._workers._batch import as_finished
 from pmto._workers._simulator import Simulator, located
 from pmto.methods._registry import MethodLike
-from pmto.problems._goal import Outcomes, plain
-from pmto.problems._parameters import Array
+from pmto.problems._definition import Outcomes, plain
+from pmto.problems._spaces import Array
 
 Measure = Callable[[Study], Mapping[str, Any]]
 

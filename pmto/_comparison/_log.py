@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from pmto._comparison._scores import Record
-from pmto._errors import StorageError
+from pmto._core import StorageError
 
 LOG_FILE, FORMAT_NAME, FORMAT_VERSION = "runs.jsonl", "pmto comparison", 1
 KEY = ("method", "seed", "budget", "evaluations")

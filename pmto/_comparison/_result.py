@@ -15,10 +15,10 @@ import numpy as np
 
 from pmto._comparison._log import LOG_FILE, read_log
 from pmto._comparison._scores import Record, with_hypervolumes
-from pmto._files import PathLike, replacing
+from pmto._core import PathLike, replacing
 from pmto._tables._writer import as_text
-from pmto.problems._checks import one_of, share
-from pmto.problems._parameters import Array
+from pmto.problems._base import one_of, share
+from pmto.problems._spaces import Array
 
 LEVEL = 0.1
 

@@ -8,12 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from pmto._definition import Definition
+from pmto._core import Definition, TaskSet
 from pmto._study import Study
-from pmto._task_set import TaskSet
-from pmto.problems._goal import Goal
-from pmto.problems._parameters import Array
-from pmto.surrogates._preferences import lattice
+from pmto.problems._definition import Goal
+from pmto.problems._spaces import Array
+from pmto.surrogates._optim.scalarise import lattice
 
 Record = dict[str, Any]
 QUANTILES = {"median": 0.5, "q05": 0.05, "q25": 0.25, "q75": 0.75, "q95": 0.95}

@@ -15,25 +15,23 @@ from typing import Any
 import numpy as np
 
 import pmto
-from pmto._files import PathLike, replacing
-from pmto._insight import _model as insight
-from pmto._insight._held_out import HeldOut, held_out
-from pmto._insight._progress import Progress, progress
+from pmto._analysis import model as insight
+from pmto._analysis.held_out import HeldOut, held_out
+from pmto._analysis.progress import Progress, progress
+from pmto._analysis.status import facts_of, spaces_of
+from pmto._core import PathLike, TaskSet, listed, replacing
+from pmto._model.task_model import TaskModel
 from pmto._report._sliders import slider_data
 from pmto._report._summary import best_rows, opening
-from pmto._status import facts_of, spaces_of
 from pmto._study import Study
-from pmto._task_model import TaskModel
-from pmto._task_set import TaskSet
-from pmto._wording import listed
-from pmto.evolution._population import PopulationSolver
-from pmto.methods._evolutionary import Evolutionary
+from pmto.evolution._multifactorial import PopulationSolver
+from pmto.methods._evolutionary.method import Evolutionary
 from pmto.plot import _model as of_model
 from pmto.plot import _study as of_study
 from pmto.plot._canvas import Axes, new_axes, short
-from pmto.problems._extras import require
-from pmto.problems._parameters import Array
-from pmto.surrogates._elites import EliteAnswers
+from pmto.problems._base import require
+from pmto.problems._spaces import Array
+from pmto.surrogates._policies.elites import EliteAnswers
 
 MOST_PANELS, OPEN_PANELS, MOST_FRONTS = 72, 12, 6
 LARGE, SMALL = (4.6, 3.3), (3.1, 2.4)

@@ -12,13 +12,13 @@ from typing import Any
 
 import numpy as np
 
-from pmto._insight._model import middle_task, stops
-from pmto._task_model import TaskModel
-from pmto._wording import with_unit
+from pmto._analysis.model import middle_task, stops
+from pmto._core import with_unit
+from pmto._model.task_model import TaskModel
 from pmto.plot._study import objective_names
-from pmto.problems._parameters import Array, Choice
-from pmto.surrogates._preferences import lattice
-from pmto.surrogates._tradeoffs import TradeoffAnswers
+from pmto.problems._spaces import Array, Choice
+from pmto.surrogates._optim.scalarise import lattice
+from pmto.surrogates._policies.pareto import TradeoffAnswers
 
 LADDER, ALONE_STOPS, PREFERENCES = (3, 5, 7, 11, 21, 51, 101), 21, 11
 MOST_NUMBERS, MOST_ANSWERS, MOST_SLOW_ANSWERS = 150_000, 15_000, 2000

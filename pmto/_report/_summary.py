@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from pmto._insight._held_out import HeldOut
-from pmto._insight._progress import Progress
-from pmto._status import commonest_failures
+from pmto._analysis.held_out import HeldOut
+from pmto._analysis.progress import Progress
+from pmto._analysis.status import commonest_failures
+from pmto._core import TaskSet, counted, listed, number
 from pmto._study import Study
-from pmto._task_set import TaskSet
-from pmto._wording import counted, listed, number
 from pmto.methods._base import Stream
-from pmto.methods._minimax import RobustMethod
+from pmto.methods._minimax.options import RobustMethod
 
 LONGEST_REASON, MOST_ROWS, MOST_VARIABLES = 300, 50, 8
 

@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Any
 
-from pmto._text import folded
-from pmto.problems._parameters import Choice
+from pmto._core import folded
+from pmto.problems._spaces import Choice
 
 _SIGNS = str.maketrans(
     "−–\u00a0\u202f\u2009’－．０１２３４５６７８９",

@@ -6,12 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from pmto._definition import Definition
-from pmto._history import History
+from pmto._core import Definition, History, TaskSet
 from pmto._tables._reader import key_of
 from pmto._tables._results import result_columns
 from pmto._tables._trials import ROWS_AT_ONCE, parameter_columns, trial_columns
-from pmto._task_set import TaskSet
 
 
 def trial_frame(definition: Definition, history: History) -> Any:

@@ -11,12 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from pmto._core import folded
 from pmto._tables._cells import Numbers, decimal_marks, is_blank, option_reader, unguarded
 from pmto._tables._sources import Reading, readings
-from pmto._text import folded
-from pmto.problems._names import suggest
-from pmto.problems._parameters import Array, Choice, Parameter
-from pmto.problems._space import Space
+from pmto.problems._base import suggest
+from pmto.problems._spaces import Array, Choice, Parameter, Space
 
 # From a column's key to the names that it may have, the preferred one first.
 Wanted = Mapping[str, Sequence[str]]

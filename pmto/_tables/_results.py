@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from pmto._definition import Definition
+from pmto._core import Definition
 
 NOTES = {name: (name,) for name in ("id", "status", "reason", "outputs")}
 

@@ -16,9 +16,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from pmto._files import SQLITE_HEADER, check_unpacked_size
-from pmto._text import decode
-from pmto.problems._space import is_frame
+from pmto._core import SQLITE_HEADER, check_unpacked_size, decode
+from pmto.problems._spaces import is_frame
 
 MOST_FILE_BYTES = 2**29
 OLD_EXCEL = b"\xd0\xcf\x11\xe0"

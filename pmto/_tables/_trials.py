@@ -15,16 +15,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pmto._definition import Definition
-from pmto._files import PathLike, replacing
-from pmto._history import OK, STATUSES, Event, History, Ids
+from pmto._core import OK, STATUSES, Definition, Event, History, Ids, PathLike, TaskSet, replacing
 from pmto._tables._cells import Numbers, is_blank, unguarded
 from pmto._tables._reader import Table, option_words, read_table, space_columns
 from pmto._tables._results import NOTES, result_columns
 from pmto._tables._writer import as_text, space_cells
-from pmto._task_set import TaskSet
-from pmto.problems._goal import Outcomes, plain
-from pmto.problems._parameters import Array, as_float
+from pmto.problems._definition import Outcomes, plain
+from pmto.problems._spaces import Array, as_float
 
 if TYPE_CHECKING:
     from pmto._study import Study

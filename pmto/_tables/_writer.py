@@ -7,8 +7,7 @@ from typing import Any
 
 from pmto._tables._cells import guarded, labels
 from pmto._tables._reader import Wanted, key_of
-from pmto.problems._parameters import Array, Choice
-from pmto.problems._space import Space
+from pmto.problems._spaces import Array, Choice, Space
 
 
 def space_cells(space: Space, codes: Array, names: Wanted) -> dict[str, list[Any]]:

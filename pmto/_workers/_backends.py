@@ -13,14 +13,13 @@ from typing import Any
 
 import numpy as np
 
-from pmto._errors import warn
-from pmto._history import Ids
+from pmto._core import Ids, warn
 from pmto._workers._remote import Job, evaluate
 from pmto._workers._sandbox import Cargo, LoadError, Sandbox
 from pmto._workers._simulator import Simulator
-from pmto.problems._checks import positive_number, whole_number
-from pmto.problems._goal import Outcomes, describe_error
-from pmto.problems._parameters import Array
+from pmto.problems._base import positive_number, whole_number
+from pmto.problems._definition import Outcomes, describe_error
+from pmto.problems._spaces import Array
 
 MOST_LOCAL_WORKERS = 512
 RECOUNT_SECONDS = 2

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from pmto._history import Ids
+from pmto._core import Ids
 from pmto._workers._backends import Workers
 from pmto._workers._simulator import Simulator
-from pmto.problems._goal import Outcomes
-from pmto.problems._parameters import Array
+from pmto.problems._definition import Outcomes
+from pmto.problems._spaces import Array
 
 
 def as_finished(

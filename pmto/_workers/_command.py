@@ -12,14 +12,13 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from pmto._definition import Definition
-from pmto._history import Ids
+from pmto._core import Definition, Ids
 from pmto._workers._readout import Readout, read_tail
 from pmto._workers._sandbox import describe_exit
 from pmto._workers._simulator import Simulator
-from pmto.problems._goal import Outcomes
-from pmto.problems._names import suggest
-from pmto.problems._parameters import Array
+from pmto.problems._base import suggest
+from pmto.problems._definition import Outcomes
+from pmto.problems._spaces import Array
 
 PARAMETERS_FILE, STDOUT_FILE, STDERR_FILE = "parameters.json", "stdout.txt", "stderr.txt"
 CHECK_ID = -1

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from pmto._core import decode
 from pmto._tables._cells import Numbers, parse_number
 from pmto._tables._reader import read_table
-from pmto._text import decode
-from pmto.problems._names import suggest
+from pmto.problems._base import suggest
 
 TAIL_BYTES = 2**24
 _FORTRAN_EXPONENT = re.compile(r'("(?:[^"\\]|\\.)*")|(?<=\d)[dD](?=[+-]?\d)')

@@ -9,11 +9,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from pmto._history import Ids
+from pmto._core import Ids
 from pmto._workers._sandbox import Cargo, Sandbox
 from pmto._workers._simulator import Simulator
-from pmto.problems._goal import Outcomes
-from pmto.problems._parameters import Array
+from pmto.problems._definition import Outcomes
+from pmto.problems._spaces import Array
 
 IDLE_SECONDS = 60
 

@@ -23,11 +23,11 @@ from typing import Any
 import cloudpickle
 import psutil
 
-from pmto._history import Ids
+from pmto._core import Ids
 from pmto._workers import _child
 from pmto._workers._simulator import Simulator, in_turn
-from pmto.problems._goal import Outcomes, describe_error
-from pmto.problems._parameters import Array
+from pmto.problems._definition import Outcomes, describe_error
+from pmto.problems._spaces import Array
 
 THREAD_SETTINGS = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS")
 WATCH_SECONDS = 0.25

@@ -13,12 +13,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from pmto._history import Ids
-from pmto.problems._goal import Outcomes, describe_error
-from pmto.problems._multitask import MultiTask
-from pmto.problems._names import suggest
-from pmto.problems._parameters import Array
-from pmto.problems._problem import Problem
+from pmto._core import Ids
+from pmto.problems._base import suggest
+from pmto.problems._definition import MultiTask, Outcomes, Problem, describe_error
+from pmto.problems._spaces import Array
 
 JOB_SECONDS = 0.2
 

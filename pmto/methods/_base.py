@@ -11,13 +11,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from pmto._definition import Definition
-from pmto._history import Evaluations
-from pmto._ledger import Plan
-from pmto._results import Elites
-from pmto._task_set import TaskSet
-from pmto.problems._parameters import Array
-from pmto.surrogates._answers import AnyAnswers
+from pmto._core import Definition, Elites, Evaluations, TaskSet
+from pmto._storage import Plan
+from pmto.problems._spaces import Array
+from pmto.surrogates._policies.single import Policy
 
 MOST_SOLUTION_PARAMETERS = 50
 MOST_FEATURES = 200
@@ -31,7 +28,7 @@ class Stream(IntEnum):
 
 
 @dataclass(frozen=True)
-class Request:
+class StudySnapshot:
     """``state`` is what the method's last plan held, and ``budget`` what the study began with."""
 
     definition: Definition
@@ -51,12 +48,12 @@ class Method(ABC):
 
     name: ClassVar[str]
     _summary: ClassVar[str]
-    _most_rows: ClassVar[int]
+    most_rows: ClassVar[int]
     # Whether it plans in moments, for evaluations that are run and saved in batches.
-    _quick: ClassVar[bool] = False
-    _in_generations: ClassVar[bool] = False
+    plans_cheaply: ClassVar[bool] = False
+    in_generations: ClassVar[bool] = False
 
-    def _options(self) -> tuple[dict[str, Any], list[str]]:
+    def saved_options(self) -> tuple[dict[str, Any], list[str]]:
         """Return the options to save, and the names of those that are code.
 
         The device is the machine's.
@@ -65,14 +62,14 @@ class Method(ABC):
         plain = {name: value for name, value in options.items() if not callable(value)}
         return plain, sorted(options.keys() - plain.keys())
 
-    def _task_list(self, definition: Definition, budget: int | None) -> Array | None:
+    def task_list(self, definition: Definition, budget: int | None) -> Array | None:
         """Return the tasks in the order in which results name them, if they have one."""
         return None
 
-    def _check_new(self, definition: Definition, budget: int | None) -> None:  # noqa: B027
+    def check_new(self, definition: Definition, budget: int | None) -> None:  # noqa: B027
         """Refuse a new study that cannot work as planned."""
 
-    def _advice(self, definition: Definition, n_left: int) -> str | None:
+    def advice(self, definition: Definition, n_left: int) -> str | None:
         """Say so if another method might spend so many evaluations better."""
         return None
 
@@ -84,7 +81,7 @@ class Method(ABC):
                 f"{has}. Use {SEVERAL_OBJECTIVES}"
             )
 
-    def _check(self, definition: Definition, n_rows: int | None) -> None:
+    def check(self, definition: Definition, n_rows: int | None) -> None:
         """Refuse what this method cannot do, before anything is spent."""
         if isinstance(definition, TaskSet):
             raise ValueError(
@@ -96,7 +93,7 @@ class Method(ABC):
         for count, most, what in (
             (len(definition.solution), MOST_SOLUTION_PARAMETERS, "solution parameters"),
             (features, MOST_FEATURES, "parameters in all, counting each option of a choice"),
-            (n_rows or 0, self._most_rows, "evaluations"),
+            (n_rows or 0, self.most_rows, "evaluations"),
         ):
             if count > most:
                 raise ValueError(
@@ -105,14 +102,14 @@ class Method(ABC):
                 )
 
     @abstractmethod
-    def _plan(self, request: Request, count: int, task: Array | None) -> Plan:
+    def plan(self, request: StudySnapshot, count: int, task: Array | None) -> Plan:
         """Return untried points: ``count`` at ``task``, or else as many as suit the method.
 
         An empty plan says that there are none left.
         """
 
     @abstractmethod
-    def _fit(self, request: Request) -> AnyAnswers: ...
+    def fit(self, request: StudySnapshot) -> Policy: ...
 
 
 def check_device(device: str) -> None:

@@ -9,11 +9,9 @@ from itertools import product
 
 import numpy as np
 
-from pmto._definition import Definition, distinct_rows
-from pmto._history import Evaluations
-from pmto.methods._base import Request, Stream
-from pmto.problems._parameters import Array
-from pmto.problems._space import Space
+from pmto._core import Definition, Evaluations, distinct_rows
+from pmto.methods._base import Stream, StudySnapshot
+from pmto.problems._spaces import Array, Space
 
 
 def sobol(size: int, start: int, count: int, rng: np.random.Generator) -> Array:
@@ -49,7 +47,7 @@ def _every_point(space: Space) -> Iterator[tuple[int, ...]]:
 class Untried:
     """Hands out points that differ from all that are told, pending or already handed out."""
 
-    def __init__(self, request: Request, among: Evaluations | None = None) -> None:
+    def __init__(self, request: StudySnapshot, among: Evaluations | None = None) -> None:
         self._definition, self._rng = request.definition, request.rng
         self._evaluations = request.evaluations if among is None else among
 

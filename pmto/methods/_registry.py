@@ -5,29 +5,31 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from pmto._definition import Definition
-from pmto._errors import warn
-from pmto._task_set import TaskSet
-from pmto.evolution._emato_mkt import EMaTOMKT
-from pmto.evolution._eme_bi import EMEBI
-from pmto.evolution._emea import EMEA
-from pmto.evolution._matga import MaTGA
-from pmto.evolution._mfea import MFEA, MFEAII, MOMFEA, MOMFEAII
-from pmto.evolution._monet import MONET
-from pmto.evolution._mt_me import MTME
-from pmto.evolution._mtea_ad import MTEAAD
-from pmto.evolution._per_task import NSGAII, SPEA2
-from pmto.evolution._population import GA
-from pmto.evolution._pt_me import PTME
-from pmto.evolution._solver import Solver
-from pmto.evolution._symbiosis import EBSGA, SBGA
-from pmto.methods._auto import Auto
+from pmto._core import Definition, TaskSet, warn
+from pmto.evolution._archives import MONET, MTME, PTME
+from pmto.evolution._base import Solver
+from pmto.evolution._multifactorial import (
+    EBSGA,
+    EMEA,
+    EMEBI,
+    GA,
+    MFEA,
+    MFEAII,
+    MOMFEA,
+    MOMFEAII,
+    MTEAAD,
+    NSGAII,
+    SBGA,
+    SPEA2,
+    EMaTOMKT,
+    MaTGA,
+)
+from pmto.methods._auto.options import Auto
 from pmto.methods._base import Method
-from pmto.methods._evolutionary import Absent, Evolutionary
-from pmto.methods._minimax import Minimax, MinimaxPMTO, MinimaxSAEA, RobustMethod
-from pmto.methods._paper import GPUCB, PMTO, PMTOFixedTasks, PMTORandomTasks
-from pmto.problems._checks import one_of
-from pmto.problems._names import suggest
+from pmto.methods._evolutionary.method import Absent, Evolutionary
+from pmto.methods._minimax.options import Minimax, MinimaxPMTO, MinimaxSAEA, RobustMethod
+from pmto.methods._paper.options import GPUCB, PMTO, PMTOFixedTasks, PMTORandomTasks
+from pmto.problems._base import one_of, suggest
 
 MethodLike = str | Method | Solver
 
@@ -84,7 +86,7 @@ def resolve(method: MethodLike) -> Method:
 
 def describe(method: Method) -> dict[str, Any]:
     """Return the name and options. Code is never saved."""
-    options, unsaved = method._options()
+    options, unsaved = method.saved_options()
     description = {"name": method.name, "options": options, "unsaved": unsaved}
     if isinstance(method, Evolutionary) and type(method.solver) not in METHODS.values():
         return description | {"own": True}

@@ -8,12 +8,12 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from pmto.methods._base import Request
+from pmto.methods._base import StudySnapshot
 from pmto.methods._plateau import misses, near_misses
-from pmto.problems._parameters import Array
-from pmto.surrogates._boundary import Boundary, Edge
-from pmto.surrogates._classifier import fit_boundary, fit_edge
-from pmto.surrogates._warp import cap_penalties, flat_penalties
+from pmto.problems._spaces import Array
+from pmto.surrogates._gp.classifier import fit_boundary, fit_edge
+from pmto.surrogates._predict.feasibility import Boundary, Edge
+from pmto.surrogates._predict.warp import cap_penalties, flat_penalties
 
 # Standard deviations kept from the edge of a failing region. Trials must find the edge.
 TRIAL_CAUTION, ANSWER_CAUTION, CLIFF_CAUTION = 0.5, 1.3, 2.0
@@ -30,7 +30,7 @@ class Training:
     With ``skips_plateau``, results on a plateau at the worst cost count as failures.
     """
 
-    request: Request
+    request: StudySnapshot
     column: int = 0
     skips_plateau: bool = False
 

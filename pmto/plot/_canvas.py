@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from pmto._wording import with_unit
-from pmto.problems._extras import require
-from pmto.problems._parameters import Choice, Integer
-from pmto.problems._space import Space
+from pmto._core import with_unit
+from pmto.problems._base import require
+from pmto.problems._spaces import Choice, Integer, Space
 
 Axes = Any
 SIZE, LONGEST_LABEL = (5.6, 3.7), 32

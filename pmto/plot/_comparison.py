@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pmto.plot._canvas import Axes, given_or_new, literal, spans_decades
-from pmto.problems._parameters import Array
+from pmto.problems._spaces import Array
 
 if TYPE_CHECKING:
     from pmto._comparison._result import Comparison

@@ -7,14 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from pmto._insight import _model as insight
+from pmto._analysis import model as insight
+from pmto._model.task_model import TaskModel
 from pmto._study import Study
-from pmto._task_model import TaskModel
 from pmto.plot._canvas import Axes, given_or_new, short, show_parameter, spans_decades
-from pmto.problems._checks import one_of
-from pmto.problems._parameters import Array, Choice
-from pmto.problems._space import Space
-from pmto.surrogates._elites import EliteAnswers
+from pmto.problems._base import one_of
+from pmto.problems._spaces import Array, Choice, Space
+from pmto.surrogates._policies.elites import EliteAnswers
 
 MAP_SIDE, MOST_BARS = 17, 12
 

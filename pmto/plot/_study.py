@@ -7,19 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from pmto._definition import Definition
-from pmto._insight import _held_out, _progress
-from pmto._insight._model import middle_task
-from pmto._results import Front, Transfer
+from pmto._analysis import held_out as _held_out
+from pmto._analysis import progress as _progress
+from pmto._analysis.model import middle_task
+from pmto._core import Definition, Front, TaskSet, Transfer
+from pmto._model.task_model import TaskModel
+from pmto._running.validation import Validation
 from pmto._study import Study
-from pmto._task_model import TaskModel
-from pmto._task_set import TaskSet
-from pmto._validation import Validation
 from pmto.plot._canvas import Axes, given_or_new, short, show_parameter, spans_decades
 from pmto.plot._model import map_columns, model_of
-from pmto.problems._goal import Goal
-from pmto.problems._parameters import Array
-from pmto.surrogates._elites import EliteAnswers
+from pmto.problems._definition import Goal
+from pmto.problems._spaces import Array
+from pmto.surrogates._policies.elites import EliteAnswers
 
 MOST_DOTS, MOST_NAMED_TASKS, MOST_CELLS = 20_000, 12, 100
 

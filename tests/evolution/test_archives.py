@@ -9,13 +9,13 @@ from scipy.spatial.distance import cdist
 
 import pmto
 from paper_repro._optima import arm_optima
-from pmto.evolution import _neighbourhoods as neighbourhoods
 from pmto.evolution import multi_resolution_score
-from pmto.evolution._archive import insert
-from pmto.evolution._monet import PRESETS
-from pmto.evolution._score import resolutions
+from pmto.evolution._archives import neighbourhoods
+from pmto.evolution._archives.archive import insert
+from pmto.evolution._archives.monet import PRESETS
+from pmto.evolution._archives.score import resolutions
 from pmto.methods import MONET, MTME, PTME
-from pmto.surrogates._network import Network, gradient
+from pmto.surrogates._policies.network import Network, gradient
 from tests.support import Counted, run
 
 ARM = pmto.problems.get("arm-10")

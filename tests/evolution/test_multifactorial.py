@@ -5,12 +5,16 @@ from scipy.spatial.distance import cdist
 from scipy.stats import norm
 
 import pmto
-from pmto.evolution._emato_mkt import approximate_mean_kernels, k_medians, mean_kernels
-from pmto.evolution._emea import as_blends
-from pmto.evolution._matga import divergences
-from pmto.evolution._mating import NOWHERE, Couples
-from pmto.evolution._mixture import likeliest_rates
-from pmto.evolution._selection import other_than
+from pmto.evolution._multifactorial.emato_mkt import (
+    approximate_mean_kernels,
+    k_medians,
+    mean_kernels,
+)
+from pmto.evolution._multifactorial.emea import as_blends
+from pmto.evolution._multifactorial.matga import divergences
+from pmto.evolution._multifactorial.mating import NOWHERE, Couples
+from pmto.evolution._multifactorial.mixture import likeliest_rates
+from pmto.evolution._operators.selection import other_than
 from pmto.methods import EMEBI, MFEA, EMaTOMKT
 from tests.support import SOLVERS, Counted
 

@@ -19,7 +19,7 @@ from pmto.evolution import (
     RankAndCrowding,
     Tournament,
 )
-from pmto.evolution._selection import nearest_entrant, tournament_shape
+from pmto.evolution._operators.selection import nearest_entrant, tournament_shape
 from pmto.evolution._task_evolution import diversity, evolve
 
 COUNT = 4000

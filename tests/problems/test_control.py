@@ -10,8 +10,8 @@ import pytest
 import pmto
 from paper_repro._optima import arm_optima
 from pmto.problems import from_gymnasium
-from pmto.problems._cartpole import start_states
-from pmto.problems._cartpole_compiled import TANH_ERROR, _rough_tanh, _squared, advance
+from pmto.problems._families.cartpole import start_states
+from pmto.problems._families.cartpole_compiled import TANH_ERROR, _rough_tanh, _squared, advance
 from tests.support import ROOT
 
 VALUES = json.loads(Path(__file__).with_name("control_values.json").read_text())

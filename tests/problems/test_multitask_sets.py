@@ -8,7 +8,8 @@ from scipy.io import savemat
 from scipy.stats import spearmanr
 
 import pmto
-from pmto.problems import _functions, get
+from pmto.problems import get
+from pmto.problems._families import functions as _functions
 
 CASES = json.loads(Path(__file__).with_name("multifactorial_values.json").read_text())["cases"]
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from pmto import Choice, Integer, Problem, Real
-from pmto.problems._space import Space
+from pmto.problems._spaces.space import Space
 
 MIXED = {
     "a": Real(1e-4, 0.2, log=True),

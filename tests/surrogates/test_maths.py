@@ -8,15 +8,15 @@ from gpytorch.distributions import MultivariateNormal
 from scipy.optimize import approx_fprime, minimize, rosen, rosen_der
 from scipy.stats import boxcox, multivariate_normal
 
-from pmto.surrogates import _posterior
-from pmto.surrogates._classifier import fit_boundary
-from pmto.surrogates._committee import FORMS
-from pmto.surrogates._fit import Fit
-from pmto.surrogates._gpytorch import RbfGP, Schedule
-from pmto.surrogates._kernel import log2_rbf, matern_parts, rbf
-from pmto.surrogates._posterior import Posterior
-from pmto.surrogates._search import descend
-from pmto.surrogates._warp import Warp, cap_penalties
+from pmto.surrogates._gp import posterior as _posterior
+from pmto.surrogates._gp.aligned import Fit
+from pmto.surrogates._gp.classifier import fit_boundary
+from pmto.surrogates._gp.posterior import Posterior
+from pmto.surrogates._gp.rbf import RbfGP, Schedule
+from pmto.surrogates._gp.selection import FORMS
+from pmto.surrogates._optim.bfgs import descend
+from pmto.surrogates._predict.kernel import log2_rbf, matern_parts, rbf
+from pmto.surrogates._predict.warp import Warp, cap_penalties
 
 
 def sliding_bowl(count, seed=0):

@@ -1,0 +1,116 @@
+"""What a study asks of an evolutionary solver."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from types import SimpleNamespace
+from typing import Any, ClassVar, TypeVar
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+from pmto.evolution._base.options import Checked
+from pmto.problems._spaces import Array
+
+Derived = TypeVar("Derived")
+Ints = NDArray[np.intp]
+ASSUMED_BUDGET = 100_000
+
+
+class Brood(SimpleNamespace):
+    """Solutions to evaluate: ``genes`` in the unit cube, and the position of each one's task.
+
+    Any other arrays given by keyword come back to ``absorb`` as they are. By then ``told``
+    marks the rows that have a result.
+    """
+
+    genes: Array
+    tasks: Any
+    told: np.ndarray
+
+    def __init__(self, genes: Array, tasks: Any, **notes: Any) -> None:
+        super().__init__(genes=genes, tasks=tasks, **notes)
+
+
+@dataclass
+class Search:
+    """One run, as a solver sees it.
+
+    ``sizes`` and ``objectives`` count each task's variables and objectives. ``features`` has
+    a row in the unit cube for each task, unless the tasks are unlike. ``budget`` and ``spent``
+    count evaluations. Numbers and arrays set on ``state`` are saved with the study.
+    """
+
+    sizes: Ints
+    objectives: Ints
+    constrained: bool
+    features: Array | None
+    n_task_parameters: int
+    budget: int | None
+    seed: int
+    rng: Generator
+    spent: int = 0
+    state: SimpleNamespace = field(default_factory=SimpleNamespace)
+
+    def __post_init__(self) -> None:
+        self.n_tasks, self.n_genes = len(self.sizes), int(self.sizes.max())
+        self._derived: dict[str, Any] = {}
+
+    @property
+    def has_one_cost(self) -> bool:
+        return not self.constrained and self.objectives.max() == 1
+
+    def derived(self, name: str, build: Callable[[Generator], Derived]) -> Derived:
+        """Return something too large to save, which ``build(rng)`` makes alike every time."""
+        if name not in self._derived:
+            self._derived[name] = build(np.random.default_rng([self.seed, *name.encode()]))
+        return self._derived[name]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solver(Checked, ABC):
+    """A solver's options and steps. All that changes is in the ``Search``.
+
+    Costs are lower for better solutions, and infinite for one that failed or is not told.
+    With ``in_generations``, a run finishes each brood before it asks for the next.
+    """
+
+    name: ClassVar[str]
+    in_generations: ClassVar[bool] = True
+    _summary: ClassVar[str] = "A solver of your own"
+    # Costs then have a column for each objective, and one for the constraints' violation.
+    _multi_objective: ClassVar[bool] = False
+    # A brood's tasks are then rows in the unit cube, not positions in a list.
+    _draws_tasks: ClassVar[bool] = False
+
+    def start(self, search: Search) -> None:
+        """Put the first values in ``search.state``."""
+
+    @abstractmethod
+    def propose(self, search: Search, count: int) -> Brood:
+        """Return the next brood. ``count`` rows would keep every worker busy."""
+
+    @abstractmethod
+    def absorb(self, search: Search, brood: Brood, costs: Array) -> None:
+        """Learn from the costs of the latest brood."""
+
+    def admit(self, search: Search, brood: Brood, costs: Array) -> None:
+        """Learn from results that came late or from elsewhere. This brood has no notes."""
+
+    def _default_tasks(self, budget: int) -> int:
+        """How many tasks to draw from a range, if the user does not say."""
+        return int(np.clip(round(budget**0.5 / 2), 1, 500))
+
+    def _restart(self, search: Search) -> None:
+        """Replace the state, if there is one, by a fresh one."""
+        search.state = SimpleNamespace()
+        self.start(search)
+
+    def _keep_up(self, search: Search) -> None:
+        """Adapt, between broods, to a run that has gone beyond its first budget."""
+
+    def _check(self, search: Search) -> None:
+        """Refuse what cannot work, before anything is spent."""

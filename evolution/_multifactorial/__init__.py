@@ -1,0 +1,29 @@
+"""TODO"""
+
+from pmto.evolution._multifactorial.emato_mkt import EMaTOMKT
+from pmto.evolution._multifactorial.eme_bi import EMEBI
+from pmto.evolution._multifactorial.emea import EMEA
+from pmto.evolution._multifactorial.matga import MaTGA
+from pmto.evolution._multifactorial.mfea import MFEA, MFEAII, MOMFEA, MOMFEAII
+from pmto.evolution._multifactorial.mtea_ad import MTEAAD
+from pmto.evolution._multifactorial.per_task import NSGAII, SPEA2
+from pmto.evolution._multifactorial.population import GA, PopulationSolver
+from pmto.evolution._multifactorial.symbiosis import EBSGA, SBGA
+
+__all__ = [
+    "EBSGA",
+    "EMEA",
+    "EMEBI",
+    "EMaTOMKT",
+    "GA",
+    "MFEA",
+    "MFEAII",
+    "MOMFEA",
+    "MOMFEAII",
+    "MTEAAD",
+    "MaTGA",
+    "NSGAII",
+    "PopulationSolver",
+    "SBGA",
+    "SPEA2",
+]

@@ -1,0 +1,100 @@
+"""Sampling and selection, on whole arrays."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+
+from pmto.evolution._base import Checked, Ints, option
+from pmto.problems._base import whole_number
+from pmto.problems._spaces import Array
+
+ENTRANTS_A_CANDIDATE = 8
+
+
+class Sampling(ABC):
+    @abstractmethod
+    def __call__(self, count: int, size: int, rng: Generator) -> Array:
+        """Return ``count`` rows of ``size`` variables in the unit cube."""
+
+
+@dataclass(frozen=True)
+class UniformSampling(Sampling):
+    def __call__(self, count: int, size: int, rng: Generator) -> Array:
+        return rng.random((count, size))
+
+
+@dataclass(frozen=True)
+class LatinHypercube(Sampling):
+    """Each variable has one row in each of ``count`` equal intervals."""
+
+    def __call__(self, count: int, size: int, rng: Generator) -> Array:
+        return (rng.random((count, size)).argsort(axis=0) + rng.random((count, size))) / count
+
+
+@dataclass(frozen=True)
+class Tournament(Checked):
+    """The lowest cost among ``size`` rows drawn with replacement wins."""
+
+    size: int = option(2, whole_number)
+
+    def __call__(self, costs: Array, count: int, rng: Generator) -> Ints:
+        entrants = rng.integers(len(costs), size=(self.size, count))
+        return entrants[costs[entrants].argmin(axis=0), np.arange(count)]
+
+
+def tournament_shape(count: int, size: int) -> tuple[int, int]:
+    """Return how many sets of ``size`` entrants to draw for ``count`` candidates, and ``size``.
+
+    Candidates share a set, which leaves each one's odds as they are and makes a tournament of
+    500 as cheap as one of 8.
+    """
+    return -(-count // max(size // ENTRANTS_A_CANDIDATE, 1)), size
+
+
+def nearest_entrant(targets: Array, entrants: Array) -> Ints:
+    """For each target, return the flat position of the nearest entrant of its own set.
+
+    ``entrants`` has shape (sets, size, features), as ``tournament_shape`` gives it.
+    """
+    n_sets, size, n_features = entrants.shape
+    grouped = np.zeros((n_sets * -(-len(targets) // n_sets), n_features))
+    grouped[: len(targets)] = -2 * targets
+    distances = grouped.reshape(n_sets, -1, n_features) @ entrants.swapaxes(1, 2)
+    distances += np.einsum("gsf,gsf->gs", entrants, entrants)[:, None]
+    return (distances.argmin(axis=2) + size * np.arange(n_sets)[:, None]).ravel()[: len(targets)]
+
+
+@dataclass(frozen=True)
+class UCB1:
+    """The bandit of Auer et al. (2002), from each arm's pulls and total reward."""
+
+    def __call__(self, pulls: Array, rewards: Array, rng: Generator) -> int:
+        if not pulls.all():
+            return int(rng.integers(len(pulls)))
+        return int((rewards / pulls + np.sqrt(2 * np.log(pulls.sum()) / pulls)).argmax())
+
+
+def roulette(weights: Array, rng: Generator) -> Ints:
+    """Draw a column for each row, in proportion to its weights."""
+    totals = weights.cumsum(axis=1)
+    return (totals > rng.random((len(totals), 1)) * totals[:, -1:]).argmax(axis=1)
+
+
+def other_than(excluded: list[Ints], high: int, rng: Generator) -> Ints:
+    """Draw from ``range(high)``, avoiding at each position the distinct values of ``excluded``."""
+    drawn = rng.integers(high - len(excluded), size=excluded[0].shape)
+    for taken in np.sort(excluded, axis=0) if len(excluded) > 1 else excluded:
+        drawn += drawn >= taken
+    return drawn
+
+
+def rank_within(groups: np.ndarray) -> Ints:
+    """For each entry, return how many equal ones come before it."""
+    order = groups.argsort(kind="stable")
+    ordered, ranks = groups[order], np.empty(len(groups), dtype=np.intp)
+    ranks[order] = np.arange(len(groups)) - ordered.searchsorted(ordered)
+    return ranks

@@ -1,0 +1,218 @@
+"""What a study is about: the facts that are fixed when it is created."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from numbers import Number
+from typing import Any
+
+import numpy as np
+
+from pmto.problems._base import whole_number
+from pmto.problems._definition import Goal, Known, KnownConstraints, Mask
+from pmto.problems._spaces import Array, Space
+
+MOST_TASKS = 1_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Definition:
+    """``tasks`` is a count, the codes of fixed tasks, or ``None`` to leave them to the method."""
+
+    solution: Space
+    task: Space
+    goal: Goal
+    seed: int = 0
+    tasks: int | Array | None = None
+    known: Known | None = field(default=None, kw_only=True)
+
+    @property
+    def width(self) -> int:
+        return len(self.solution) + len(self.task)
+
+    @property
+    def n_results(self) -> int:
+        return self.goal.width
+
+    @property
+    def goals(self) -> list[Goal]:
+        return [self.goal]
+
+    @property
+    def prices(self) -> Array | None:
+        """What an evaluation of each task takes from the budget, unless that is always 1."""
+        return None
+
+    @cached_property
+    def n_objectives(self) -> int:
+        return max(map(len, self.goals))
+
+    @cached_property
+    def constrained(self) -> bool:
+        return any(goal.limits for goal in self.goals)
+
+    @property
+    def has_tradeoffs(self) -> bool:
+        return self.n_objectives > 1 or self.constrained or self.known is not None
+
+    @property
+    def fences(self) -> list[Callable[[Array], Array]]:
+        """The known constraints as functions of features, at most 0 where they hold."""
+        if (known := self.known) is None:
+            return []
+
+        def excess(rule: int, features: Array) -> Array:
+            x, task = np.split(features, [self.solution.n_features], axis=1)
+            return known.excess(self.solution.from_features(x), self.task.from_features(task), rule)
+
+        return [partial(excess, rule) for rule in range(len(known.rules))]
+
+    def repaired(self, points: Array) -> tuple[Array, Mask]:
+        """Move solutions within the known constraints; mark the rows for which that worked."""
+        if self.known is None:
+            return points, np.ones(len(points), dtype=bool)
+        x, allowed = self.known.repaired(*self.split(points))
+        return np.hstack([x, self.split(points)[1]]), allowed
+
+    def goal_at(self, point: Array) -> Goal:
+        return self.goal
+
+    def scores(self, points: Array, values: Array) -> Array:
+        """Return a column for each objective's cost, and one for the violation.
+
+        Lower is better in each, and a failure is infinite in all.
+        """
+        scores = self._scores(points, values)
+        scores[np.isnan(values[:, 0])] = np.inf
+        return scores
+
+    def _scores(self, points: Array, values: Array) -> Array:
+        scores = np.empty((len(values), len(self.goal) + 1))
+        scores[:, :-1] = values[:, : len(self.goal)] * self.goal.signs
+        scores[:, -1] = self.goal.violation(values)
+        return scores
+
+    def read_task(self, task: Any) -> Array:
+        return self.task.read_one(task)
+
+    def read_point(self, x: Any, task: Any) -> Array:
+        return np.concatenate([self.solution.read_one(x), self.read_task(task)])
+
+    def solution_at(self, point: Array) -> Space:
+        """Return the space of a point, or of a task's codes."""
+        return self.solution
+
+    def shown_task(self, task: Array) -> Any:
+        """Return a task's codes as a trial has them."""
+        return self.task.point(task)
+
+    def rows(self, points: Array) -> tuple[np.ndarray, np.ndarray]:
+        x, task = self.split(points)
+        return self.solution.rows(x), self.task.rows(task)
+
+    def to_genes(self, points: Array) -> Array:
+        return self.solution.to_unit(self.split(points)[0])
+
+    def from_genes(self, genes: Array, tasks: Array) -> Array:
+        """Return points, from solutions in the unit cube and the codes of their tasks."""
+        return np.concatenate([self.solution.from_unit(genes), tasks], axis=1)
+
+    def facts(self) -> dict[str, Any]:
+        """What a study file must agree on to be resumed."""
+        spaces = {"solution space": self.solution, "task space": self.task}
+        known = {"set of known constraints": str(self.known)} if self.known else {}
+        return spaces | {"goal": self.goal} | known
+
+    @property
+    def middle(self) -> Array:
+        """The point at the centre of both spaces."""
+        spaces = (self.solution, self.task)
+        return np.concatenate(
+            [space.from_unit(np.full((1, len(space)), 0.5))[0] for space in spaces]
+        )
+
+    def first_allowed(self) -> Array:
+        """Return the middle, or if the known constraints forbid it, a point that they allow."""
+        if self.known is None:
+            return self.middle
+        points = np.tile(self.middle, (33, 1))
+        unit = np.random.default_rng(0).random((32, len(self.task)))
+        points[1:, len(self.solution) :] = self.task.from_unit(unit)
+        points, allowed = self.repaired(points)
+        if not allowed.any():
+            raise ValueError(f"no point that meets the known constraints ({self.known}) was found")
+        return points[allowed.argmax()]
+
+    def split(self, points: Array) -> tuple[Array, Array]:
+        return points[..., : len(self.solution)], points[..., len(self.solution) :]
+
+    def by_name(self, point: Array) -> dict[str, Any]:
+        """Return one point as ``{"x": {...}, "task": {...}}``."""
+        x, task = self.split(point)
+        return {"x": self.solution.by_name(x), "task": self.task.by_name(task)}
+
+    def features(self, points: Array) -> Array:
+        x, task = self.split(points)
+        return np.hstack([self.solution.to_features(x), self.task.to_features(task)])
+
+    def generator(self, *purpose: int) -> np.random.Generator:
+        """Return the stream for one purpose, so that no generator's state needs saving."""
+        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=purpose))
+
+    def with_tasks(self, tasks: Any) -> Definition:
+        if tasks is None:
+            return self
+        if isinstance(tasks, Number):
+            count = whole_number("tasks", tasks)
+            if count > MOST_TASKS:
+                raise ValueError(f"tasks can be at most {MOST_TASKS:,}, but got {count:,}")
+            return replace(self, tasks=count)
+        codes = self.task.read(tasks)[0]
+        if not len(codes):
+            raise ValueError("tasks is empty; give at least one task, or leave it out")
+        return replace(self, tasks=distinct_rows(codes))
+
+    def with_known(self, given: KnownConstraints | None) -> Definition:
+        """Refuse known constraints that seem to allow nothing, for a listed task or for any."""
+        if (known := Known.declare(given, self.solution, self.task)) is None:
+            return self
+        rng, listed = np.random.default_rng(0), isinstance(self.tasks, np.ndarray)
+        tasks: Any = self.tasks if listed else self.task.from_unit(rng.random((32, len(self.task))))
+        x = self.solution.from_unit(rng.random((len(tasks), len(self.solution))))
+        allowed = known.repaired(x, tasks)[1]
+        if not (allowed.all() if listed else allowed.any()):
+            which = self.task.by_name(tasks[allowed.argmin()]) if listed else "any task"
+            raise ValueError(
+                f"no solution that meets the known constraints ({known}) was found for {which}"
+            )
+        return replace(self, known=known)
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "solution": self.solution.to_json(),
+            "task": self.task.to_json(),
+            **self.goal.to_json(),
+            "known": self.known.to_json() if self.known else [],
+            "seed": self.seed,
+            "tasks": np.asarray(self.tasks).tolist(),
+        }
+
+    @classmethod
+    def from_json(cls, data: Mapping[str, Any]) -> Definition:
+        tasks, rules = data["tasks"], tuple(data.get("known", ()))
+        solution, task = (Space.from_json(data[role], role) for role in ("solution", "task"))
+        return cls(
+            solution,
+            task,
+            Goal.from_json(data),
+            data["seed"],
+            np.array(tasks, dtype=np.float64) if isinstance(tasks, list) else tasks,
+            known=Known(rules, solution, task) if rules else None,
+        )
+
+
+def distinct_rows(rows: Array) -> Array:
+    """Drop repeated rows, and keep the order."""
+    return rows[np.sort(np.unique(rows, axis=0, return_index=True)[1])]

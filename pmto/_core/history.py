@@ -1,0 +1,214 @@
+"""Every trial of a study as arrays, built up from a list of events."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pmto._core.rows import Rows, grown
+from pmto.problems._definition import Outcomes
+from pmto.problems._spaces import Array
+
+Ids = NDArray[np.int64]
+STATUSES = ("pending", "ok", "failed")
+PENDING, OK, FAILED = range(3)
+BLOCK_ROWS = 2**17
+
+
+@dataclass(frozen=True)
+class Event:
+    """New trials (``points``), their results (``outcomes``), or both at once.
+
+    A row of ``points`` is a solution's codes followed by its task's.
+    """
+
+    ids: Ids
+    points: Array | None = None
+    outcomes: Outcomes | None = None
+
+
+@dataclass(frozen=True)
+class Evaluations:
+    """What a method sees: the history at one moment, read only when needed.
+
+    Rows are in the order told, so that they only ever grow. Lower ``costs`` are better, and a
+    failure is NaN. ``queued`` points are planned but not asked for, and count as pending.
+    """
+
+    history: History
+    ids: Ids
+    pending_ids: Ids
+    queued: Array
+    sign: float
+
+    @cached_property
+    def points(self) -> Array:
+        return self.history.points[self.ids]
+
+    @cached_property
+    def values(self) -> Array:
+        return self.history.values[self.ids]
+
+    @cached_property
+    def costs(self) -> Array:
+        return self.values[:, 0] * self.sign
+
+    @cached_property
+    def pending(self) -> Array:
+        return np.vstack([self.history.points[self.pending_ids], self.queued])
+
+    @property
+    def ok(self) -> NDArray[np.bool_]:
+        return np.isfinite(self.costs)
+
+    @property
+    def tried(self) -> Array:
+        return np.vstack([self.points, self.pending])
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def part(self, start: int, stop: int | None = None) -> Evaluations:
+        return replace(self, ids=self.ids[start:stop])
+
+    def without(self, rows: Ids | slice) -> Evaluations:
+        return replace(self, ids=np.delete(self.ids, rows))
+
+    def blocks(self) -> Iterator[Evaluations]:
+        """Yield parts that are small enough to hold in memory."""
+        for start in range(0, len(self), BLOCK_ROWS):
+            yield self.part(start, start + BLOCK_ROWS)
+
+
+class Outputs:
+    """The dicts that the function returned, by trial. A batch's columns stay columns."""
+
+    def __init__(self) -> None:
+        self._single: dict[int, dict[str, Any]] = {}
+        self._batches: list[Outcomes] = []
+        self._places = np.empty((0, 2), dtype=np.int32)
+
+    def __bool__(self) -> bool:
+        return bool(self._single or self._batches)
+
+    def add(self, ids: Ids, outcomes: Outcomes) -> None:
+        self._single.update((int(ids[row]), named) for row, named in outcomes.outputs.items())
+        if outcomes.columns:
+            known = len(self._places)
+            self._places = grown(self._places, ids.max() + 1)
+            self._places[known:] = -1
+            self._places[ids, 0], self._places[ids, 1] = len(self._batches), np.arange(len(ids))
+            self._batches.append(outcomes)
+
+    def get(self, number: int) -> dict[str, Any] | None:
+        if number < len(self._places) and self._places[number, 0] >= 0:
+            return self._batches[self._places[number, 0]].row(self._places[number, 1])
+        return self._single.get(number)
+
+    def drop(self, ids: Ids) -> None:
+        self._places[ids[ids < len(self._places)]] = -1
+        for number in self._single.keys() & ids.tolist():
+            del self._single[number]
+
+
+class History:
+    """With ``prices``, one for each task, the last code of a point says which it pays."""
+
+    def __init__(self, width: int, n_results: int, prices: Array | None = None) -> None:
+        self.size = self.n_told = 0
+        self.reasons: dict[int, str] = {}
+        self.outputs, self.points = Outputs(), Rows(width)
+        self._prices = prices
+        self._per_task = np.zeros(0 if prices is None else len(prices), dtype=np.int64)
+        self._values = np.empty((0, n_results))
+        self._status = np.empty(0, dtype=np.int8)
+        self._told = np.empty(0, dtype=np.int64)
+
+    @property
+    def values(self) -> Array:
+        return self._values[: self.size]
+
+    @property
+    def status(self) -> NDArray[np.int8]:
+        return self._status[: self.size]
+
+    @property
+    def told(self) -> Ids:
+        return self._told[: self.n_told]
+
+    @property
+    def pending(self) -> Ids:
+        return np.flatnonzero(self.status[: 0 if self.size == self.n_told else None] == PENDING)
+
+    @property
+    def n_failed(self) -> int:
+        return len(self.reasons)
+
+    @property
+    def charged(self) -> float:
+        """What all trials take from the budget, pending ones too."""
+        return self.size if self._prices is None else float(self._per_task @ self._prices)
+
+    def affordable(self, points: Array, budget: int) -> int:
+        """Return how many of ``points``, from the first, the budget has room for."""
+        if self._prices is None:
+            return max(min(len(points), budget - self.size), 0)
+        totals = self.charged + self._prices[points[:, -1].astype(np.intp)].cumsum()
+        return int(np.searchsorted(totals, budget * (1 + 1e-13), side="right"))
+
+    def next_ids(self, count: int) -> Ids:
+        return np.arange(self.size, self.size + count)
+
+    def apply(self, event: Event) -> None:
+        ids = event.ids
+        if event.points is not None:
+            size = self.size + len(ids)
+            self._values, self._status, self._told = (
+                grown(array, size) for array in (self._values, self._status, self._told)
+            )
+            self.points.append(event.points)
+            self._values[self.size : size], self._status[self.size : size] = np.nan, PENDING
+            self._charge(event.points, 1)
+            self.size = size
+        if (outcomes := event.outcomes) is not None:
+            self._values[ids], self._status[ids] = outcomes.values, OK
+            if outcomes.reasons:
+                self._status[ids[list(outcomes.reasons)]] = FAILED
+                self.reasons.update((int(ids[row]), text) for row, text in outcomes.reasons.items())
+            self.outputs.add(ids, outcomes)
+            self._told[self.n_told : self.n_told + len(ids)] = ids
+            self.n_told += len(ids)
+
+    def undo(self, event: Event) -> None:
+        """Take back the latest event."""
+        ids = event.ids
+        if event.outcomes is not None:
+            self._values[ids], self._status[ids] = np.nan, PENDING
+            self.outputs.drop(ids)
+            for row in event.outcomes.reasons:
+                del self.reasons[int(ids[row])]
+            self.n_told -= len(ids)
+        if event.points is not None:
+            self.size -= len(ids)
+            self.points.truncate(self.size)
+            self._charge(event.points, -1)
+
+    def _charge(self, points: Array, times: int) -> None:
+        if self._prices is not None:
+            np.add.at(self._per_task, points[:, -1].astype(np.intp), times)
+
+    def evaluations(self, sign: float, queued: Array) -> Evaluations:
+        return Evaluations(self, self.told, self.pending, queued, sign)
+
+
+def best_of_each_task(tasks: Array, costs: Array) -> Ids:
+    """Return the row of each task's lowest cost, in the order that the tasks first worked."""
+    rows = np.flatnonzero(np.isfinite(costs))
+    _, first, group = np.unique(tasks[rows], axis=0, return_index=True, return_inverse=True)
+    order = np.lexsort((costs[rows], first[group]))
+    return rows[order[np.diff(group[order], prepend=-1) != 0]]

@@ -1,0 +1,61 @@
+"""A run's progress, on standard error."""
+
+from __future__ import annotations
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import timedelta
+
+from pmto._core import History
+
+LOG_EVERY_SECONDS = 10
+
+
+def shows_progress(progress: bool | None) -> bool:
+    if progress not in (None, True, False):
+        raise ValueError(f"progress must be True, False or None, but got {progress!r}")
+    return sys.stderr is not None and sys.stderr.isatty() if progress is None else bool(progress)
+
+
+@contextmanager
+def progress_display(wanted: bool, history: History, budget: int) -> Iterator[Callable[[], None]]:
+    """Yield a function that updates a bar, or where there is no terminal, logs a line."""
+    on_terminal = sys.stderr is not None and sys.stderr.isatty()
+    if not wanted:
+        yield lambda: None
+        return
+
+    def spent() -> int:
+        return round(history.charged * history.n_told / max(history.size, 1))
+
+    started, first = time.monotonic(), spent()
+
+    def summary() -> str:
+        done, left = spent() - first, "time left unknown"
+        if done > 0:
+            seconds = (time.monotonic() - started) / done * max(budget - spent(), 0)
+            left = f"{timedelta(seconds=round(seconds))} left"
+        unit = "evaluations" if history.charged == history.size else "of the cost"
+        return f"{spent()}/{budget} {unit}, {history.n_failed} failed, {left}"
+
+    if on_terminal:
+        from rich.console import Console
+        from rich.progress import BarColumn, Progress, SpinnerColumn
+
+        columns = (SpinnerColumn(), BarColumn(30), "{task.description}")
+        with Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as bar:
+            line = bar.add_task(summary(), total=budget, completed=first)
+            yield lambda: bar.update(line, completed=spent(), description=summary())
+        return
+    logged, logged_at = first, started
+
+    def log() -> None:
+        nonlocal logged, logged_at
+        due = time.monotonic() - logged_at > LOG_EVERY_SECONDS
+        if spent() > logged and (due or spent() * 10 // budget > logged * 10 // budget):
+            logged, logged_at = spent(), time.monotonic()
+            print(summary(), file=sys.stderr, flush=True)
+
+    yield log

@@ -1,0 +1,239 @@
+"""A study's changing state, kept equal to its file under threads, processes and Ctrl-C."""
+
+from __future__ import annotations
+
+import _signal
+import io
+import json
+import signal
+import threading
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from pmto._core import Definition, Event, History, pack, unpack
+from pmto._storage.sqlite import RETRY_SECONDS, Session, Store
+from pmto.problems._definition import Outcomes
+from pmto.problems._spaces import Array
+from pmto.surrogates._base.serialise import prefixed, under
+
+LINGER_SECONDS = 0.5
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Points to hand out, and what the method wants back when it plans again.
+
+    A ``lasting`` plan is seen through; any other gives way to a newer one.
+    """
+
+    points: Array
+    state: Mapping[str, Any] = field(default_factory=dict)
+    lasting: bool = False
+
+
+@dataclass(frozen=True)
+class Cursor:
+    n_plans: int = 0
+    taken: int = 0
+
+
+@dataclass
+class Change:
+    """What one transaction does. It shows when the block ends."""
+
+    events: list[Event] = field(default_factory=list)
+    plan: Plan | None = None
+    take: int = 0
+
+
+class interrupt_held:
+    """Lets Ctrl-C take effect only after the block."""
+
+    def __enter__(self) -> None:
+        self._previous: Any = None
+        self._caught: list[int] = []
+        if threading.current_thread() is threading.main_thread():
+            # `signal` wraps these in enum look-ups that take a tenth of a fast run.
+            if callable(previous := _signal.getsignal(signal.SIGINT)):
+                _signal.signal(signal.SIGINT, lambda number, _: self._caught.append(number))
+                self._previous = previous
+
+    def __exit__(self, *_: object) -> None:
+        if self._previous:
+            _signal.signal(signal.SIGINT, self._previous)
+            if self._caught:
+                self._previous(self._caught[0], None)
+
+
+@dataclass
+class _Transaction:
+    """An open write to the file, and the changes that are still only in memory."""
+
+    stack: ExitStack
+    session: Session
+    cursor: Cursor
+    events: list[Event] = field(default_factory=list)
+    timer: threading.Timer | None = None
+
+
+class Journal:
+    """While ``lingering``, changes reach the file together, within ``LINGER_SECONDS``.
+
+    A write to disk takes as long as thousands of cheap evaluations. The file stays locked
+    for writing meanwhile, so that no other process can hand out the same ids.
+    """
+
+    def __init__(self, definition: Definition, store: Store | None) -> None:
+        self.store = store
+        self.history = History(definition.width, definition.n_results, definition.prices)
+        self._no_plan = Plan(np.empty((0, definition.width)))
+        self.plan, self.cursor = self._no_plan, Cursor()
+        self.lingering = self._frozen = False
+        self.lock = threading.RLock()
+        self._n_events = 0
+        self._notes: dict[str, bytes] = {}
+        self._open: _Transaction | None = None
+        self._trouble: Exception | None = None
+
+    @property
+    def queue(self) -> Array:
+        return self.plan.points[self.cursor.taken :]
+
+    @contextmanager
+    def reading(self) -> Iterator[History]:
+        with self.lock:
+            self._raise_trouble()
+            if self.store and not self._open and not self._frozen:
+                with interrupt_held(), self.store.session() as session:
+                    self._catch_up(session)
+            yield self.history
+
+    @contextmanager
+    def frozen(self) -> Iterator[None]:
+        """Let every reading in the block see one moment, while another process goes on."""
+        with self.reading():
+            self._frozen = True
+            try:
+                yield
+            finally:
+                self._frozen = False
+
+    @contextmanager
+    def writing(self) -> Iterator[Change]:
+        """A change that cannot be saved is taken back."""
+        change = Change()
+        with self.lock, interrupt_held():
+            self._raise_trouble()
+            if self.store and not self._open:
+                self._begin(self.store)
+            try:
+                yield change
+                cursor = Cursor(self.cursor.n_plans + 1) if change.plan else self.cursor
+                self.cursor = Cursor(cursor.n_plans, cursor.taken + change.take)
+                self.plan = change.plan or self.plan
+                for event in change.events:
+                    self.history.apply(event)
+                    if self._open:
+                        self._open.events.append(event)
+            finally:
+                if self._open and not self.lingering:
+                    self._commit(self._open)
+                elif self._open and not self._open.timer:
+                    self._open.timer = threading.Timer(LINGER_SECONDS, self._due, [self._open])
+                    self._open.timer.start()
+
+    def add(self, change: Change, points: Array, outcomes: Outcomes) -> None:
+        """Record outside results, and drop a plan that was made without them."""
+        change.events.append(Event(self.history.next_ids(len(points)), points, outcomes))
+        change.take = 0 if self.plan.lasting else len(self.queue)
+
+    def keep(self, name: str, data: bytes) -> None:
+        """Save a note that is no part of the trials."""
+        with self.lock:
+            self.settle()
+            self._notes[name] = data
+            if self.store:
+                with self.store.session(write=True) as session:
+                    session.put(name, data)
+
+    def kept(self, name: str) -> bytes | None:
+        with self.lock:
+            if self.store and not self._open:
+                with self.store.session() as session:
+                    return session.get(name)
+            return self._open.session.get(name) if self._open else self._notes.get(name)
+
+    def settle(self) -> None:
+        """Stop lingering, and save what waits."""
+        with self.lock, interrupt_held():
+            self.lingering = False
+            self._raise_trouble()
+            if self._open:
+                self._commit(self._open)
+
+    def _raise_trouble(self) -> None:
+        if trouble := self._trouble:
+            self._trouble = None
+            raise trouble
+
+    def _begin(self, store: Store) -> None:
+        with ExitStack() as stack:
+            session = stack.enter_context(store.session(write=True))
+            self._catch_up(session)
+            self._open = _Transaction(stack.pop_all(), session, self.cursor)
+
+    def _due(self, transaction: _Transaction) -> None:
+        with self.lock:
+            if self._open is transaction:
+                try:
+                    self._commit(transaction)
+                except Exception as error:
+                    self._trouble = error
+                time.sleep(3 * RETRY_SECONDS)  # Another process may be waiting for its turn.
+
+    def _commit(self, transaction: _Transaction) -> None:
+        self._open, session, rows = None, transaction.session, _merged(transaction.events)
+        if transaction.timer:
+            transaction.timer.cancel()
+        try:
+            with transaction.stack:
+                for event in rows:
+                    session.append(event)
+                if self.cursor.n_plans != transaction.cursor.n_plans:
+                    arrays = {"points": self.plan.points, "lasting": self.plan.lasting}
+                    session.put("plan", pack(arrays | prefixed("state", self.plan.state)))
+                if self.cursor != transaction.cursor:
+                    session.put("cursor", json.dumps(asdict(self.cursor)).encode())
+        except BaseException:
+            for event in reversed(transaction.events):
+                self.history.undo(event)
+            self.plan, self.cursor = self._no_plan, Cursor()  # The file's are read again.
+            raise
+        self._n_events += len(rows)
+
+    def _catch_up(self, session: Session) -> None:
+        for event in session.events_after(self._n_events):
+            self.history.apply(event)
+            self._n_events += 1
+        cursor = Cursor(**json.loads(session.get("cursor") or "{}"))
+        if cursor.n_plans != self.cursor.n_plans:
+            arrays = unpack(io.BytesIO(session.get("plan") or b""))
+            self.plan = Plan(arrays["points"], under("state", arrays), bool(arrays["lasting"]))
+        self.cursor = cursor
+
+
+def _merged(events: list[Event]) -> list[Event]:
+    """Join trials with their results where these follow at once."""
+    merged: list[Event] = []
+    for event in events:
+        last = merged[-1] if merged else event
+        if last.outcomes is None and event.points is None and np.array_equal(last.ids, event.ids):
+            merged[-1] = replace(last, outcomes=event.outcomes)
+        else:
+            merged.append(event)
+    return merged

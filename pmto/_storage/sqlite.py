@@ -1,0 +1,192 @@
+"""The study file: an SQLite database of events, described in docs/formats.md."""
+
+from __future__ import annotations
+
+import json
+import os
+import sqlite3
+import time
+import zlib
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pmto._core import Event, PathLike, StorageError, is_database
+from pmto.problems._definition import Outcomes
+
+APPLICATION_ID = 0x504D544F  # "PMTO"
+FORMAT_VERSION = 2
+LOCK_WAIT_SECONDS, RETRY_SECONDS = 120, 0.001
+SMALL_PAGES, LARGE_PAGES = 2**12, 2**15  # Large pages write big batches twice as fast.
+SCHEMA = (
+    f"PRAGMA application_id = {APPLICATION_ID}",
+    f"PRAGMA user_version = {FORMAT_VERSION}",
+    "CREATE TABLE slots (name TEXT PRIMARY KEY, data BLOB NOT NULL, checksum INTEGER NOT NULL)",
+    "CREATE TABLE events (number INTEGER PRIMARY KEY, ids BLOB NOT NULL, points BLOB,"
+    " results BLOB, notes TEXT, checksum INTEGER NOT NULL)",
+)
+
+
+def _checksum(*parts: Any) -> int:
+    total = 0
+    for part in parts:
+        total = zlib.crc32(part.encode() if isinstance(part, str) else part or b"", total)
+    return total
+
+
+def _blob(array: np.ndarray, kind: str) -> memoryview:
+    return np.ascontiguousarray(array, kind).data.cast("B")
+
+
+class Session:
+    """One transaction."""
+
+    def __init__(self, connection: sqlite3.Connection) -> None:
+        self.run = connection.execute
+
+    def pragma(self, name: str) -> int:
+        return self.run(f"PRAGMA {name}").fetchone()[0]
+
+    def get(self, name: str) -> bytes | None:
+        row = self.run("SELECT data, checksum FROM slots WHERE name = ?", (name,)).fetchone()
+        if row and _checksum(row[0]) != row[1]:
+            raise sqlite3.DatabaseError(f"its {name} fails its checksum")
+        return row[0] if row else None
+
+    def put(self, name: str, data: bytes) -> None:
+        self.run("INSERT OR REPLACE INTO slots VALUES (?, ?, ?)", (name, data, _checksum(data)))
+
+    def append(self, event: Event) -> None:
+        points = results = notes = None
+        if event.points is not None:
+            points = _blob(event.points, "<f8")
+        if (outcomes := event.outcomes) is not None:
+            results = _blob(outcomes.values, "<f8")
+            columns = {name: column.tolist() for name, column in outcomes.columns.items()}
+            kinds = {"reasons": outcomes.reasons, "outputs": outcomes.outputs, "columns": columns}
+            if filled := {kind: entries for kind, entries in kinds.items() if entries}:
+                notes = json.dumps(filled)
+            if columns:  # A file of format 1 cannot hold them.
+                self.run(f"PRAGMA user_version = {FORMAT_VERSION}")
+        row = (_blob(event.ids, "<i8"), points, results, notes)
+        self.run("INSERT INTO events VALUES (NULL, ?, ?, ?, ?, ?)", (*row, _checksum(*row)))
+
+    def events_after(self, count: int) -> Iterator[Event]:
+        rows = self.run("SELECT * FROM events WHERE number > ? ORDER BY number", (count,))
+        for expected, (number, *row, checksum) in enumerate(rows, start=count + 1):
+            if number != expected or _checksum(*row) != checksum:
+                raise sqlite3.DatabaseError(f"event {expected} fails its checksum")
+            yield _decode(*row)
+
+
+def _decode(ids: bytes, points: bytes | None, results: bytes | None, notes: str | None) -> Event:
+    numbers = np.frombuffer(ids, "<i8")
+
+    def table(blob: bytes) -> Any:
+        return np.frombuffer(blob, "<f8").reshape(len(numbers), -1)
+
+    kinds = json.loads(notes or "{}")
+    columns = {name: np.array(column) for name, column in kinds.pop("columns", {}).items()}
+    by_row = {
+        kind: {int(row): note for row, note in entries.items()} for kind, entries in kinds.items()
+    }
+    outcomes = Outcomes(table(results), **by_row, columns=columns) if results else None
+    return Event(numbers, table(points) if points else None, outcomes)
+
+
+def _begin_writing(connection: sqlite3.Connection) -> None:
+    """SQLite's own waiting tries too rarely to hit the gaps that a fast run leaves."""
+    connection.execute("PRAGMA busy_timeout = 0")
+    deadline = time.monotonic() + LOCK_WAIT_SECONDS
+    while not connection.in_transaction:
+        try:
+            connection.execute("BEGIN IMMEDIATE")
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorcode & 0xFF != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
+                raise
+            time.sleep(RETRY_SECONDS)
+    connection.execute(f"PRAGMA busy_timeout = {1000 * LOCK_WAIT_SECONDS}")
+
+
+class Store:
+    """Holds no connection between transactions, so any thread or process may use the file.
+
+    The journal is SQLite's default one: a write-ahead log needs shared memory, which
+    network file systems and read-only folders lack.
+    """
+
+    def __init__(self, path: PathLike) -> None:
+        self.name = os.fspath(path)
+        self.path = Path(path).expanduser().resolve()
+        if self.path.is_dir():
+            raise ValueError(f"{self.name} is a folder, not a study file")
+
+    def holds_study(self) -> bool:
+        """Return False for a missing or empty file, and refuse a foreign or newer one."""
+        if not self.path.exists() or self.path.stat().st_size == 0:
+            return False
+        with self.session() as session:
+            identity, version = session.pragma("application_id"), session.pragma("user_version")
+            if session.pragma("page_count") == 0 and self.path.stat().st_size == 0:
+                return False  # A creation that was cut short has just been rolled back.
+        if identity != APPLICATION_ID:
+            raise ValueError(f"{self.name} is not a pmto study file")
+        if version > FORMAT_VERSION:
+            raise ValueError(
+                f"{self.name} has study format {version}, and this pmto reads up to "
+                f"{FORMAT_VERSION}. Upgrade pmto."
+            )
+        return True
+
+    def create(self, definition: bytes, *, large: bool) -> None:
+        """Start the file, unless another process has just done so."""
+        try:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise StorageError(f"cannot create {self.name}: {error.strerror}") from error
+        pages = LARGE_PAGES if large else SMALL_PAGES
+        with self.session(write=True, mode="rwc", page_bytes=pages) as session:
+            if session.pragma("application_id") != APPLICATION_ID:
+                for statement in SCHEMA:
+                    session.run(statement)
+                session.put("definition", definition)
+
+    @contextmanager
+    def session(
+        self, *, write: bool = False, mode: str = "rw", page_bytes: int = SMALL_PAGES
+    ) -> Iterator[Session]:
+        """All that is written in the block is on disk when it ends, or none of it."""
+        address = f"{self.path.as_uri()}?mode={mode}"
+        try:
+            connection = sqlite3.connect(
+                address, LOCK_WAIT_SECONDS, isolation_level=None, uri=True, check_same_thread=False
+            )
+            with closing(connection):
+                connection.execute("PRAGMA synchronous = FULL")
+                if mode == "rwc":
+                    connection.execute(f"PRAGMA page_size = {page_bytes}")
+                _begin_writing(connection) if write else connection.execute("BEGIN")
+                yield Session(connection)
+                connection.execute("COMMIT")
+        except (sqlite3.DatabaseError, UnicodeDecodeError) as error:
+            raise self._explain(error, write) from error
+
+    def _explain(self, error: Exception, write: bool) -> Exception:
+        code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & 0xFF
+        causes = {
+            sqlite3.SQLITE_FULL: "the disk is full",
+            sqlite3.SQLITE_IOERR: "the disk is full, over its quota or failing",
+            sqlite3.SQLITE_READONLY: "the file or its folder is read-only",
+            sqlite3.SQLITE_CANTOPEN: "the file is gone, or its folder is read-only or full",
+            sqlite3.SQLITE_BUSY: f"another process has locked it for {LOCK_WAIT_SECONDS} s",
+        }
+        if code in causes:
+            return StorageError(
+                f"cannot {'write' if write else 'read'} {self.name}: {causes[code]}"
+            )
+        if not is_database(self.path):
+            return ValueError(f"{self.name} is not a pmto study file")
+        return ValueError(f"the study file {self.name} is damaged: {error}")

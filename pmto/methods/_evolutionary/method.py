@@ -1,0 +1,114 @@
+"""Any evolutionary solver as a method."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pmto._core import Definition, TaskSet
+from pmto._storage import Plan
+from pmto.evolution._base import ASSUMED_BUDGET, Search, Solver
+from pmto.evolution._operators import rehearse, to_plain
+from pmto.methods._base import Method, Stream, StudySnapshot
+from pmto.methods._designs import fixed_tasks
+from pmto.problems._spaces import Array
+from pmto.surrogates._policies.elites import EliteAnswers
+
+MOST_EVALUATIONS = 200_000_000
+
+
+@dataclass(frozen=True)
+class Evolutionary(Method):
+    solver: Solver
+
+    plans_cheaply = True
+    most_rows = MOST_EVALUATIONS
+
+    @property
+    def name(self) -> str:  # type: ignore[override]
+        return getattr(self.solver, "name", type(self.solver).__name__)
+
+    @property
+    def in_generations(self) -> bool:  # type: ignore[override]
+        return self.solver.in_generations
+
+    def saved_options(self) -> tuple[dict[str, Any], list[str]]:
+        plain, unsaved = {}, []
+        for name, value in vars(self.solver).items():
+            try:
+                plain[name] = to_plain(value)
+            except TypeError:
+                unsaved.append(name)
+        return plain, unsaved
+
+    def check(self, definition: Definition, n_rows: int | None) -> None:
+        if not self.solver._multi_objective:
+            self._check_goal(definition)
+        if (n_rows or 0) > MOST_EVALUATIONS:
+            raise ValueError(
+                f"{self.name} handles at most {MOST_EVALUATIONS:,} evaluations, not {n_rows:,}"
+            )
+
+    def check_new(self, definition: Definition, budget: int | None) -> None:
+        search = self.search(definition, budget, self.task_list(definition, budget))
+        try:
+            self.solver._check(search)
+        except ValueError as error:
+            if (prices := definition.prices) is None or "budget" not in str(error):
+                raise
+            raise ValueError(
+                f"{error}. The budget of {budget:,} counts cost, and an evaluation costs "
+                f"{prices.mean():,.6g} on average"
+            ) from None
+        for name, option in vars(self.solver).items():
+            rehearse(name, option, search.n_genes)
+
+    def task_list(self, definition: Definition, budget: int | None) -> Array | None:
+        solver = self.solver
+        count = None if solver._draws_tasks else solver._default_tasks(budget or ASSUMED_BUDGET)
+        return fixed_tasks(definition, count)
+
+    def search(self, definition: Definition, budget: int | None, tasks: Array | None) -> Search:
+        unlike, count = isinstance(definition, TaskSet), 1 if tasks is None else len(tasks)
+        sizes = [len(definition.solution)] * count
+        if isinstance(definition, TaskSet):
+            sizes = [len(member.solution) for member in definition.members]
+        if budget and (prices := definition.prices) is not None:
+            budget = max(int(budget / prices.mean()), 1)
+        return Search(
+            np.array(sizes),
+            np.resize([len(goal) for goal in definition.goals], count),
+            definition.constrained,
+            None if unlike or tasks is None else definition.task.to_features(tasks),
+            0 if unlike else len(definition.task),
+            budget,
+            definition.seed,
+            definition.generator(Stream.DESIGN),
+        )
+
+    def plan(self, request: StudySnapshot, count: int, task: Array | None) -> Plan:
+        from pmto.methods._evolutionary.solver_run import SolverRun
+
+        return SolverRun.of(self, request).plan(request, count, task)
+
+    def fit(self, request: StudySnapshot) -> EliteAnswers:
+        from pmto.methods._evolutionary.elite_model import elite_answers
+
+        return elite_answers(request, self.solver)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Absent(Solver):
+    """Stands in for a user's own solver when its study is opened without it."""
+
+    _multi_objective = True
+
+    def propose(self, *_: Any, **__: Any) -> Any:
+        raise ValueError(
+            f"this study ran with your own solver {self.name!r}, which a file cannot hold. "
+            "To go on, pass it as method= with the path."
+        )
+
+    absorb = propose

@@ -1,0 +1,99 @@
+"""The methods of robust design. A study's solution is the design, and its task the disturbance."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Any, NoReturn
+
+from pmto._core import Definition
+from pmto._storage import Plan
+from pmto.methods._base import Method, StudySnapshot
+from pmto.problems._base import share, whole_number
+from pmto.problems._spaces import Array
+
+
+@dataclass(frozen=True, kw_only=True)
+class RobustMethod(Method):
+    most_rows = 5000
+
+    def _check_goal(self, definition: Definition) -> None:
+        if definition.has_tradeoffs or definition.tasks is not None:
+            raise ValueError(f"{self.name} takes one objective, and neither constraints nor tasks=")
+
+    @abstractmethod
+    def _run(self, request: StudySnapshot) -> Any: ...
+
+    def plan(self, request: StudySnapshot, count: int, task: Array | None) -> Plan:
+        from pmto.surrogates._gp.torch_utils import one_thread
+
+        if task is not None:
+            raise ValueError(f"{self.name} chooses the disturbances itself, so ask takes no task")
+        with one_thread():
+            return self._run(request).plan(count)
+
+    def verdict(self, request: StudySnapshot) -> tuple[Array, float]:
+        """Return the best design with its worst disturbance, as a point, and the cost there."""
+        from pmto.surrogates._gp.torch_utils import one_thread
+
+        with one_thread():
+            return self._run(request).verdict()
+
+    def fit(self, request: StudySnapshot) -> NoReturn:
+        raise ValueError(
+            "a study of robust design has one answer and no task model. "
+            "It is in robust_design(), and in `pmto query` with no task"
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Minimax(RobustMethod):
+    """One surrogate over both spaces; trials go to promising designs at their likely worst."""
+
+    name = "minimax"
+    _summary = "Robust design: the default, which spends its budget near the promising designs"
+
+    def _run(self, request: StudySnapshot) -> Any:
+        from pmto.methods._minimax.step import MinimaxRun
+
+        return MinimaxRun(request)
+
+
+@dataclass(frozen=True, kw_only=True)
+class MinimaxPMTO(RobustMethod):
+    """``pmto`` learns each design's worst disturbance. The last ``final_share`` of the budget
+    then searches the designs, each at the disturbance that the task model gives it.
+    """
+
+    name = "minimax-pmto"
+    _summary = "Robust design as in the PMTO paper: a task model of the worst disturbance"
+
+    final_share: float = 0.1
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "final_share", share("final_share", self.final_share))
+
+    def _run(self, request: StudySnapshot) -> Any:
+        from pmto.methods._minimax.papers import TwoStageRun
+
+        return TwoStageRun(request, self.final_share)
+
+
+@dataclass(frozen=True, kw_only=True)
+class MinimaxSAEA(RobustMethod):
+    """The PMTO paper's baseline (after Zhou and Zhang, 2010): a GP from a design to its worst
+    value so far. The design with the best mean gets ``samples`` random disturbances.
+    """
+
+    name = "minimax-saea"
+    _summary = "Robust design by Minimax SAEA, the PMTO paper's baseline"
+
+    samples: int = 40
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "samples", whole_number("samples", self.samples))
+
+    def _run(self, request: StudySnapshot) -> Any:
+        from pmto.methods._minimax.papers import SaeaRun
+
+        return SaeaRun(request, self.samples)

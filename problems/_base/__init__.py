@@ -1,0 +1,7 @@
+"""TODO"""
+
+from pmto.problems._base.checks import one_of, positive_number, share, switch, whole_number
+from pmto.problems._base.extras import require
+from pmto.problems._base.names import suggest
+
+__all__ = ["one_of", "positive_number", "require", "share", "suggest", "switch", "whole_number"]

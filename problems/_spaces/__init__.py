@@ -1,0 +1,17 @@
+"""TODO"""
+
+from pmto.problems._spaces.parameters import Array, Choice, Integer, Parameter, Real, as_float
+from pmto.problems._spaces.space import Space, SpaceLike, into_box, is_frame
+
+__all__ = [
+    "Array",
+    "Choice",
+    "Integer",
+    "Parameter",
+    "Real",
+    "Space",
+    "SpaceLike",
+    "as_float",
+    "into_box",
+    "is_frame",
+]

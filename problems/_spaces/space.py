@@ -1,0 +1,326 @@
+"""A space of parameters, and its conversions.
+
+A point has four forms. *Values* are what users see. *Codes* are one exact float
+per parameter. *Unit* coordinates map each code to [0, 1], for designs and
+evolution. *Features* are unit coordinates with each choice one-hot, for GPs.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pmto.problems._base import suggest
+from pmto.problems._spaces.parameters import Array, Choice, Integer, Parameter, Real
+
+SpaceLike = Mapping[str, Any] | Sequence[Any]
+_KINDS: dict[str, type[Parameter]] = {"real": Real, "integer": Integer, "choice": Choice}
+
+
+def is_frame(data: object) -> bool:
+    """Recognise a data frame without importing its library."""
+    return hasattr(data, "columns") and hasattr(data, "__getitem__")
+
+
+def _is_sequence(data: object) -> bool:
+    if isinstance(data, str | bytes):
+        return False
+    return isinstance(data, Sequence) or getattr(data, "ndim", 0) > 0
+
+
+def into_box(unit: Array, low: Array, high: Array) -> Array:
+    """Map unit coordinates so that 0 and 1 hit the bounds exactly, and nothing passes them."""
+    codes = unit * (high - low)
+    codes += low
+    np.minimum(np.maximum(codes, low, out=codes), high, out=codes)
+    np.copyto(codes, high, where=unit >= 1)
+    return codes
+
+
+def _as_parameter(declared: Any) -> Parameter:
+    if isinstance(declared, Real | Integer | Choice):
+        return declared
+    if _is_sequence(declared) and len(declared) == 2 and not isinstance(declared[0], str):
+        return Real(declared[0], declared[1])
+    raise ValueError(
+        f"expected (low, high), pmto.Real, pmto.Integer or pmto.Choice([...]), but got {declared!r}"
+    )
+
+
+@dataclass(frozen=True)
+class Space:
+    """The parameters of solutions or of tasks, in their declared order."""
+
+    role: str
+    names: tuple[str, ...]
+    parameters: tuple[Parameter, ...]
+    named: bool
+
+    @classmethod
+    def declare(cls, declared: SpaceLike | Space, role: str) -> Space:
+        """Build the ``"solution"`` or ``"task"`` space from a user's dict or list."""
+        if isinstance(declared, Space):
+            return cls(role, declared.names, declared.parameters, declared.named)
+        if isinstance(declared, Mapping):
+            entries = dict(declared)
+        elif _is_sequence(declared):
+            prefix = "x" if role == "solution" else "task"
+            entries = {f"{prefix}{index}": entry for index, entry in enumerate(declared)}
+        else:
+            raise ValueError(
+                f"{role} must be a dict such as {{'gain': (0, 1)}} or a list such as "
+                f"[(0, 1)], but got {declared!r}"
+            )
+        if not entries:
+            raise ValueError(f"{role} needs at least one parameter")
+        parameters = []
+        for name, entry in entries.items():
+            if not isinstance(name, str) or not name.strip():
+                raise ValueError(f"{role} names must be non-empty text, but got {name!r}")
+            try:
+                parameters.append(_as_parameter(entry))
+            except ValueError as error:
+                raise ValueError(f"{role} {name!r}: {error}") from None
+        return cls(role, tuple(entries), tuple(parameters), isinstance(declared, Mapping))
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def __getitem__(self, name: str) -> Parameter:
+        return dict(self.items())[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.names)
+
+    def items(self) -> Iterator[tuple[str, Parameter]]:
+        return zip(self.names, self.parameters, strict=True)
+
+    def __str__(self) -> str:
+        return "; ".join(f"{name}: {parameter._describe()}" for name, parameter in self.items())
+
+    def to_json(self) -> dict[str, Any]:
+        kinds = {kind: name for name, kind in _KINDS.items()}
+        entries = [{"name": name, "type": kinds[type(p)], **asdict(p)} for name, p in self.items()]
+        return {"named": self.named, "parameters": entries}
+
+    @classmethod
+    def from_json(cls, data: Mapping[str, Any], role: str) -> Space:
+        entries = [dict(entry) for entry in data["parameters"]]
+        names = tuple(entry.pop("name") for entry in entries)
+        parameters = tuple(_KINDS[entry.pop("type")](**entry) for entry in entries)
+        return cls(role, names, parameters, bool(data["named"]))
+
+    # Values and codes
+
+    def read(self, data: Any, *, bounded: bool = True) -> tuple[Array, str]:
+        """Return codes (n, parameters) for one point or many, and the form they came in.
+
+        The forms are ``dict``, ``dicts``, ``columns``, ``frame``, ``row`` and ``rows``.
+        """
+        columns, form = self._columns_of(data)
+        lengths = {len(column) for column in columns}
+        if len(lengths) > 1:
+            raise ValueError(f"the {self.role} columns differ in length: {sorted(lengths)}")
+        codes = np.column_stack([self._encode(j, column) for j, column in enumerate(columns)])
+        if bounded and (beyond := self.beyond(codes)).any():
+            row, j = np.argwhere(beyond)[0]
+            raise ValueError(
+                f"{self.role} {self.names[j]!r} is {codes[row, j]:.17g}, "
+                f"outside its range, {self.parameters[j]._describe()}"
+            )
+        return codes + 0.0, form
+
+    def read_one(self, data: Any) -> Array:
+        codes, _ = self.read(data)
+        if len(codes) != 1:
+            raise ValueError(f"expected one {self.role}, but got {len(codes)}")
+        return codes[0]
+
+    def _columns_of(self, data: Any) -> tuple[list[Any], str]:
+        if is_frame(data):
+            if not self.named and not set(self.names) <= set(data.columns):
+                return self._columns_of(np.asarray(data))[0], "frame"
+            self._check_names(list(data.columns), allow_others=True)
+            return [np.asarray(data[name]) for name in self.names], "frame"
+        if hasattr(data, "keys"):
+            self._check_names(list(data.keys()))
+            entries = [data[name] for name in self.names]
+            counts = [len(entry) for entry in entries if _is_sequence(entry)]
+            if not counts:
+                return [[entry] for entry in entries], "dict"
+            return [e if _is_sequence(e) else [e] * counts[0] for e in entries], "columns"
+        if isinstance(data, Sequence) and all(isinstance(row, Mapping) for row in data):
+            if len(data) or self.named:
+                for row in data:
+                    self._check_names(list(row))
+                return [[row[name] for row in data] for name in self.names], "dicts"
+        table = data if isinstance(data, np.ndarray) else np.array(data, dtype=object)
+        if table.ndim == 2 and table.shape[1] == len(self):
+            return list(table.T), "rows"
+        if table.ndim <= 1 and table.size == len(self):
+            return list(table.reshape(-1, 1)), "row"
+        if table.ndim == 1 and (len(self) == 1 or table.size == 0):
+            return [table] * len(self), "rows"
+        raise ValueError(
+            f"{self.role} needs one column for each of {list(self.names)}, "
+            f"but has shape {table.shape}"
+        )
+
+    def _check_names(self, given: list[Any], *, allow_others: bool = False) -> None:
+        missing = [name for name in self.names if name not in given]
+        unknown = [name for name in given if name not in self.names]
+        if unknown and not allow_others:
+            raise ValueError(
+                f"{unknown[0]!r} is not a {self.role} parameter. {suggest(unknown[0], self.names)}"
+            )
+        if missing:
+            raise ValueError(f"the {self.role} lacks a value for {', '.join(map(repr, missing))}")
+
+    def _encode(self, j: int, column: Any) -> Array:
+        parameter = self.parameters[j]
+        numeric = isinstance(column, np.ndarray) and column.dtype.kind in "fiu"
+        if numeric and column.ndim == 1 and isinstance(parameter, Real):
+            if np.isfinite(column).all():
+                return np.asarray(column, dtype=np.float64)
+        codes = np.empty(len(column))
+        for row, value in enumerate(column):
+            try:
+                codes[row] = parameter._code(value)
+            except ValueError as error:
+                where = f" in row {row}" if len(column) > 1 else ""
+                raise ValueError(f"{self.role} {self.names[j]!r}{where}: {error}") from None
+        return codes
+
+    @cached_property
+    def code_bounds(self) -> Array:
+        """Lowest and highest legal codes, shape (2, parameters)."""
+        return self.from_unit(np.repeat([[0.0], [1.0]], len(self), axis=1))
+
+    def beyond(self, codes: Array) -> NDArray[np.bool_]:
+        low, high = self.code_bounds
+        return (codes < low) | (codes > high)
+
+    def by_name(self, codes: Array) -> dict[str, Any]:
+        """Return one point as a dict of plain Python values."""
+        return {name: p._value(code) for (name, p), code in zip(self.items(), codes, strict=True)}
+
+    def columns(self, codes: Array) -> dict[str, NDArray[Any]]:
+        return {name: p._values(codes[:, j]) for j, (name, p) in enumerate(self.items())}
+
+    def rows(self, codes: Array) -> NDArray[Any]:
+        """Return values as a table: of objects if a choice is not numeric."""
+        if self._all_real:
+            return np.array(codes, order="C")
+        columns = list(self.columns(codes).values())
+        if any(column.dtype.kind in "Ob" for column in columns):
+            columns = [column.astype(object) for column in columns]
+        return np.column_stack(columns)
+
+    def point(self, codes: Array) -> Any:
+        """Return one point as a plain function receives it."""
+        return self.by_name(codes) if self.named else self.rows(codes[None])[0]
+
+    def batch(self, codes: Array) -> Any:
+        """Return many points as a vectorised function receives them."""
+        return self.columns(codes) if self.named else self.rows(codes)
+
+    # Unit coordinates and features
+
+    @cached_property
+    def _all_real(self) -> bool:
+        return all(isinstance(parameter, Real) for parameter in self.parameters)
+
+    @cached_property
+    def box(self) -> Array | None:
+        """The rows of lows and highs, if every parameter is real and on a linear scale."""
+        linear = [(p.low, p.high) for p in self.parameters if isinstance(p, Real) and not p.log]
+        return np.array(linear).T.copy() if len(linear) == len(self) else None
+
+    def to_unit(self, codes: Array) -> Array:
+        if (box := self.box) is not None:
+            return (codes - box[0]) / (box[1] - box[0])
+        return np.column_stack([p._to_unit(codes[:, j]) for j, p in enumerate(self.parameters)])
+
+    def from_unit(self, unit: Array) -> Array:
+        if (box := self.box) is not None:
+            return into_box(unit, *box)
+        return np.column_stack([p._from_unit(unit[:, j]) for j, p in enumerate(self.parameters)])
+
+    @cached_property
+    def _blocks(self) -> list[slice]:
+        """Each parameter's feature columns: the ordered ones first, then the choices."""
+        blocks, ordered, hot = [], 0, self.n_ordered
+        for parameter in self.parameters:
+            if isinstance(parameter, Choice):
+                blocks.append(slice(hot, hot := hot + len(parameter.options)))
+            else:
+                blocks.append(slice(ordered, ordered := ordered + 1))
+        return blocks
+
+    @cached_property
+    def n_ordered(self) -> int:
+        return sum(not isinstance(parameter, Choice) for parameter in self.parameters)
+
+    @property
+    def n_features(self) -> int:
+        return max(block.stop for block in self._blocks)
+
+    @cached_property
+    def real_features(self) -> NDArray[np.bool_]:
+        """Which of the ordered features belong to real parameters."""
+        ordered = [p for p in self.parameters if not isinstance(p, Choice)]
+        return np.array([isinstance(parameter, Real) for parameter in ordered], dtype=bool)
+
+    @property
+    def n_points(self) -> float:
+        """How many points the space holds; infinite with any real parameter."""
+        low, high = self.code_bounds
+        return math.inf if self.real_features.any() else math.prod((high - low + 1).tolist())
+
+    def to_features(self, codes: Array) -> Array:
+        features = np.empty((len(codes), self.n_features))
+        for column, parameter, block in zip(codes.T, self.parameters, self._blocks, strict=True):
+            if isinstance(parameter, Choice):
+                features[:, block] = column[:, None] == np.arange(len(parameter.options))
+            else:
+                features[:, block.start] = parameter._to_unit(column)
+        return features
+
+    def from_features(self, features: Array) -> Array:
+        """Return the codes of the nearest legal points."""
+        columns = [
+            features[:, block].argmax(axis=1).astype(np.float64)
+            if isinstance(parameter, Choice)
+            else parameter._from_unit(features[:, block.start])
+            for parameter, block in zip(self.parameters, self._blocks, strict=True)
+        ]
+        return np.column_stack(columns)
+
+    def snap(self, features: Array) -> Array:
+        """Return the features of the nearest legal points."""
+        return self.to_features(self.from_features(features))
+
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        """Return the features of uniformly drawn points."""
+        return self.to_features(self.from_unit(rng.random((count, len(self)))))
+
+    def neighbours(self, features: Array) -> Iterator[Array]:
+        """Yield the points with one integer a step away, or one choice changed."""
+        codes = self.from_features(features)
+        for j, parameter in enumerate(self.parameters):
+            others: list[Any] = []
+            if isinstance(parameter, Integer):
+                others = [codes[:, j] - 1, codes[:, j] + 1]
+            elif isinstance(parameter, Choice):
+                count = len(parameter.options)
+                others = [(codes[:, j] + step) % count for step in range(1, count)]
+            for other in others:
+                moved = codes.copy()
+                moved[:, j] = np.clip(other, *self.code_bounds[:, j])
+                yield self.to_features(moved)

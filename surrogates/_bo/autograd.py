@@ -1,0 +1,39 @@
+"""Objectives written in torch, for the search that works on NumPy arrays."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+
+import torch
+from torch import Tensor
+
+from pmto.surrogates._gp.torch_utils import array, tensor, with_gradient
+from pmto.surrogates._optim.bfgs import Slope
+from pmto.surrogates._optim.multistart import Objective
+from pmto.surrogates._predict.warp import Array, Rows
+
+SCORED_ROWS = 512
+
+
+class TorchObjective(Objective):
+    """An objective whose gradient comes from autograd."""
+
+    device = "cpu"
+
+    @abstractmethod
+    def forward(self, inputs: Tensor) -> Tensor: ...
+
+    def values(self, inputs: Array) -> Array:
+        with torch.no_grad():
+            parts = tensor(inputs, self.device).split(SCORED_ROWS)
+            return array(torch.cat([self.forward(part) for part in parts]))
+
+    def along(self, context: Array) -> Slope:
+        fixed = tensor(context, self.device)
+
+        def slope(x: Array, rows: Rows) -> tuple[Array, Array]:
+            return with_gradient(
+                lambda at: self.forward(torch.cat([at, fixed[rows]], 1)), x, self.device
+            )
+
+        return slope

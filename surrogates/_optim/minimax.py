@@ -1,0 +1,87 @@
+"""The design whose worst case on a surrogate is best. Rows are (design, disturbance) features."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pmto.surrogates._base.domain import Domain, Score, paired, scored
+from pmto.surrogates._optim.lagrangian import Differenced
+from pmto.surrogates._optim.multistart import Seeker
+from pmto.surrogates._predict.warp import Array
+
+WORST_STARTS, WORST_STEPS, DESIGN_STEPS = 3, 6, 10
+KEPT_SCENARIOS, SOFTNESSES = 10, (0.02, 0.002)
+APART = 0.15
+
+
+def scenarios(domain: Domain, count: int, rng: np.random.Generator) -> Array:
+    """Disturbances to start from. Half are corners, where worst cases often lie."""
+    drawn = domain.draw(count, rng)
+    drawn[::2, : domain.n_ordered] = drawn[::2, : domain.n_ordered].round()
+    return np.unique(domain.snap(drawn), axis=0)
+
+
+@dataclass(frozen=True)
+class Game:
+    cost: Score
+    designs: Domain
+    disturbances: Domain
+
+    @property
+    def _adversary(self) -> Seeker:
+        size = self.disturbances.n_features
+        return Seeker(
+            Differenced(lambda rows: -self.cost(np.roll(rows, -size, axis=1))), self.disturbances
+        )
+
+    def costs(self, designs: Array, disturbances: Array) -> Array:
+        """``disturbances`` has shape (designs, each, features), or serves every design."""
+        shape = (len(designs), *disturbances.shape[-2:])
+        return -scored(self._adversary.score, np.broadcast_to(disturbances, shape), designs)
+
+    def peaks(self, designs: Array, starts: Array) -> Array:
+        """Return a few local worst cases of each design, the worst first."""
+        starts = np.broadcast_to(starts, (len(designs), *starts.shape[-2:]))
+        adversary = self._adversary
+        leading = adversary.leading(starts, designs, WORST_STARTS, APART)
+        found = adversary.polish_each(leading, designs, WORST_STEPS)
+        order = (-self.costs(designs, found)).argsort(axis=1)
+        return np.take_along_axis(found, order[..., None], axis=1)
+
+    def leaders(self, candidates: Array, starts: Array, count: int) -> Array:
+        """Return the best designs of ``count`` basins, the best first.
+
+        Each is improved against its own worst disturbances, which are then searched anew.
+        """
+        worst, chosen = self.costs(candidates, starts).max(axis=1), []
+        for _ in range(count):
+            chosen.append(candidates[worst.argmin()])
+            worst = worst + 1e6 * (np.abs(candidates - chosen[-1]).max(axis=1) < APART)
+        designs = np.array(chosen)
+        own = np.broadcast_to(starts, (count, *starts.shape))
+        for softness in SOFTNESSES:
+            own = np.concatenate([self.peaks(designs, own), own], axis=1)
+            rows = (-self.costs(designs, own)).argsort(axis=1)[:, :KEPT_SCENARIOS]
+            kept = np.concatenate(
+                [own[:, :WORST_STARTS], np.take_along_axis(own, rows[..., None], axis=1)], axis=1
+            )
+            designs = self._improved(designs, kept, softness)
+        options = np.vstack([designs, chosen])
+        peaks = self.peaks(options, np.tile(own, (2, 1, 1)))
+        worst = self.costs(options, peaks[:, :1]).reshape(2, count)
+        return np.where((worst[0] <= worst[1])[:, None], designs, chosen)[
+            worst.min(axis=0).argsort()
+        ]
+
+    def _improved(self, designs: Array, against: Array, softness: float) -> Array:
+        size = self.designs.n_features
+
+        def soft_worst(rows: Array) -> Array:
+            each = paired(against[rows[:, size].astype(np.intp)], rows[:, :size])
+            costs = self.cost(np.roll(each, size, axis=1)).reshape(len(rows), -1)
+            return softness * np.logaddexp.reduce(costs / softness, axis=1)
+
+        numbers = np.arange(len(designs), dtype=np.float64)[:, None]
+        return Seeker(Differenced(soft_worst), self.designs).polish(designs, numbers, DESIGN_STEPS)

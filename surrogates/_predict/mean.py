@@ -1,0 +1,171 @@
+"""The surrogate's mean in plain NumPy.
+
+Each row is computed by itself, never in a product with other rows, so that an
+answer is the same to the last bit whatever else is in the call.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pmto.surrogates._predict.kernel import (
+    LOG2_E,
+    Kernel,
+    Points,
+    linear_basis,
+    matern_parts,
+    rbf,
+    square_basis,
+)
+from pmto.surrogates._predict.warp import Array
+
+CHUNK_CELLS = 24_000  # Keeps a chunk's temporaries in the processor's cache.
+
+
+def rowwise(rows: Array, matrix: Array) -> Array:
+    """``rows @ matrix``, one row at a time."""
+    return (np.ascontiguousarray(rows)[:, None, :] @ matrix)[:, 0]
+
+
+class Centres:
+    """Fixed points, ready for ``log2_rbf`` against one row at a time."""
+
+    def __init__(self, points: Array) -> None:
+        halves = -0.5 * np.square(points).sum(axis=1)
+        self._matrix = np.ascontiguousarray(np.vstack([points.T, np.ones(len(points)), halves]))
+        self._matrix *= LOG2_E
+
+    def log2_rbf(self, rows: Array) -> Array:
+        padded = np.ones((len(rows), rows.shape[1] + 2))
+        padded[:, :-2] = rows
+        padded[:, -2] = -0.5 * np.square(padded[:, :-2]).sum(axis=1)
+        return rowwise(padded, self._matrix)
+
+    def rbf(self, rows: Array) -> Array:
+        return np.exp2(np.maximum(self.log2_rbf(rows), -200.0))
+
+
+def chunks(count: int, width: int) -> list[slice]:
+    size = max(1, CHUNK_CELLS // max(width, 1))
+    return [slice(start, start + size) for start in range(0, count, size)]
+
+
+@dataclass(frozen=True)
+class Surface:
+    """``h(x − m(context), context)`` as a weighted sum of kernels on ``basis``."""
+
+    kernel: Kernel
+    basis: Points
+    weights: Array
+
+    @property
+    def n_ordered(self) -> int:
+        return self.basis.z.shape[1]
+
+    @cached_property
+    def shift_sums(self) -> tuple[Array, Array, Array]:
+        """The shifts as sums of plain RBF kernels: their centres, weights and constants."""
+        kernel, count = self.kernel, len(self.kernel.reference)
+        views, less = kernel.shift_views(self.basis.context)
+        weights = -kernel.shift_variances[:, None] * self.basis.slopes.T * self.weights
+        totals = weights.sum(axis=1)
+        reference = kernel.shift_inputs(kernel.reference)
+        constants = totals * rbf(reference, reference).mean((1, 2)) / 2 - (weights * less).sum(
+            axis=1
+        )
+        balancing = np.repeat(-totals[:, None] / count, count, axis=1)
+        return (
+            np.concatenate([views, reference], axis=1),
+            np.hstack([weights, balancing]),
+            constants,
+        )
+
+    @cached_property
+    def _shift_centres(self) -> list[Centres]:
+        return (
+            [Centres(view) for view in self.shift_sums[0]]
+            if len(self.kernel.shift_variances)
+            else []
+        )
+
+    @cached_property
+    def _varying_centres(self) -> Centres:
+        return Centres(self.basis.context * self.kernel.varying_rates)
+
+    @cached_property
+    def _stationary(self) -> tuple[Centres, Array]:
+        scaled = self.kernel.scaled(self.basis.z, self.basis.context)
+        moments = np.column_stack([np.ones(len(scaled)), scaled[:, : self.n_ordered]])
+        return Centres(scaled), moments * self.weights[:, None]
+
+    @cached_property
+    def _polynomial(self) -> tuple[Array, Array]:
+        """The quadratic form that all contexts share, and each basis row's own form."""
+        _, _, squares, quadratic, _ = self.kernel.variances
+        size = self.n_ordered
+        linear = linear_basis(self.basis.z)
+        forms = linear[:, :, None] * linear[:, None, :] * self.weights[:, None, None]
+        shared = quadratic * forms.sum(axis=0)
+        terms = squares * (self.weights @ square_basis(self.basis.z))
+        shared[0, 0] += terms[0] + self.weights.sum()
+        shared[0, 1:] += terms[1 : size + 1] / self._stretch / 2
+        shared[1:, 0] += terms[1 : size + 1] / self._stretch / 2
+        shared[1:, 1:] += np.diag(terms[size + 1 :]) / self._stretch**2
+        return shared, forms.reshape(len(forms), -1)
+
+    @property
+    def _stretch(self) -> float:
+        return (2 / max(self.n_ordered, 2)) ** 0.5
+
+    def shift(self, context: Array) -> Array:
+        """Return ``m(context)``, shape (n, V)."""
+        shift = np.zeros((len(context), self.n_ordered))
+        views = self.kernel.shift_inputs(context)
+        for v, centres in enumerate(self._shift_centres):
+            weights, constant = (part[v] for part in self.shift_sums[1:])
+            for rows in chunks(len(context), len(weights)):
+                shift[rows, v] = rowwise(centres.rbf(views[v, rows]), weights[:, None])[:, 0]
+            shift[:, v] += constant
+        return shift
+
+    def forms(self, context: Array) -> Array:
+        """Return the polynomial part of ``h`` as a quadratic form for each context."""
+        shared, own = self._polynomial
+        forms = np.repeat(shared[None], len(context), axis=0)
+        if varying := self.kernel.variances[4]:
+            for rows in chunks(len(context), len(own)):
+                near = self._varying_centres.rbf(context[rows] * self.kernel.varying_rates)
+                forms[rows] += varying * rowwise(near, own).reshape(-1, *shared.shape)
+        return forms
+
+    def landscape(
+        self, z: Array, context: Array, forms: Array | None = None
+    ) -> tuple[Array, Array]:
+        """Return ``h`` and ``∂h/∂z``."""
+        matern, smooth = self.kernel.variances[:2]
+        centres, moments = self._stationary
+        scaled = self.kernel.scaled(z, context)
+        values, pulls = np.empty(len(z)), np.empty((len(z), moments.shape[1]))
+        for rows in chunks(len(z), len(moments)):
+            exponent = centres.log2_rbf(scaled[rows])
+            near = pull = smooth * np.exp2(np.maximum(exponent, -200.0))
+            if matern:
+                profile, derivative = matern_parts(exponent)
+                near, pull = near + matern * profile, pull + matern * derivative
+            values[rows] = rowwise(near, self.weights[:, None])[:, 0]
+            pulls[rows] = rowwise(pull, moments)
+        size = self.n_ordered
+        slopes = (pulls[:, 1:] - pulls[:, :1] * scaled[:, :size]) * self.kernel.rates[:size]
+        linear = np.ascontiguousarray(linear_basis(z))
+        half = rowwise(linear, self.forms(context) if forms is None else forms)
+        return values + (half * linear).sum(axis=1), slopes + 4 * self._stretch * half[:, 1:]
+
+    def linearise(self, inputs: Array) -> tuple[Array, Points]:
+        """Return the mean at rows of (solution, task) features, and their linearisation."""
+        context = inputs[:, self.n_ordered :]
+        z = inputs[:, : self.n_ordered] - self.shift(context)
+        values, slopes = self.landscape(z, context)
+        return values, Points(z, context, slopes)
