@@ -23,6 +23,7 @@ from pmto._core.history import (
     best_of_each_task,
 )
 from pmto._core.keys import MIXER, Keys, Lookup, row_keys
+from pmto._core.plan import Plan
 from pmto._core.results import (
     Convergence,
     Elites,
@@ -54,6 +55,7 @@ __all__ = [
     "OK",
     "PENDING",
     "PathLike",
+    "Plan",
     "PmtoWarning",
     "RobustDesign",
     "SQLITE_HEADER",

@@ -1,6 +1,8 @@
 """TODO"""
 
-from pmto._storage.journal import LINGER_SECONDS, Journal, Plan, interrupt_held
+from pmto._core import Plan
+from pmto._storage.journal import LINGER_SECONDS, Journal
+from pmto._storage.signals import interrupt_held
 from pmto._storage.sqlite import Store
 from pmto._storage.trial_locks import TrialLocks
 

@@ -2,38 +2,24 @@
 
 from __future__ import annotations
 
-import _signal
 import io
 import json
-import signal
 import threading
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict, dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
-from pmto._core import Definition, Event, History, pack, unpack
+from pmto._core import Definition, Event, History, Plan, pack, unpack
+from pmto._storage.signals import interrupt_held
 from pmto._storage.sqlite import RETRY_SECONDS, Session, Store
 from pmto.problems._definition import Outcomes
 from pmto.problems._spaces import Array
 from pmto.surrogates._base.serialise import prefixed, under
 
 LINGER_SECONDS = 0.5
-
-
-@dataclass(frozen=True)
-class Plan:
-    """Points to hand out, and what the method wants back when it plans again.
-
-    A ``lasting`` plan is seen through; any other gives way to a newer one.
-    """
-
-    points: Array
-    state: Mapping[str, Any] = field(default_factory=dict)
-    lasting: bool = False
 
 
 @dataclass(frozen=True)
@@ -49,25 +35,6 @@ class Change:
     events: list[Event] = field(default_factory=list)
     plan: Plan | None = None
     take: int = 0
-
-
-class interrupt_held:
-    """Lets Ctrl-C take effect only after the block."""
-
-    def __enter__(self) -> None:
-        self._previous: Any = None
-        self._caught: list[int] = []
-        if threading.current_thread() is threading.main_thread():
-            # `signal` wraps these in enum look-ups that take a tenth of a fast run.
-            if callable(previous := _signal.getsignal(signal.SIGINT)):
-                _signal.signal(signal.SIGINT, lambda number, _: self._caught.append(number))
-                self._previous = previous
-
-    def __exit__(self, *_: object) -> None:
-        if self._previous:
-            _signal.signal(signal.SIGINT, self._previous)
-            if self._caught:
-                self._previous(self._caught[0], None)
 
 
 @dataclass
