@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from pmto.surrogates._predict.warp import Array
+from pmto.surrogates._base.types import Array
 
 # Takes rows of (solution, task) features; returns a number for each.
 Score = Callable[[Array], Array]

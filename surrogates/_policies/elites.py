@@ -8,30 +8,17 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from pmto.surrogates._base.domain import Domain, Score
+from pmto.surrogates._base.rowwise import ENTRIES_AT_ONCE, nearest
 from pmto.surrogates._base.serialise import flatten, restore, restore_if_there, under
 from pmto.surrogates._policies.network import Network
 from pmto.surrogates._predict.warp import Array, Rows
 
-ENTRIES_AT_ONCE = 2**17
 RIDGE = 1e-6
-
-
-def nearest(known: Array, tasks: Array) -> Rows:
-    """Return the nearest row of ``known`` for each task, whatever else is asked with it."""
-    found, columns = np.empty(len(tasks), dtype=np.intp), np.ascontiguousarray(known.T)
-    step = max(ENTRIES_AT_ONCE // len(known), 1)
-    for start in range(0, len(tasks), step):
-        part = tasks[start : start + step]
-        distances = np.zeros((len(part), len(known)))
-        for mine, theirs in zip(part.T, columns, strict=True):
-            distances += np.square(mine[:, None] - theirs)
-        found[start : start + step] = distances.argmin(axis=1)
-    return found
 
 
 @dataclass(frozen=True)
@@ -96,7 +83,7 @@ class EliteTable:
 
 
 @dataclass(frozen=True)
-class EliteAnswers:
+class ElitePolicy:
     """With a ``network``, that gives the solutions, and the table their costs and spread.
 
     ``barren`` are the tasks at which no trial was feasible.
@@ -105,6 +92,14 @@ class EliteAnswers:
     table: EliteTable
     network: Network | None = None
     barren: Array | None = None
+
+    @property
+    def kind(self) -> Literal["elites"]:
+        return "elites"
+
+    @property
+    def elite_table(self) -> EliteTable:
+        return self.table
 
     @property
     def preferences(self) -> Array:
@@ -143,6 +138,9 @@ class EliteAnswers:
         return flatten({"elites": self.table, "network": self.network, "barren": self.barren})
 
     @classmethod
-    def from_arrays(cls, arrays: dict[str, Any]) -> EliteAnswers:
+    def from_arrays(cls, arrays: dict[str, Any]) -> ElitePolicy:
         table = restore(EliteTable, under("elites", arrays))
         return cls(table, restore_if_there(Network, "network", arrays), arrays.get("barren"))
+
+
+EliteAnswers = ElitePolicy  # OLD

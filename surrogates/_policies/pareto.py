@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import count, takewhile
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -79,9 +79,17 @@ class Landmarks:
 
 
 @dataclass(frozen=True)
-class TradeoffAnswers:
+class ParetoPolicy:
     outputs: Outputs
     landmarks: Landmarks
+
+    @property
+    def kind(self) -> Literal["pareto"]:
+        return "pareto"
+
+    @property
+    def elite_table(self) -> None:
+        return None
 
     @property
     def preferences(self) -> Array:
@@ -137,7 +145,7 @@ class TradeoffAnswers:
         return flatten(parts | {"boundary": outputs.boundary})
 
     @classmethod
-    def from_arrays(cls, arrays: dict[str, Any]) -> TradeoffAnswers:
+    def from_arrays(cls, arrays: dict[str, Any]) -> ParetoPolicy:
         def numbered(prefix: str, kind: Any) -> list[Any]:
             parts = takewhile(bool, (under(f"{prefix}{index}", arrays) for index in count()))
             return [restore(kind, part) for part in parts]
@@ -149,3 +157,6 @@ class TradeoffAnswers:
             numbered("flag", Edge),
         )
         return cls(outputs, restore(Landmarks, under("landmarks", arrays)))
+
+
+TradeoffAnswers = ParetoPolicy  # OLD

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from pmto.surrogates._base.domain import Domain, Score, climb, is_continuous, lowest, scored
 from pmto.surrogates._base.serialise import flatten, restore, restore_if_there, under
 from pmto.surrogates._optim.multistart import Mean, Seeker, carried
-from pmto.surrogates._policies.elites import EliteAnswers
-from pmto.surrogates._policies.pareto import TradeoffAnswers
+from pmto.surrogates._policies.base import Policy
+from pmto.surrogates._policies.elites import ElitePolicy
+from pmto.surrogates._policies.pareto import ParetoPolicy
 from pmto.surrogates._predict.feasibility import Boundary
 from pmto.surrogates._predict.mean import Centres, Surface, rowwise
 from pmto.surrogates._predict.predictive import CostModel
@@ -131,6 +132,14 @@ class Answers:
         return x
 
     @property
+    def kind(self) -> Literal["single"]:
+        return "single"
+
+    @property
+    def elite_table(self) -> None:
+        return None
+
+    @property
     def preferences(self) -> Array:
         return np.ones((1, 1))
 
@@ -157,10 +166,7 @@ class Answers:
         )
 
 
-Policy = Answers | EliteAnswers | TradeoffAnswers
-
-
 def read_policy(arrays: dict[str, Any]) -> Policy:
     if under("landmarks", arrays):
-        return TradeoffAnswers.from_arrays(arrays)
-    return (EliteAnswers if under("elites", arrays) else Answers).from_arrays(arrays)
+        return ParetoPolicy.from_arrays(arrays)
+    return (ElitePolicy if under("elites", arrays) else Answers).from_arrays(arrays)

@@ -11,8 +11,8 @@ from functools import cached_property
 
 import numpy as np
 
+from pmto.surrogates._base.rowwise import Centres, chunks, rowwise
 from pmto.surrogates._predict.kernel import (
-    LOG2_E,
     Kernel,
     Points,
     linear_basis,
@@ -21,36 +21,6 @@ from pmto.surrogates._predict.kernel import (
     square_basis,
 )
 from pmto.surrogates._predict.warp import Array
-
-CHUNK_CELLS = 24_000  # Keeps a chunk's temporaries in the processor's cache.
-
-
-def rowwise(rows: Array, matrix: Array) -> Array:
-    """``rows @ matrix``, one row at a time."""
-    return (np.ascontiguousarray(rows)[:, None, :] @ matrix)[:, 0]
-
-
-class Centres:
-    """Fixed points, ready for ``log2_rbf`` against one row at a time."""
-
-    def __init__(self, points: Array) -> None:
-        halves = -0.5 * np.square(points).sum(axis=1)
-        self._matrix = np.ascontiguousarray(np.vstack([points.T, np.ones(len(points)), halves]))
-        self._matrix *= LOG2_E
-
-    def log2_rbf(self, rows: Array) -> Array:
-        padded = np.ones((len(rows), rows.shape[1] + 2))
-        padded[:, :-2] = rows
-        padded[:, -2] = -0.5 * np.square(padded[:, :-2]).sum(axis=1)
-        return rowwise(padded, self._matrix)
-
-    def rbf(self, rows: Array) -> Array:
-        return np.exp2(np.maximum(self.log2_rbf(rows), -200.0))
-
-
-def chunks(count: int, width: int) -> list[slice]:
-    size = max(1, CHUNK_CELLS // max(width, 1))
-    return [slice(start, start + size) for start in range(0, count, size)]
 
 
 @dataclass(frozen=True)

@@ -1,1 +1,5 @@
 """TODO"""
+
+from pmto.methods._auto.options import Auto
+
+__all__ = ["Auto"]
