@@ -10,6 +10,7 @@ import sys
 import tempfile
 import time
 import tracemalloc
+from dataclasses import replace
 from pathlib import Path
 from unittest.mock import patch
 
@@ -18,7 +19,9 @@ import pandas as pd
 
 import pmto
 from benchmarks import families, records, regret, scores
-from pmto.surrogates._optim.multistart import Mean, Seeker
+from pmto.methods import Auto
+from pmto.surrogates._base import FitTuning
+from pmto.surrogates._optim import AcquisitionOptimizer, Mean
 
 TIMED_FAMILIES = ("sphere-1", "ackley-2", "crane-1-published", "hartmann")
 
@@ -47,11 +50,11 @@ def startup() -> None:
 
 def _full_search(model: pmto.TaskModel, tasks: np.ndarray) -> np.ndarray:
     """Minimise the model's own mean from the best 8 of 512 random starts and its answer."""
-    seeker = Seeker(Mean(model._answers.costs.surface), model.solution)
+    optimizer = AcquisitionOptimizer(Mean(model._answers.costs.mean), model.solution)
     drawn = np.random.default_rng(0).random((len(tasks), 512, len(model.solution)))
     answers = model._answers.solutions(tasks, model.solution, np.ones((len(tasks), 1)), ())[:, None]
-    starts = np.concatenate([seeker.leading(drawn, tasks, 8), answers], axis=1)
-    return seeker.best_of(seeker.polish_each(starts, tasks, 100), tasks)
+    starts = np.concatenate([optimizer.select_starts(drawn, tasks, 8), answers], axis=1)
+    return optimizer.best_of(optimizer.local_search_each(starts, tasks, 100), tasks)
 
 
 def against_stock() -> None:
@@ -112,7 +115,7 @@ def long_run() -> None:
 def wide() -> None:
     """Twenty solution variables, against the same method with only its plain GP."""
     regret.compare("auto", "auto", families.WIDE, 0, [2000])
-    with patch("pmto.surrogates._gp.selection.WITH_SHIFTS", ("plain",)):
+    with patch.object(Auto, "tuning", replace(Auto.tuning, fit=FitTuning(specs=("rbf",)))):
         regret.compare("plain", "auto", families.WIDE, 0, [2000])
 
 

@@ -3,17 +3,14 @@
 ``AlignedGP`` is the default method's surrogate as a BoTorch model. Using it loads torch.
 """
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from pmto.surrogates._base import lazy_exports
 
 if TYPE_CHECKING:
-    from pmto.surrogates._bo.botorch import AlignedGP
+    from pmto.surrogates._bo import AlignedGP
 
 __all__ = ["AlignedGP"]
 
-
-def __getattr__(name: str) -> Any:
-    if name != "AlignedGP":
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from pmto.surrogates._bo.botorch import AlignedGP
-
-    return AlignedGP
+if not TYPE_CHECKING:
+    __getattr__ = lazy_exports(__name__, "_bo", __all__)

@@ -47,9 +47,9 @@ def _every_point(space: Space) -> Iterator[tuple[int, ...]]:
 class Untried:
     """Hands out points that differ from all that are told, pending or already handed out."""
 
-    def __init__(self, request: StudySnapshot, among: Evaluations | None = None) -> None:
-        self._definition, self._rng = request.definition, request.rng
-        self._evaluations = request.evaluations if among is None else among
+    def __init__(self, snapshot: StudySnapshot, among: Evaluations | None = None) -> None:
+        self._definition, self._rng = snapshot.definition, snapshot.rng
+        self._evaluations = snapshot.evaluations if among is None else among
 
     @cached_property
     def _seen(self) -> set[bytes]:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from pmto._core import Definition
 from pmto.problems._spaces import Array
-from pmto.surrogates._policies.elites import nearest
+from pmto.surrogates._base import nearest
 
 LEAST_ROWS, FIRST_ROWS, RECENT_ROWS, LEAST_HITS = 10, 40, 40, 15
 FLATNESS, MOST_DISTINCT, HIT_SHARE, HIT_FACTOR = 0.03, 0.9, 0.05, 100.0

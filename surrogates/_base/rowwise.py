@@ -17,7 +17,7 @@ ENTRIES_AT_ONCE = 2**17  # Bounds the memory of a table of distances.
 CHUNK_CELLS = 24_000  # Keeps a chunk's temporaries in the processor's cache.
 
 
-def rowwise(rows: Array, matrix: Array) -> Array:
+def rowwise_matmul(rows: Array, matrix: Array) -> Array:
     """``rows @ matrix``, one row at a time."""
     return (np.ascontiguousarray(rows)[:, None, :] @ matrix)[:, 0]
 
@@ -34,7 +34,7 @@ class Centres:
         padded = np.ones((len(rows), rows.shape[1] + 2))
         padded[:, :-2] = rows
         padded[:, -2] = -0.5 * np.square(padded[:, :-2]).sum(axis=1)
-        return rowwise(padded, self._matrix)
+        return rowwise_matmul(padded, self._matrix)
 
     def rbf(self, rows: Array) -> Array:
         return np.exp2(np.maximum(self.log2_rbf(rows), -200.0))

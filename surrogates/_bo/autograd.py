@@ -7,15 +7,14 @@ from abc import abstractmethod
 import torch
 from torch import Tensor
 
-from pmto.surrogates._gp.torch_utils import array, tensor, with_gradient
-from pmto.surrogates._optim.bfgs import Slope
-from pmto.surrogates._optim.multistart import Objective
-from pmto.surrogates._predict.warp import Array, Rows
+from pmto.surrogates._base import Array, Rows
+from pmto.surrogates._gp import array, tensor, with_gradient
+from pmto.surrogates._optim import Acquisition, ValueAndGrad
 
 SCORED_ROWS = 512
 
 
-class TorchObjective(Objective):
+class TorchAcquisition(Acquisition):
     """An objective whose gradient comes from autograd."""
 
     device = "cpu"
@@ -28,7 +27,7 @@ class TorchObjective(Objective):
             parts = tensor(inputs, self.device).split(SCORED_ROWS)
             return array(torch.cat([self.forward(part) for part in parts]))
 
-    def along(self, context: Array) -> Slope:
+    def fix_context(self, context: Array) -> ValueAndGrad:
         fixed = tensor(context, self.device)
 
         def slope(x: Array, rows: Rows) -> tuple[Array, Array]:

@@ -14,12 +14,9 @@ from gpytorch.distributions import MultivariateNormal
 from linear_operator.operators import DenseLinearOperator
 from torch import Tensor
 
-from pmto.surrogates._bo.autograd import TorchObjective
-from pmto.surrogates._gp.aligned import Fit
-from pmto.surrogates._gp.selection import Committee
-from pmto.surrogates._gp.torch_utils import array, one_thread, tensor
-from pmto.surrogates._predict.kernel import Points, rbf
-from pmto.surrogates._predict.warp import cap_penalties
+from pmto.surrogates._bo.autograd import TorchAcquisition
+from pmto.surrogates._gp import AlignedFit, ModelSelector, array, one_thread, tensor
+from pmto.surrogates._predict import Points, cap_penalties, rbf
 
 DIFFERENCE_STEP = 1e-4
 
@@ -47,15 +44,10 @@ class AlignedGP(Model):
             raise ValueError("train_X must lie in the unit cube, and train_Y must be finite")
         costs, rng = cap_penalties(-values[:, 0]), np.random.default_rng(seed)
         with one_thread():
-            committee = Committee.fitted(inputs, costs, n_solution, rng, device=str(train_X.device))
-        self._fit = committee.leader
-
-    @classmethod
-    def _of(cls, fit: Fit) -> AlignedGP:
-        model = cls.__new__(cls)
-        Model.__init__(model)
-        model._fit = fit
-        return model
+            selector = ModelSelector.fitted(
+                inputs, costs, n_solution, rng, device=str(train_X.device)
+            )
+        self._fit = selector.best
 
     @property
     def num_outputs(self) -> int:
@@ -72,16 +64,23 @@ class AlignedGP(Model):
         return tensor(-self._fit.warp.invert(-array(Y.double())), Y.device)
 
     def _linearise(self, X: Tensor) -> tuple[Tensor, Points]:
-        solved = self._fit.posterior
-        kernel, basis, size = solved.on_device, solved.basis, solved.basis.z.shape[1]
+        conditioned = self._fit.posterior
+        kernel, inducing_points, size = (
+            conditioned.on_device,
+            conditioned.inducing_points,
+            conditioned.inducing_points.z.shape[1],
+        )
         z, context = X[:, :size], X[:, size:]
 
-        def landscape(at: Tensor) -> Tensor:
-            return kernel.landscape(at, context, basis.z, basis.context) @ solved.weights
+        def latent(at: Tensor) -> Tensor:
+            return (
+                kernel.latent(at, context, inducing_points.z, inducing_points.context)
+                @ conditioned.weights
+            )
 
         if not len(kernel.shift_variances):
-            return landscape(z), Points(z, context, torch.zeros_like(z))
-        centres, weights, constants = map(solved.tensor, solved.surface.shift_sums)
+            return latent(z), Points(z, context, torch.zeros_like(z))
+        centres, weights, constants = map(conditioned.tensor, conditioned.mean.shift_sums)
         z = (
             z
             - (rbf(kernel.shift_inputs(context), centres) @ weights[..., None])[..., 0].T
@@ -89,8 +88,8 @@ class AlignedGP(Model):
         )
         # Central differences, since callers may have switched gradients off.
         steps = DIFFERENCE_STEP * torch.eye(size).to(z)
-        rises = torch.stack([landscape(z + step) - landscape(z - step) for step in steps], dim=1)
-        return landscape(z), Points(z, context, rises / (2 * DIFFERENCE_STEP))
+        rises = torch.stack([latent(z + step) - latent(z - step) for step in steps], dim=1)
+        return latent(z), Points(z, context, rises / (2 * DIFFERENCE_STEP))
 
     def posterior(
         self,
@@ -99,16 +98,17 @@ class AlignedGP(Model):
         observation_noise: bool | Tensor = False,
         posterior_transform: PosteriorTransform | None = None,
     ) -> Any:
-        solved, shape = self._fit.posterior, X.shape[:-1]
+        conditioned, shape = self._fit.posterior, X.shape[:-1]
         mean, points = self._linearise(X.double().reshape(-1, X.shape[-1]))
         removed, returned = (
-            part.T.reshape(*shape, len(part)) for part in solved.explained(solved.cross(points))
+            part.T.reshape(*shape, len(part))
+            for part in conditioned.explained(conditioned.cross(points))
         )
         groups = points.map(lambda part: part.reshape(*shape, part.shape[1]))
-        covariance = solved.on_device.covariance(groups, groups)
+        covariance = conditioned.on_device.covariance(groups, groups)
         covariance = covariance - removed @ removed.mT + returned @ returned.mT
         # Rounding can leave a variance that should be tiny below zero.
-        floor = 1e-12 * len(solved.rows) * solved.on_device.variance(groups)
+        floor = 1e-12 * len(conditioned.rows) * conditioned.on_device.variance(groups)
         noise = (
             observation_noise[..., 0]
             if isinstance(observation_noise, Tensor)
@@ -119,7 +119,15 @@ class AlignedGP(Model):
         return posterior_transform(posterior=posterior, X=X) if posterior_transform else posterior
 
 
-class Acquired(TorchObjective):
+class FittedGP(AlignedGP):
+    """An ``AlignedGP`` around a fit that is already made."""
+
+    def __init__(self, fit: AlignedFit) -> None:
+        Model.__init__(self)
+        self._fit = fit
+
+
+class BoTorchAcquisition(TorchAcquisition):
     """BoTorch maximises and we minimise: the sign changes here alone."""
 
     def __init__(self, acquisition: AcquisitionFunction, device: str) -> None:

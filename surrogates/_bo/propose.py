@@ -2,60 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from pmto.surrogates._base.domain import Domain, is_continuous, lowest, scored
-from pmto.surrogates._gp.aligned import Fit
-from pmto.surrogates._gp.posterior import Posterior
-from pmto.surrogates._gp.torch_utils import array, with_gradient
-from pmto.surrogates._optim.bfgs import Slope
-from pmto.surrogates._optim.multistart import Mean, Objective, Seeker, carried, in_parts
-from pmto.surrogates._predict.feasibility import Boundary
-from pmto.surrogates._predict.mean import Surface
-from pmto.surrogates._predict.warp import Array, Rows
+from pmto.surrogates._base import Array, Domain, SearchTuning, is_continuous, lowest, scored
+from pmto.surrogates._bo.confidence_bounds import LatentConfidenceBound
+from pmto.surrogates._gp import AlignedFit
+from pmto.surrogates._optim import AcquisitionOptimizer, Mean, apply_shifts, in_parts
+from pmto.surrogates._predict import FeasibleRegion
 
-WIDTH = 1.0
-RANDOM_STARTS, SEARCH_STEPS, TASKS_AT_ONCE = 9, 8, 200
-ALONE_SHARE, SWAPPED_SHARE = 0.25, 0.3
-LEAST_PROBED, MOST_PROBED, LONGEST_PROBE = 0.4, 0.95, 0.7
+TASKS_AT_ONCE = 200  # Bounds a search's memory.
 
 
-@dataclass(frozen=True)
-class Optimism(Objective):
-    """``mean − width · sd`` of the landscape ``h``, with the shifts taken as known."""
-
-    posterior: Posterior
-    surface: Surface
-    width: float
-
-    def values(self, inputs: Array) -> Array:
-        mean, points = self.surface.linearise(inputs)
-        on_device = points.map(self.posterior.tensor)
-        return mean - self.width * array(
-            self.posterior.landscape_spread(on_device.z, on_device.context)
-        )
-
-    def along(self, context: Array) -> Slope:
-        posterior, mean = self.posterior, Mean(self.surface).along(context)
-        shift, on_device = self.surface.shift(context), posterior.tensor(context)
-
-        def slope(x: Array, rows: Rows) -> tuple[Array, Array]:
-            values, gradients = mean(x, rows)
-            spread, widening = with_gradient(
-                lambda z: posterior.landscape_spread(z, on_device[rows]),
-                x - shift[rows],
-                posterior.device,
-            )
-            return values - self.width * spread, gradients - self.width * widening
-
-        return slope
-
-
-def starts(
-    fit: Fit, domain: Domain, tasks: Array, n_random: int, rng: np.random.Generator
+def starting_points(
+    fit: AlignedFit, domain: Domain, tasks: Array, n_random: int, rng: np.random.Generator
 ) -> Array:
     """Random solutions; then the aligned solutions of the nearest tasks and of the best rows."""
     size, count = domain.n_features, len(tasks)
@@ -67,57 +29,70 @@ def starts(
     best = np.tile(fit.costs.argsort()[:3], (count, 1))
     rows = np.hstack([nearest[:, :7], good, best])
     drawn = domain.draw(count * n_random, rng).reshape(count, n_random, size)
-    return np.concatenate([drawn, carried(fit.posterior.surface, aligned[rows], tasks)], axis=1)
+    return np.concatenate([drawn, apply_shifts(fit.posterior.mean, aligned[rows], tasks)], axis=1)
 
 
-def propose(
-    fit: Fit,
+def propose_solutions(
+    fit: AlignedFit,
     domain: Domain,
-    boundary: Boundary | None,
+    boundary: FeasibleRegion | None,
     tasks: Array,
     pending: Array,
     rng: np.random.Generator,
+    tuning: SearchTuning,
     *,
     probing: bool = True,
 ) -> Array:
     """Return solution features for rows of task features."""
-    posterior, surface = fit.posterior.believing(pending), fit.posterior.surface
-    on_mean = Seeker(Mean(surface), domain, boundary)
-    hopeful = replace(on_mean, objective=Optimism(posterior, surface, WIDTH))
+    posterior, posterior_mean = fit.posterior.kriging_believer(pending), fit.posterior.mean
+    on_mean = AcquisitionOptimizer(Mean(posterior_mean), domain, boundary)
+    on_bound = replace(
+        on_mean, acquisition=LatentConfidenceBound(posterior, posterior_mean, tuning.n_std)
+    )
     size, found = domain.n_ordered, []
     for part in in_parts(tasks, TASKS_AT_ONCE):
-        candidates = starts(fit, domain, part, RANDOM_STARTS, rng)
+        candidates = starting_points(fit, domain, part, tuning.random_starts, rng)
         # Some rows keep just three random starts, or every task would inherit one basin.
-        alone = rng.random(len(part)) < ALONE_SHARE
+        alone = rng.random(len(part)) < tuning.random_only_share
         candidates[alone] = candidates[alone][:, np.arange(candidates.shape[1]) % 3]
-        minima = on_mean.polish_each(on_mean.leading(candidates, part, 2), part, SEARCH_STEPS)
-        options = np.concatenate([minima, candidates[:, :RANDOM_STARTS]], axis=1)
-        x = hopeful.polish(hopeful.best_of(options, part), part, SEARCH_STEPS)
-        x = swapped(on_mean, x, part, rng)
+        minima = on_mean.local_search_each(
+            on_mean.select_starts(candidates, part, 2), part, tuning.steps
+        )
+        options = np.concatenate([minima, candidates[:, : tuning.random_starts]], axis=1)
+        x = on_bound.local_search(on_bound.best_of(options, part), part, tuning.steps)
+        x = swap_discrete(on_mean, x, part, rng, tuning)
         if size:
             ordered, context = x[:, :size], np.hstack([x[:, size:], part])
-            draw = posterior.shift_spread(context) * rng.standard_normal(ordered.shape)
-            probes = _probes(fit, ordered, context, rng) if probing else 0
+            draw = posterior.shift_std(context) * rng.standard_normal(ordered.shape)
+            probes = _probes(fit, ordered, context, rng, tuning) if probing else 0
             x[:, :size] = np.clip(ordered + draw + probes, 0, 1)
-        found.append(on_mean.kept_inside(x, part))
+        found.append(on_mean.project_feasible(x, part))
     return np.vstack(found)
 
 
-def swapped(seeker: Seeker, x: Array, tasks: Array, rng: np.random.Generator) -> Array:
+def swap_discrete(
+    optimizer: AcquisitionOptimizer,
+    x: Array,
+    tasks: Array,
+    rng: np.random.Generator,
+    tuning: SearchTuning,
+) -> Array:
     """Change one integer or choice in a share of the rows, lest an early favourite go untested."""
-    if is_continuous(seeker.domain):
+    if is_continuous(optimizer.domain):
         return x
-    rows = np.flatnonzero(rng.random(len(x)) < SWAPPED_SHARE)
+    rows = np.flatnonzero(rng.random(len(x)) < tuning.swapped_share)
     if len(rows):
-        others = np.stack(list(seeker.domain.neighbours(x[rows])), axis=1)
+        others = np.stack(list(optimizer.domain.neighbours(x[rows])), axis=1)
         drawn = rng.random(others.shape[:2])
-        if seeker.boundary:
-            drawn += scored(seeker.boundary.toll, others, tasks[rows])
-        x[rows] = seeker.polish_reals(lowest(others, drawn), tasks[rows], SEARCH_STEPS)
+        if optimizer.boundary:
+            drawn += scored(optimizer.boundary.infeasibility_penalty, others, tasks[rows])
+        x[rows] = optimizer.local_search_reals(lowest(others, drawn), tasks[rows], tuning.steps)
     return x
 
 
-def _probes(fit: Fit, x: Array, context: Array, rng: np.random.Generator) -> Array:
+def _probes(
+    fit: AlignedFit, x: Array, context: Array, rng: np.random.Generator, tuning: SearchTuning
+) -> Array:
     """Steps up the sides of the valley, for a share of the rows.
 
     The floor of a valley has no slope, and so says nothing of where the valley lies.
@@ -126,7 +101,7 @@ def _probes(fit: Fit, x: Array, context: Array, rng: np.random.Generator) -> Arr
     # Noise that persists over many rows is real, and hides the floor: then only the sides teach.
     count = len(fit.costs)
     noisiness = min(np.sqrt(fit.noise) / 0.1, 1) * count**2 / (count**2 + 300**2)
-    share = LEAST_PROBED + (MOST_PROBED - LEAST_PROBED) * noisiness
+    share = tuning.least_probed + (tuning.most_probed - tuning.least_probed) * noisiness
     steps, rows = np.zeros_like(x), np.flatnonzero(rng.random(len(x)) < share)
     if not len(rows):
         return steps
@@ -135,9 +110,9 @@ def _probes(fit: Fit, x: Array, context: Array, rng: np.random.Generator) -> Arr
     rises = np.sqrt(fit.noise) * np.exp(
         rng.uniform(np.log(0.3) + 3 * noisiness, np.log(30), len(rows))
     )
-    mean, every = Mean(fit.posterior.surface).along(context[rows]), np.arange(len(rows))
+    mean, every = Mean(fit.posterior.mean).fix_context(context[rows]), np.arange(len(rows))
     floor = mean(x[rows], every)[0]
-    short, long = np.full(len(rows), 1e-4), np.full(len(rows), LONGEST_PROBE)
+    short, long = np.full(len(rows), 1e-4), np.full(len(rows), tuning.longest_probe)
     for _ in range(7):
         middle = np.sqrt(short * long)
         risen = (

@@ -1,1 +1,33 @@
 """TODO"""
+
+from typing import TYPE_CHECKING
+
+from pmto.surrogates._base import lazy_exports
+from pmto.surrogates._gp.aligned import AlignedFit
+from pmto.surrogates._gp.classifier import fit_classifier
+from pmto.surrogates._gp.posterior import Posterior, even_rows
+from pmto.surrogates._gp.selection import ModelSelector
+from pmto.surrogates._gp.torch_utils import array, one_thread, seeded_from, tensor, with_gradient
+
+if TYPE_CHECKING:
+    from pmto.surrogates._gp.rbf import COLD, FROM_SCRATCH, WARM, RbfGP
+
+__all__ = [
+    "AlignedFit",
+    "COLD",
+    "FROM_SCRATCH",
+    "ModelSelector",
+    "Posterior",
+    "RbfGP",
+    "WARM",
+    "array",
+    "even_rows",
+    "fit_classifier",
+    "one_thread",
+    "seeded_from",
+    "tensor",
+    "with_gradient",
+]
+
+if not TYPE_CHECKING:
+    __getattr__ = lazy_exports(__name__, "rbf", __all__)

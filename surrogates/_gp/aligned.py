@@ -8,55 +8,53 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import minimize
 
-from pmto.surrogates._gp.hyperparameters import Form, Layout
-from pmto.surrogates._gp.marginal_likelihood import Evidence
-from pmto.surrogates._gp.posterior import Posterior, basis_rows, even_rows
+from pmto.surrogates._base import DEFAULT_FIT, Adam, Array, FitTuning, Rows
+from pmto.surrogates._gp.hyperparameters import HyperparameterSpace, ModelSpec
+from pmto.surrogates._gp.marginal_likelihood import NegLogPosterior
+from pmto.surrogates._gp.posterior import Posterior, even_rows, inducing_rows
 from pmto.surrogates._gp.ridge_scan import scan_ridges
-from pmto.surrogates._predict.kernel import Points
-from pmto.surrogates._predict.mean import Surface
-from pmto.surrogates._predict.warp import Array, Rows, Warp
+from pmto.surrogates._predict import Points, PosteriorMean, Warp
 
-REFERENCE_ROWS = 32
-SUBSET_ROWS = 300
-STEP_LENGTHS = (0.8, 0.35, 0.1)
-WILD_SWEEP = 1.3
+REFERENCE_ROWS = 32  # The shifts average zero over so many rows.
 LEAST_TIES, TIED_SHARE, TIED_OFFSET = 4, 0.05, 0.3
 
 
 @dataclass(frozen=True)
-class Fit:
+class AlignedFit:
     """Data, hyperparameters and the point of linearisation; all else follows from these."""
 
-    layout: Layout
-    inputs: Array
-    costs: Array
-    vector: Array
-    shifts: Array
-    slopes: Array
-    extra_noise: Array
+    space: HyperparameterSpace
+    inputs: Array  # (n, D)
+    costs: Array  # (n,)
+    theta: Array  # (p,)
+    shifts: Array  # (n, V): m at each row
+    slopes: Array  # (n, V): ∂h/∂z at each row
+    extra_noise: Array  # (n,): a variance, zero but for outliers
     device: str
+    tuning: FitTuning
 
     @classmethod
     def start(
         cls,
-        form: Form,
+        spec: ModelSpec,
         inputs: Array,
         costs: Array,
         n_ordered: int,
         rng: np.random.Generator,
         device: str = "cpu",
-    ) -> Fit:
-        layout = Layout(form, n_ordered, inputs.shape[1] - n_ordered)
-        vector = layout.start.copy()
-        ridges = layout.part(vector, "shift_ridges")
+        tuning: FitTuning = DEFAULT_FIT,
+    ) -> AlignedFit:
+        space = HyperparameterSpace(spec, n_ordered, inputs.shape[1] - n_ordered)
+        theta = space.start.copy()
+        ridges = space.part(theta, "shift_ridges")
         ridges += 0.2 * rng.standard_normal(ridges.shape)  # Zero is a saddle point.
         zeros = np.zeros((len(costs), n_ordered))
-        fit = cls(layout, inputs, costs, vector, zeros, zeros, np.zeros(len(costs)), device)
-        return fit._relinearised(zeros, fit.posterior.surface) if form.aligned else fit
+        fit = cls(space, inputs, costs, theta, zeros, zeros, np.zeros(len(costs)), device, tuning)
+        return fit.relinearised(zeros, fit.posterior.mean) if spec.aligned else fit
 
     @cached_property
     def warp(self) -> Warp:
-        return Warp.of(self.costs, *self.layout.warp_shape(self.vector))
+        return Warp.of(self.costs, *self.space.warp_shape(self.theta))
 
     @cached_property
     def points(self) -> Points:
@@ -67,39 +65,39 @@ class Fit:
     def _reference_rows(self) -> Rows:
         return even_rows(len(self.costs), REFERENCE_ROWS)
 
-    def _centred(self) -> Fit:
+    def centred(self) -> AlignedFit:
         return replace(self, shifts=self.shifts - self.shifts[self._reference_rows].mean(axis=0))
 
     @property
     def noise(self) -> float:
-        return self.layout.noise(self.vector)
+        return self.space.noise(self.theta)
 
     @cached_property
     def posterior(self) -> Posterior:
         targets = self.warp(self.costs) - (self.slopes * self.shifts).sum(axis=1)
-        kernel = self.layout.kernel(self.vector, self.points.context[self._reference_rows])
+        kernel = self.space.kernel(self.theta, self.points.context[self._reference_rows])
         return Posterior(kernel, self.points, targets, self.noise + self.extra_noise, self.device)
 
     @property
     def loss(self) -> float:
         """The negative log evidence, comparable between fits to the same rows."""
         jacobian = self.warp.log_slope(self.costs).sum()
-        prior = self.layout.penalty(self.vector)[0]
-        return self.posterior.misfit + self.posterior.complexity - jacobian + prior
+        prior = self.space.neg_log_prior(self.theta)[0]
+        return self.posterior.data_fit + self.posterior.half_logdet - jacobian + prior
 
-    def extended(self, inputs: Array, costs: Array) -> Fit:
+    def append_data(self, inputs: Array, costs: Array) -> AlignedFit:
         """Take in rows added after the old ones, linearised where this fit expects them."""
         old = len(self.costs)
-        _, new = self.posterior.surface.linearise(inputs[old:])
+        _, new = self.posterior.mean.linearise(inputs[old:])
         shifts = np.vstack([self.shifts, inputs[old:, : new.z.shape[1]] - new.z])
-        slopes = np.vstack([self.slopes, new.slopes * self.layout.form.aligned])
+        slopes = np.vstack([self.slopes, new.slopes * self.space.spec.aligned])
         extra_noise = np.concatenate([self.extra_noise, np.zeros(len(new))])
-        grown = Fit(
-            self.layout, inputs, costs, self.vector, shifts, slopes, extra_noise, self.device
+        grown = replace(
+            self, inputs=inputs, costs=costs, shifts=shifts, slopes=slopes, extra_noise=extra_noise
         )
-        return grown._on_scale_of(self.warp)._centred()
+        return grown.on_scale_of(self.warp).centred()
 
-    def _on_scale_of(self, previous: Warp) -> Fit:
+    def on_scale_of(self, previous: Warp) -> AlignedFit:
         """Carry slopes that were found under another warp over to this one."""
         change = self.warp.log_slope(self.costs) - previous.log_slope(self.costs)
         factor = np.exp(change) * (previous.scale / self.warp.scale)
@@ -108,12 +106,16 @@ class Fit:
     def _subset(self, rng: np.random.Generator) -> Rows:
         """Rows for one step. More data, or more variables, have more to tell."""
         count, n_ordered = self.shifts.shape
-        size = SUBSET_ROWS + min(count, 2000) // 20 + 15 * int(np.clip(n_ordered - 6, 0, 20))
+        size = (
+            self.tuning.subset_rows
+            + min(count, 2000) // 20
+            + 15 * int(np.clip(n_ordered - 6, 0, 20))
+        )
         return np.sort(rng.permutation(count)[:size])
 
-    def _evidence(self) -> Evidence:
-        return Evidence(
-            self.layout,
+    def neg_log_posterior(self) -> NegLogPosterior:
+        return NegLogPosterior(
+            self.space,
             self.costs,
             self.warp,
             self.points,
@@ -129,73 +131,76 @@ class Fit:
         Results that tie at the lowest, such as an overshoot of 0, would reward a warp that is
         ever steeper there, and so open a cliff where the output has only a kink.
         """
-        least = self.layout.low.copy()
+        least = self.space.low.copy()
         if np.sum(self.costs == self.costs.min()) >= max(LEAST_TIES, TIED_SHARE * len(self.costs)):
-            self.layout.part(least, "warp")[1] = np.log(TIED_OFFSET)
+            self.space.part(least, "warp")[1] = np.log(TIED_OFFSET)
         return least
 
-    def tuned(self, steps: int, rng: np.random.Generator) -> Fit:
+    def fit_hyperparameters(self, steps: int, rng: np.random.Generator) -> AlignedFit:
         """Improve the hyperparameters at the current linearisation."""
-        whole = not self.layout.form.aligned and len(self.costs) < SUBSET_ROWS
-        vector = self._by_lbfgs(steps) if whole else self._by_adam(steps, rng)
-        return replace(self, vector=vector)._on_scale_of(self.warp)
+        whole = not self.space.spec.aligned and len(self.costs) < self.tuning.subset_rows
+        theta = self._by_lbfgs(steps) if whole else self._by_adam(steps, rng)
+        return replace(self, theta=theta).on_scale_of(self.warp)
 
     def _by_lbfgs(self, steps: int) -> Array:
-        evidence, rows, scale = self._evidence(), np.arange(len(self.costs)), 3 * self.layout.step
+        objective, rows, scale = (
+            self.neg_log_posterior(),
+            np.arange(len(self.costs)),
+            3 * self.space.step,
+        )
 
         def scaled(move: Array) -> tuple[float, Array]:
-            loss, gradient = evidence(self.vector + move * scale, rows)
+            loss, gradient = objective(self.theta + move * scale, rows)
             return loss, gradient * scale
 
-        room = (np.array([self._least, self.layout.high]) - self.vector) / scale
+        room = (np.array([self._least, self.space.high]) - self.theta) / scale
         options = {"maxfun": steps, "maxiter": steps, "maxls": 4, "ftol": 1e-5}
         start, bounds = np.zeros(len(scale)), np.clip(room.T, -4, 4)
         found = minimize(scaled, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
-        return self.vector + found.x * scale
+        return self.theta + found.x * scale
 
     def _by_adam(self, steps: int, rng: np.random.Generator) -> Array:
         """Bounded steps, because the linearisation holds only near where it was made."""
-        layout, evidence, vector = self.layout, self._evidence(), self.vector
-        mean, square = 0 * vector, 0 * vector
+        space, objective, theta = self.space, self.neg_log_posterior(), self.theta
+        adam = Adam(mean_gain=0.4, square_gain=0.1, epsilon=0, damping=0.01)
         for step in range(1, steps + 1):
-            _, gradient = evidence(vector, self._subset(rng))
-            mean += 0.4 * (gradient - mean)
-            square += 0.1 * (gradient**2 - square)
-            move = mean / (1 - 0.6**step) / np.sqrt(square / (1 - 0.9**step) + 0.01)
+            move = adam.step(objective(theta, self._subset(rng))[1])
             pace = 1 - 0.8 * (step - 1) / steps
-            vector = np.clip(vector - pace * layout.step * move, self._least, layout.high)
-        return vector
+            theta = np.clip(theta - pace * space.step * move, self._least, space.high)
+        return theta
 
-    def with_ridges(self, rng: np.random.Generator) -> Fit:
+    def with_ridges(self, rng: np.random.Generator) -> AlignedFit:
         variables = rng.permutation(self.shifts.shape[1])
-        vector = scan_ridges(self._evidence(), self.vector, self._subset(rng), variables, rng)
-        return self if vector is self.vector else replace(self, vector=vector)
+        theta = scan_ridges(self.neg_log_posterior(), self.theta, self._subset(rng), variables, rng)
+        return self if theta is self.theta else replace(self, theta=theta)
 
-    def reined_in(self) -> Fit | None:
+    def reset_diverged_shifts(self) -> AlignedFit | None:
         """Start afresh the shifts that sweep more than the whole range, if there are any.
 
         Such a shift has mostly stopped following its variable, and serves ``h`` as an input.
         """
-        wild = np.ptp(self.shifts, axis=0) > WILD_SWEEP
-        if not wild.any():
+        diverged = np.ptp(self.shifts, axis=0) > self.tuning.diverged_range
+        if not diverged.any():
             return None
-        layout, vector = self.layout, self.vector.copy()
-        for name in ("shift_variances", "shift_rates", "shift_ridges"):
-            layout.part(vector, name)[wild] = layout.part(layout.start, name)[wild]
-        rates = layout.part(vector, "rates")[: len(wild)]
-        rates[wild] = np.median(rates)
-        layout.part(vector, "noise")[:] = np.maximum(layout.part(vector, "noise"), -6)
-        fit = replace(self, vector=vector, shifts=self.shifts * ~wild, slopes=self.slopes * ~wild)
-        return fit._relinearised(fit.shifts, fit.posterior.surface)
+        space, theta = self.space, self.theta.copy()
+        for name in ("shift_variances", "shift_inverse_lengthscales", "shift_ridges"):
+            space.part(theta, name)[diverged] = space.part(space.start, name)[diverged]
+        inverse_lengthscales = space.part(theta, "inverse_lengthscales")[: len(diverged)]
+        inverse_lengthscales[diverged] = np.median(inverse_lengthscales)
+        space.part(theta, "noise")[:] = np.maximum(space.part(theta, "noise"), -6)
+        fit = replace(
+            self, theta=theta, shifts=self.shifts * ~diverged, slopes=self.slopes * ~diverged
+        )
+        return fit.relinearised(fit.shifts, fit.posterior.mean)
 
-    def _relinearised(self, shifts: Array, surface: Surface) -> Fit:
+    def relinearised(self, shifts: Array, posterior_mean: PosteriorMean) -> AlignedFit:
         z = self.inputs[:, : shifts.shape[1]] - shifts
-        _, slopes = surface.landscape(z, self.points.context)
+        _, slopes = posterior_mean.latent(z, self.points.context)
         return replace(self, shifts=shifts, slopes=slopes)
 
     def _rigid(self, shifts: Array) -> Posterior:
         """Fit ``h`` alone to the basis rows, once they are moved by ``shifts``."""
-        rows = basis_rows(len(shifts))
+        rows = inducing_rows(len(shifts))
         kernel = self.posterior.kernel
         rigid = replace(kernel, shift_variances=kernel.shift_variances[:0])
         z = self.inputs[:, : shifts.shape[1]] - shifts
@@ -203,50 +208,54 @@ class Fit:
         noise = self.posterior.noise[rows]
         return Posterior(rigid, points, self.warp(self.costs[rows]), noise, self.device)
 
-    def stepped(self) -> Fit:
+    def gauss_newton_step(self) -> AlignedFit:
         """Move the shifts toward the linear model's, as far as the true objective improves."""
-        surface = self.posterior.surface
-        move = surface.shift(self.points.context) - self.shifts
+        posterior_mean = self.posterior.mean
+        move = posterior_mean.shift(self.points.context) - self.shifts
         # The slope of the shifts' prior along the move, by the reproducing property.
         rows = self.posterior.rows
-        prior_slope = -(surface.weights[:, None] * self.slopes[rows] * move[rows]).sum()
+        prior_slope = -(posterior_mean.weights[:, None] * self.slopes[rows] * move[rows]).sum()
         prior_slope *= len(rows) / len(move)
         best, chosen = self._rigid(self.shifts), 0.0
-        for length in STEP_LENGTHS:
+        for length in self.tuning.step_lengths:
             rigid = self._rigid(self.shifts + length * move)
-            if rigid.misfit + length * prior_slope < best.misfit:
+            if rigid.data_fit + length * prior_slope < best.data_fit:
                 best, chosen = rigid, length
                 break
         # After a short step, the linear model's landscape belongs to shifts that were not reached.
-        landscape = surface if chosen == STEP_LENGTHS[0] else best.surface
-        return self._relinearised(self.shifts + chosen * move, landscape)
+        latent = posterior_mean if chosen == self.tuning.step_lengths[0] else best.mean
+        return self.relinearised(self.shifts + chosen * move, latent)
 
-    def robust(self) -> Fit:
+    def downweight_outliers(self) -> AlignedFit:
         """Give rows that the others miss by over three standard deviations their own noise."""
-        errors, variances = self.posterior.left_out
+        errors, variances = self.posterior.loo_residuals
         variances = np.maximum(variances - self.extra_noise, self.noise)
-        return replace(self, extra_noise=0.3 * np.maximum(errors**2 - 9 * variances, 0))
+        excess = errors**2 - self.tuning.outlier_n_std**2 * variances
+        return replace(self, extra_noise=0.3 * np.maximum(excess, 0))
 
-    def refined(self, rounds: int, steps: int, rng: np.random.Generator, scan: bool = False) -> Fit:
+    def refined(
+        self, rounds: int, steps: int, rng: np.random.Generator, scan: bool = False
+    ) -> AlignedFit:
         fit = self
         for index in range(rounds):
-            if index == rounds - 1:  # Any earlier, new rows would be discounted for being news.
-                fit = fit.robust()
-            fit = fit.tuned(steps, rng)
-            if self.layout.form.aligned:
-                if scan and index == 0:
+            # Any earlier, new rows would be discounted for being news.
+            if index == rounds - 1 and self.tuning.downweight_outliers:
+                fit = fit.downweight_outliers()
+            fit = fit.fit_hyperparameters(steps, rng)
+            if self.space.spec.aligned:
+                if scan and index == 0 and self.tuning.ridge_scan:
                     fit = fit.with_ridges(rng)
-                fit = fit.stepped()
+                fit = fit.gauss_newton_step()
         return fit
 
-    def left_out(self) -> Array:
+    def standardised_loo_residuals(self) -> Array:
         """Return columns: each row's standardised leave-one-out error, and the log of its unit."""
-        errors, variances = self.posterior.left_out
-        spread = np.sqrt(np.maximum(variances - self.extra_noise, self.noise))
-        unit = np.log(spread) - self.warp.log_slope(self.costs) + np.log(self.warp.scale)
-        return np.column_stack([errors / spread, unit])
+        errors, variances = self.posterior.loo_residuals
+        std = np.sqrt(np.maximum(variances - self.extra_noise, self.noise))
+        unit = np.log(std) - self.warp.log_slope(self.costs) + np.log(self.warp.scale)
+        return np.column_stack([errors / std, unit])
 
-    def reordered(self, rows: Rows) -> Fit:
+    def reordered(self, rows: Rows) -> AlignedFit:
         names = ("inputs", "costs", "shifts", "slopes", "extra_noise")
         moved = replace(self, **{name: getattr(self, name)[rows] for name in names})
-        return moved._on_scale_of(self.warp)._centred()
+        return moved.on_scale_of(self.warp).centred()

@@ -7,14 +7,13 @@ from numpy.typing import NDArray
 from scipy.linalg import cho_solve, cholesky
 from scipy.special import betaln, log_ndtr
 
-from pmto.surrogates._predict.feasibility import Boundary, Edge
-from pmto.surrogates._predict.kernel import rbf
-from pmto.surrogates._predict.warp import Array
+from pmto.surrogates._base import Adam, Array
+from pmto.surrogates._predict import FeasibleRegion, ProbitClassifier, rbf
 
-MOST_ROWS = 400
-ROUNDS = 45
+MOST_ROWS = 400  # Each round factors a matrix of this size.
+ROUNDS = 45  # The first 3 and the last 8 let the sites settle, at fixed hyperparameters.
 LEAST_GAIN = 2.0  # In nats, over failures that strike at random.
-CONSTANT_VARIANCE = 4.0
+CONSTANT_VARIANCE = 4.0  # Of the latent's constant term: most rows may work, or most fail.
 
 
 class _Sites:
@@ -22,41 +21,40 @@ class _Sites:
 
     def __init__(self, signs: Array) -> None:
         self.signs = signs
-        self.precisions, self.pulls = np.full(len(signs), 1e-6), np.zeros(len(signs))
+        self.site_precisions, self.site_natural_means = (
+            np.full(len(signs), 1e-6),
+            np.zeros(len(signs)),
+        )
 
     def update(self, prior: Array) -> None:
         """Condition on the sites as they are, then move them toward the labels' moments."""
-        roots = np.sqrt(self.precisions)
+        roots = np.sqrt(self.site_precisions)
         factor = cholesky(np.eye(len(roots)) + prior * np.outer(roots, roots), lower=True)
         self.inverse = roots[:, None] * cho_solve((factor, True), np.diag(roots))
-        site_means = self.pulls / self.precisions
+        site_means = self.site_natural_means / self.site_precisions
         self.weights = self.inverse @ site_means
         total = 1 / self.inverse.diagonal()
-        self.variances = np.maximum(total - 1 / self.precisions, 1e-9)  # With each row left out.
+        self.variances = np.maximum(
+            total - 1 / self.site_precisions, 1e-9
+        )  # With each row left out.
         means = site_means - self.weights * total
-        spread = np.sqrt(1 + self.variances)
-        margins = self.signs * means / spread
+        std = np.sqrt(1 + self.variances)
+        margins = self.signs * means / std
         fits = log_ndtr(margins)
-        self.evidence = float(
+        self.log_evidence = float(
             fits.sum()
             - np.log(factor.diagonal()).sum()
-            + 0.5 * np.log(total * self.precisions).sum()
+            + 0.5 * np.log(total * self.site_precisions).sum()
             + 0.5 * self.weights @ (self.weights * total - site_means)
         )
         ratio = np.exp(-0.5 * margins**2 - fits) / np.sqrt(2 * np.pi)
-        slope, bend = self.signs * ratio / spread, ratio * (margins + ratio) / spread**2
+        slope, bend = self.signs * ratio / std, ratio * (margins + ratio) / std**2
         kept = 1 - self.variances * bend
-        self.precisions += 0.6 * (np.maximum(bend / kept, 1e-6) - self.precisions)
-        self.pulls += 0.6 * ((slope + means * bend) / kept - self.pulls)
+        self.site_precisions += 0.6 * (np.maximum(bend / kept, 1e-6) - self.site_precisions)
+        self.site_natural_means += 0.6 * ((slope + means * bend) / kept - self.site_natural_means)
 
 
-def fit_boundary(inputs: Array, worked: NDArray[np.bool_], caution: float) -> Boundary | None:
-    """Return the edge, ``caution`` standard deviations inside; ``None`` if there is no pattern."""
-    edge = fit_edge(inputs, worked)
-    return None if edge is None else edge.moved(caution)
-
-
-def fit_edge(inputs: Array, worked: NDArray[np.bool_]) -> Edge | None:
+def fit_classifier(inputs: Array, worked: NDArray[np.bool_]) -> ProbitClassifier | None:
     if worked.all() or not worked.any():
         return None
     # Later rows lie nearer to the edge, so they get the larger share.
@@ -67,34 +65,35 @@ def fit_edge(inputs: Array, worked: NDArray[np.bool_]) -> Edge | None:
         return None
     # Logs of: a rate for each feature, a slope's variance for each, and the bumps' variance.
     centre = np.concatenate([np.full(size, 0.7), np.full(size, 2.0), [2.0]])
-    spread = np.concatenate([np.full(size, 1.2), np.full(size, 4.0), [2.5]])
-    hyper, momentum, square = centre.copy(), 0 * centre, 0 * centre
+    std = np.concatenate([np.full(size, 1.2), np.full(size, 4.0), [2.5]])
+    hyper = centre.copy()
+    adam = Adam(mean_gain=0.5, square_gain=0.3, epsilon=0, damping=0.01, debiased=False)
     sites = _Sites(np.where(worked, 1.0, -1.0))
     for step in range(ROUNDS):
-        rates, slopes, height = np.split(np.exp(hyper), [size, 2 * size])
-        scaled = centred * rates
-        bumps = height * np.maximum(rbf(scaled, scaled), 1e-30)
-        sites.update(CONSTANT_VARIANCE + (centred * slopes) @ centred.T + bumps)
+        inverse_lengthscales, slopes, height = np.split(np.exp(hyper), [size, 2 * size])
+        scaled = centred * inverse_lengthscales
+        k_rbf = height * np.maximum(rbf(scaled, scaled), 1e-30)
+        sites.update(CONSTANT_VARIANCE + (centred * slopes) @ centred.T + k_rbf)
         if 3 <= step < ROUNDS - 8:
             sensitivity = 0.5 * (np.outer(sites.weights, sites.weights) - sites.inverse)
-            pull = sensitivity * bumps
+            pull = sensitivity * k_rbf
             by_rate = 2 * ((pull @ scaled) * scaled - pull.sum(1)[:, None] * scaled**2).sum(0)
             by_slope = slopes * ((sensitivity @ centred) * centred).sum(0)
             gradient = np.concatenate([by_rate, by_slope, [pull.sum()]])
-            gradient -= (hyper - centre) / spread**2
-            momentum += 0.5 * (gradient - momentum)
-            square += 0.3 * (gradient**2 - square)
-            hyper = np.clip(hyper + 0.1 * spread * momentum / np.sqrt(square + 0.01), -6, 11)
+            gradient -= (hyper - centre) / std**2
+            hyper = np.clip(hyper + adam.step(gradient, 0.1 * std), -6, 11)
     at_random = betaln(worked.sum() + 1, (~worked).sum() + 1)
-    if sites.evidence < at_random + LEAST_GAIN:
+    if sites.log_evidence < at_random + LEAST_GAIN:
         return None
 
     tilt = slopes * (sites.weights @ centred)
     plane = np.concatenate([[CONSTANT_VARIANCE * sites.weights.sum() - 0.5 * tilt.sum()], tilt])
     weights = height * sites.weights
-    middle = Boundary(centred + 0.5, rates, weights, plane)
-    latent, gradients = middle.clearance(centred + 0.5)
+    latent_mean = FeasibleRegion(centred + 0.5, inverse_lengthscales, weights, plane)
+    latent, gradients = latent_mean.signed_distance(centred + 0.5)
     near = np.argsort(np.abs(latent))[: max(5, len(rows) // 10)]
-    spread_near = float(np.sqrt(1 + np.median(sites.variances[near])))
+    std_near = float(np.sqrt(1 + np.median(sites.variances[near])))
     steepness = max(float(np.median(np.linalg.norm(gradients[near], axis=1))), 1.0)
-    return Edge(middle, spread_near, float(0.7 * np.median(latent[worked])), steepness)
+    return ProbitClassifier(
+        latent_mean, std_near, float(0.7 * np.median(latent[worked])), steepness
+    )

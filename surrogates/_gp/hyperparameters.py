@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmto.surrogates._predict.kernel import Kernel
-from pmto.surrogates._predict.warp import Array
+from pmto.surrogates._base import Array
+from pmto.surrogates._predict import Kernel
 
-RATE_TIE = 0.15
+RATE_TIE = 0.15  # The scale of a Student's t on the differences of z's log lengthscales.
 
 
 @dataclass(frozen=True)
-class Form:
+class ModelSpec:
     """Which parts a candidate model has."""
 
     aligned: bool = True
@@ -23,83 +23,111 @@ class Form:
     varying: bool = True
 
 
-class Group(NamedTuple):
+class Prior(NamedTuple):
+    """A normal prior on a part of ``theta``, with its first value, bounds and Adam rate."""
+
     shape: tuple[int, ...]
     start: float | list[float]
-    prior_mean: float | list[float]
-    prior_spread: float | list[float]
+    mean: float | list[float]
+    std: float | list[float]
     low: float
     high: float
     step: float
 
 
-class Layout:
+class HyperparameterSpace:
     """Names the parts of the vector. All are logarithms but the ridges."""
 
-    def __init__(self, form: Form, n_ordered: int, n_context: int) -> None:
-        self.form = form
+    def __init__(self, spec: ModelSpec, n_ordered: int, n_context: int) -> None:
+        self.spec = spec
         size = n_ordered + n_context
-        shifts = n_ordered if form.aligned else 0
-        rate = 0.0 if form.aligned else 1.3 - np.log(size) / 2
-        rates = [rate] * n_ordered + [-1.0 if form.aligned else rate] * n_context
-        variances = [-1.0, -2.0, 0.0, -3.0, -4.0] if form.rough else [0.0] * 5
-        self.groups = {
-            "rates": Group((size,), rates, -0.5, 2.0, -7, 4.5, 0.1),
-            "variances": Group(
-                (5,), variances, [0, 0, 0, -2, -2], 4.0 if form.rough else 1.0, -25, 9, 0.25
+        shifts = n_ordered if spec.aligned else 0
+        rate = 0.0 if spec.aligned else 1.3 - np.log(size) / 2
+        inverse_lengthscales = [rate] * n_ordered + [-1.0 if spec.aligned else rate] * n_context
+        variances = [-1.0, -2.0, 0.0, -3.0, -4.0] if spec.rough else [0.0] * 5
+        self.priors = {
+            "inverse_lengthscales": Prior(
+                (size,), start=inverse_lengthscales, mean=-0.5, std=2.0, low=-7, high=4.5, step=0.1
             ),
-            "varying_rates": Group((n_context,), 0.0, 0.0, 1.5, -6, 2.5, 0.1),
-            "shift_variances": Group((shifts,), -3.5, -3.5, 2.0, -16, 1, 0.15),
-            "shift_rates": Group((shifts, n_context), 0.5, -1.0, 3.0, -8, 3.5, 0.2),
-            "shift_ridges": Group((shifts, n_context), 0.0, 0.0, 5.0, -40, 40, 0.08),
-            "noise": Group((1,), -3.0, -6.0, 6.0 if form.rough else 3.0, -21, 1, 0.35),
-            "warp": Group((2,), [0.0, -2.0], [0.0, -3.0], [1.0, 2.0], -9, 3, 0.06),
+            "variances": Prior(
+                (5,),
+                start=variances,
+                mean=[0, 0, 0, -2, -2],
+                std=4.0 if spec.rough else 1.0,
+                low=-25,
+                high=9,
+                step=0.25,
+            ),
+            "varying_inverse_lengthscales": Prior(
+                (n_context,), start=0.0, mean=0.0, std=1.5, low=-6, high=2.5, step=0.1
+            ),
+            "shift_variances": Prior(
+                (shifts,), start=-3.5, mean=-3.5, std=2.0, low=-16, high=1, step=0.15
+            ),
+            "shift_inverse_lengthscales": Prior(
+                (shifts, n_context), start=0.5, mean=-1.0, std=3.0, low=-8, high=3.5, step=0.2
+            ),
+            "shift_ridges": Prior(
+                (shifts, n_context), start=0.0, mean=0.0, std=5.0, low=-40, high=40, step=0.08
+            ),
+            "noise": Prior(
+                (1,),
+                start=-3.0,
+                mean=-6.0,
+                std=6.0 if spec.rough else 3.0,
+                low=-21,
+                high=1,
+                step=0.35,
+            ),
+            "warp": Prior(
+                (2,), start=[0.0, -2.0], mean=[0.0, -3.0], std=[1.0, 2.0], low=-9, high=3, step=0.06
+            ),
         }
-        ends = np.cumsum([np.prod(group.shape) for group in self.groups.values()], dtype=int)
-        self._slices = dict(zip(self.groups, map(slice, [0, *ends[:-1]], ends), strict=True))
-        self.start, self.prior_mean, self.prior_spread, self.low, self.high, self.step = (
+        ends = np.cumsum([np.prod(prior.shape) for prior in self.priors.values()], dtype=int)
+        self._slices = dict(zip(self.priors, map(slice, [0, *ends[:-1]], ends), strict=True))
+        self.start, self.prior_mean, self.prior_std, self.low, self.high, self.step = (
             np.concatenate(
-                [np.broadcast_to(g[field], g.shape).ravel() for g in self.groups.values()]
+                [np.broadcast_to(g[field], g.shape).ravel() for g in self.priors.values()]
             )
             for field in range(1, 7)
         )
         self.part(self.low, "warp")[0], self.part(self.high, "warp")[0] = np.log([0.02, 3.0])
         self.part(self.step, "warp")[:] = [0.05, 0.15]
-        rough = float(form.rough)
-        self._present = np.array([rough, 1.0, rough, rough, rough * form.varying])
+        rough = float(spec.rough)
+        self._present = np.array([rough, 1.0, rough, rough, rough * spec.varying])
 
-    def part(self, vector: Array, name: str) -> Array:
-        return vector[self._slices[name]].reshape(self.groups[name].shape)
+    def part(self, theta: Array, name: str) -> Array:
+        return theta[self._slices[name]].reshape(self.priors[name].shape)
 
-    def kernel(self, vector: Array, reference: Array) -> Kernel:
-        positive = np.exp(vector)
+    def kernel(self, theta: Array, reference: Array) -> Kernel:
+        positive = np.exp(theta)
         return Kernel(
-            self.part(positive, "rates"),
+            self.part(positive, "inverse_lengthscales"),
             self.part(positive, "variances") * self._present,
-            self.part(positive, "varying_rates"),
+            self.part(positive, "varying_inverse_lengthscales"),
             self.part(positive, "shift_variances"),
-            self.part(positive, "shift_rates"),
-            self.part(vector, "shift_ridges").copy(),
+            self.part(positive, "shift_inverse_lengthscales"),
+            self.part(theta, "shift_ridges").copy(),
             reference,
         )
 
-    def noise(self, vector: Array) -> float:
-        return float(np.exp(self.part(vector, "noise")[0]))
+    def noise(self, theta: Array) -> float:
+        return float(np.exp(self.part(theta, "noise")[0]))
 
-    def warp_shape(self, vector: Array) -> Array:
+    def warp_shape(self, theta: Array) -> Array:
         """Return the warp's exponent and offset."""
-        return np.exp(self.part(vector, "warp")) if self.form.warped else np.ones(2)
+        return np.exp(self.part(theta, "warp")) if self.spec.warped else np.ones(2)
 
-    def penalty(self, vector: Array) -> tuple[float, Array]:
+    def neg_log_prior(self, theta: Array) -> tuple[float, Array]:
         """Return the negative log prior and its gradient."""
-        standard = (vector - self.prior_mean) / self.prior_spread
-        loss, gradient = 0.5 * float(standard @ standard), standard / self.prior_spread
-        if self.form.aligned:
+        standard = (theta - self.prior_mean) / self.prior_std
+        loss, gradient = 0.5 * float(standard @ standard), standard / self.prior_std
+        if self.spec.aligned:
             # Solution variables tend to matter on like scales; heavy tails let one differ.
-            size = self.groups["shift_variances"].shape[0]
-            apart = self.part(vector, "rates")[:size]
+            size = self.priors["shift_variances"].shape[0]
+            apart = self.part(theta, "inverse_lengthscales")[:size]
             apart = (apart - apart.mean()) / RATE_TIE
             loss += 4 * float(np.log1p(apart**2 / 8).sum())
             pull = apart / (1 + apart**2 / 8) / RATE_TIE
-            self.part(gradient, "rates")[:size] += pull - pull.mean()
+            self.part(gradient, "inverse_lengthscales")[:size] += pull - pull.mean()
         return loss, gradient

@@ -12,16 +12,17 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from pmto.surrogates._gp.hyperparameters import Layout
+from pmto.surrogates._base import Array, Rows
+from pmto.surrogates._gp.hyperparameters import HyperparameterSpace
 from pmto.surrogates._gp.torch_utils import array, cholesky, tensor
-from pmto.surrogates._predict.kernel import (
+from pmto.surrogates._predict import (
     Points,
+    Warp,
     linear_basis,
     log2_rbf,
     matern_parts,
     square_basis,
 )
-from pmto.surrogates._predict.warp import Array, Rows, Warp
 
 RELATIVE_JITTER = 1e-13
 
@@ -42,24 +43,24 @@ def pullback(weights: Tensor, inputs: Array, scales: Array) -> tuple[Array, Arra
     return sums[..., 0], 2 * (products[..., 1:] - sums * inputs)
 
 
-def _centring_pullback(bells: Tensor, inputs: Array, pulls: Array) -> tuple[Array, Array]:
+def _centring_pullback(k_rbf: Tensor, inputs: Array, pulls: Array) -> tuple[Array, Array]:
     """As ``pullback``, for ``W = bells ∘ (u1ᵀ + 1uᵀ)``: what centring adds to its weights."""
     u = (pulls.mean(axis=1, keepdims=True) / 2 - pulls) / pulls.shape[1]
     columns = np.concatenate([np.ones_like(u), inputs], axis=-1)
-    both = array(bells @ tensor(np.concatenate([columns, u * columns], axis=-1), bells.device))
+    both = array(k_rbf @ tensor(np.concatenate([columns, u * columns], axis=-1), k_rbf.device))
     plain, weighted = np.split(both, 2, axis=-1)
     products = u * plain + weighted
     return products[..., 0], 2 * (products[..., 1:] - products[..., :1] * inputs)
 
 
 @dataclass(frozen=True)
-class Evidence:
+class NegLogPosterior:
     """The negative log posterior of the hyperparameters, on ``rows`` of the data.
 
     ``points.slopes`` are on the scale of ``warp``, and follow it as it changes.
     """
 
-    layout: Layout
+    space: HyperparameterSpace
     costs: Array
     warp: Warp
     points: Points
@@ -67,92 +68,96 @@ class Evidence:
     extra_noise: Array
     device: str
 
-    def targets(self, vector: Array, rows: Rows) -> tuple[Array, Array, Array]:
+    def targets(self, theta: Array, rows: Rows) -> tuple[Array, Array, Array]:
         """Return the linearised targets, the slopes, and the warp's log derivative."""
-        warp = self.warp.reshaped(self.costs, *self.layout.warp_shape(vector))
+        warp = self.warp.reshaped(self.costs, *self.space.warp_shape(theta))
         costs = self.costs[rows]
         log_slope = warp.log_slope(costs)
         slopes = self.points.slopes[rows] * np.exp(log_slope - self.warp.log_slope(costs))[:, None]
         shifts = self.shifts[rows] - self.shifts[rows].mean(axis=0)
         return warp(costs) - (slopes * shifts).sum(axis=1), slopes, log_slope
 
-    def __call__(self, vector: Array, rows: Rows) -> tuple[float, Array]:
-        layout, device = self.layout, self.device
-        kernel = layout.kernel(vector, self.points.context[rows])
+    def __call__(self, theta: Array, rows: Rows) -> tuple[float, Array]:
+        space, device = self.space, self.device
+        kernel = space.kernel(theta, self.points.context[rows])
         matern, smooth, squares, quadratic, varying = kernel.variances.tolist()
         z, context = self.points.z[rows], self.points.context[rows]
-        targets, slopes, log_slope = self.targets(vector, rows)
+        targets, slopes, log_slope = self.targets(theta, rows)
 
         scaled = kernel.scaled(z, context)
         exponent = log2_rbf(*[tensor(scaled, device)] * 2)
-        bell = exponent.clamp_min(-200).exp2_()
-        matrix = bell * smooth
+        k_rbf = exponent.clamp_min(-200).exp2_()
+        matrix = k_rbf * smooth
         matrix += 1
         if matern:
             rough, rough_derivative = matern_parts(exponent)
             matrix.add_(rough, alpha=matern)
             basis, linear = tensor(square_basis(z), device), tensor(linear_basis(z), device)
-            bowls = (linear @ linear.T).square_()
-            matrix.addmm_(basis, basis.T, alpha=squares).add_(bowls, alpha=quadratic)
+            k_quadratic = (linear @ linear.T).square_()
+            matrix.addmm_(basis, basis.T, alpha=squares).add_(k_quadratic, alpha=quadratic)
         if varying:
-            varied = context * kernel.varying_rates
-            varying_bowls = safe_rbf(tensor(varied, device)).mul_(bowls)
-            matrix.add_(varying_bowls, alpha=varying)
-        if layout.form.aligned:
+            varied = context * kernel.varying_inverse_lengthscales
+            k_varying = safe_rbf(tensor(varied, device)).mul_(k_quadratic)
+            matrix.add_(k_varying, alpha=varying)
+        if space.spec.aligned:
             views = kernel.shift_inputs(context)
             scales = (slopes * np.sqrt(kernel.shift_variances)).T[:, :, None]
-            shift_bells = safe_rbf(tensor(views, device))
-            for shift_bell, scale in zip(shift_bells, tensor(scales, device), strict=True):
-                matrix.addcmul_(shift_bell * scale, scale.T)
+            k_shifts = safe_rbf(tensor(views, device))
+            for k_shift, scale in zip(k_shifts, tensor(scales, device), strict=True):
+                matrix.addcmul_(k_shift * scale, scale.T)
             # The shifts are centred on these very rows, which takes off a term of low rank.
-            means = array(shift_bells.mean(2, keepdim=True))
+            means = array(k_shifts.mean(2, keepdim=True))
             less = scales * (means - means.mean(axis=1, keepdims=True) / 2)
             left = tensor(np.concatenate([less, scales])[..., 0], device)
             matrix.addmm_(left.T, left.roll(len(less), 0), alpha=-1)
         diagonal = matrix.diagonal()
         diagonal *= 1 + RELATIVE_JITTER * len(rows)
-        diagonal += tensor(layout.noise(vector) + self.extra_noise[rows], device)
+        diagonal += tensor(space.noise(theta) + self.extra_noise[rows], device)
 
         factor = cholesky(matrix)
         weights = torch.cholesky_solve(tensor(targets, device)[:, None], factor)[:, 0]
-        loss, gradient = layout.penalty(vector)
+        loss, gradient = space.neg_log_prior(theta)
         loss += 0.5 * float(array(weights) @ targets) - log_slope.sum()
         loss += float(factor.diagonal().log().sum())
 
         # The loss changes with the covariance by ½ Σ sensitivity ∘ dK.
         sensitivity = torch.cholesky_inverse(factor).mT.addr_(weights, weights, alpha=-1)
         flat, ones = sensitivity.reshape(-1), np.ones((len(rows), 1))
-        by_variance = layout.part(gradient, "variances")
-        layout.part(gradient, "noise")[0] += 0.5 * layout.noise(vector) * float(sensitivity.trace())
-        by_variance[1] += 0.5 * smooth * float(flat @ bell.view(-1))
-        pull = bell.mul_(smooth)
+        by_variance = space.part(gradient, "variances")
+        space.part(gradient, "noise")[0] += 0.5 * space.noise(theta) * float(sensitivity.trace())
+        by_variance[1] += 0.5 * smooth * float(flat @ k_rbf.view(-1))
+        pull = k_rbf.mul_(smooth)
         if matern:
             pull.add_(rough_derivative, alpha=matern)
             by_variance[0] += 0.5 * matern * float(flat @ rough.view(-1))
             by_variance[2] += 0.5 * squares * float(((sensitivity @ basis) * basis).sum())
-            by_variance[3] += 0.5 * quadratic * float(flat @ bowls.view(-1))
+            by_variance[3] += 0.5 * quadratic * float(flat @ k_quadratic.view(-1))
         _, by_input = pullback(pull.mul_(sensitivity), scaled, ones)
-        layout.part(gradient, "rates")[:] += 0.5 * (by_input * scaled).sum(axis=0)
+        space.part(gradient, "inverse_lengthscales")[:] += 0.5 * (by_input * scaled).sum(axis=0)
         if varying:
-            sums, by_input = pullback(varying_bowls.mul_(sensitivity), varied, ones)
+            sums, by_input = pullback(k_varying.mul_(sensitivity), varied, ones)
             by_variance[4] += 0.5 * varying * sums.sum()
-            layout.part(gradient, "varying_rates")[:] += 0.5 * varying * (by_input * varied).sum(0)
+            space.part(gradient, "varying_inverse_lengthscales")[:] += (
+                0.5 * varying * (by_input * varied).sum(0)
+            )
         by_log_slope = -np.ones(len(rows))
-        if layout.form.aligned:
+        if space.spec.aligned:
             on_less, on_scales = np.split(array(left @ sensitivity)[..., None], 2)
-            centring_sums, by_centring = _centring_pullback(shift_bells, views, scales * on_scales)
-            sums, by_input = pullback(shift_bells.mul_(sensitivity), views, scales)
+            centring_sums, by_centring = _centring_pullback(k_shifts, views, scales * on_scales)
+            sums, by_input = pullback(k_shifts.mul_(sensitivity), views, scales)
             by_log_slope += (sums - (less * on_scales + scales * on_less)[..., 0]).sum(axis=0)
             sums, by_input = sums + centring_sums, by_input + by_centring
-            layout.part(gradient, "shift_variances")[:] += 0.5 * sums.sum(axis=1)
-            layout.part(gradient, "shift_rates")[:] += 0.5 * (by_input * views)[..., :-1].sum(1)
-            layout.part(gradient, "shift_ridges")[:] += 0.5 * by_input[..., -1] @ (context - 0.5)
-        if layout.form.warped:
+            space.part(gradient, "shift_variances")[:] += 0.5 * sums.sum(axis=1)
+            space.part(gradient, "shift_inverse_lengthscales")[:] += 0.5 * (by_input * views)[
+                ..., :-1
+            ].sum(1)
+            space.part(gradient, "shift_ridges")[:] += 0.5 * by_input[..., -1] @ (context - 0.5)
+        if space.spec.warped:
             for index in range(2):
-                moved = vector.copy()
-                layout.part(moved, "warp")[index] += 1e-6
+                moved = theta.copy()
+                space.part(moved, "warp")[index] += 1e-6
                 moved_targets, _, moved_log_slope = self.targets(moved, rows)
                 change = array(weights) @ (moved_targets - targets)
                 change += by_log_slope @ (moved_log_slope - log_slope)
-                layout.part(gradient, "warp")[index] += change / 1e-6
+                space.part(gradient, "warp")[index] += change / 1e-6
         return loss, gradient

@@ -9,23 +9,22 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from pmto.surrogates._base import Array, Rows
 from pmto.surrogates._gp.marginal_likelihood import RELATIVE_JITTER
 from pmto.surrogates._gp.torch_utils import array, cholesky, tensor, whiten
-from pmto.surrogates._predict.kernel import Kernel, Points, rbf
-from pmto.surrogates._predict.mean import Surface
-from pmto.surrogates._predict.warp import Array, Rows
+from pmto.surrogates._predict import Kernel, Points, PosteriorMean, rbf
 
-BASIS_ROWS, EVEN_UP_TO = 900, 3000
+MOST_INDUCING_POINTS, EVEN_UP_TO = 900, 3000
 BLOCK_ROWS = 192
 ABSORBED_ROWS = 1024
 
 
-def even_rows(count: int, most: int = BASIS_ROWS) -> Rows:
+def even_rows(count: int, most: int = MOST_INDUCING_POINTS) -> Rows:
     """All rows up to ``most``; beyond that, so many spread evenly over the run."""
     return np.linspace(0, count - 1, min(count, most)).round().astype(np.intp)
 
 
-def basis_rows(count: int) -> Rows:
+def inducing_rows(count: int) -> Rows:
     """Rows from the whole run, of which the early ones never thin out beyond a point.
 
     Only they fill the space. Without them, the mean grows false minima away from the valley.
@@ -46,12 +45,12 @@ class Posterior:
     ) -> None:
         self.kernel, self.device = kernel, device
         self.on_device = kernel.map(self.tensor)
-        self.rows = basis_rows(len(points))
+        self.rows = inducing_rows(len(points))
         self.points, self.targets = points, targets
-        self.basis = points[self.rows].map(self.tensor)
+        self.inducing_points = points[self.rows].map(self.tensor)
         jitter = RELATIVE_JITTER * len(self.rows) * kernel.variance(points)
         self.noise = noise + jitter
-        matrix = self.cross(self.basis)
+        matrix = self.cross(self.inducing_points)
         self.exact = len(points) == len(self.rows)
         matrix.diagonal().add_(self.tensor(self.noise if self.exact else jitter[self.rows]))
         self.factor = cholesky(matrix)
@@ -61,15 +60,15 @@ class Posterior:
             whitened = self._absorb_all_rows()
         self._whitened = whitened
         self.weights = torch.linalg.solve_triangular(self.factor.T, whitened, upper=True)[:, 0]
-        self.surface = Surface(kernel, points[self.rows], array(self.weights))
+        self.mean = PosteriorMean(kernel, points[self.rows], array(self.weights))
 
     @property
-    def misfit(self) -> float:
+    def data_fit(self) -> float:
         """``½ rᵀK⁻¹r``, for an exact posterior."""
         return 0.5 * float(self._whitened.square().sum())
 
     @property
-    def complexity(self) -> float:
+    def half_logdet(self) -> float:
         """``½ log det K``, for an exact posterior."""
         return float(self.factor.diagonal().log().sum())
 
@@ -80,7 +79,9 @@ class Posterior:
         """Prior covariance of points with the basis, built in blocks that fit the cache."""
         starts = range(0, len(points), BLOCK_ROWS)
         blocks = (points[start : start + BLOCK_ROWS] for start in starts)
-        return torch.cat([self.on_device.covariance(block, self.basis) for block in blocks])
+        return torch.cat(
+            [self.on_device.covariance(block, self.inducing_points) for block in blocks]
+        )
 
     def _loadings(self) -> Iterator[tuple[Tensor, Tensor, Tensor]]:
         """Yield blocks of rows: their loadings on the basis and targets, over their spread."""
@@ -89,8 +90,8 @@ class Posterior:
             points = self.points[rows].map(self.tensor)
             loadings = whiten(self.factor, self.cross(points).T)
             unexplained = self.on_device.variance(points) - loadings.square().sum(0)
-            spread = (unexplained.clamp_min(0) + self.tensor(self.noise[rows])).sqrt()
-            yield loadings.div_(spread), self.tensor(self.targets[rows]) / spread, spread
+            std = (unexplained.clamp_min(0) + self.tensor(self.noise[rows])).sqrt()
+            yield loadings.div_(std), self.tensor(self.targets[rows]) / std, std
 
     def _absorb_all_rows(self) -> Tensor:
         precision = torch.eye(len(self.rows)).to(self.factor)
@@ -115,27 +116,34 @@ class Posterior:
         on_device = points.map(self.tensor)
         return array(self.reduce(self.on_device.variance(on_device), self.cross(on_device)))
 
-    def landscape_spread(self, z: Tensor, context: Tensor) -> Tensor:
+    def latent_std(self, z: Tensor, context: Tensor) -> Tensor:
         """Return the standard deviation of ``h``, differentiably."""
-        cross = self.on_device.landscape(z, context, self.basis.z, self.basis.context)
-        return self.reduce(self.on_device.landscape_variance(z), cross).sqrt()
+        cross = self.on_device.latent(
+            z, context, self.inducing_points.z, self.inducing_points.context
+        )
+        return self.reduce(self.on_device.latent_variance(z), cross).sqrt()
 
     def _shift_terms(self, context: Array) -> Iterator[tuple[Tensor, Tensor, Tensor, Tensor]]:
         """Yield for each shift: its variance, its ``shift_views``, and its cross covariance."""
         if not len(self.kernel.shift_variances):
             return
         views, less = self.on_device.shift_views(self.tensor(context))
-        basis_views, basis_less = self.on_device.shift_views(self.basis.context)
+        inducing_views, inducing_less = self.on_device.shift_views(self.inducing_points.context)
         for v, variance in enumerate(self.on_device.shift_variances):
-            centred = rbf(views[v], basis_views[v]) - less[v, :, None] - basis_less[v]
-            yield variance, views[v], less[v], variance * centred * self.basis.slopes[:, v]
+            centred = rbf(views[v], inducing_views[v]) - less[v, :, None] - inducing_less[v]
+            yield (
+                variance,
+                views[v],
+                less[v],
+                variance * centred * self.inducing_points.slopes[:, v],
+            )
 
-    def shift_spread(self, context: Array) -> Array:
+    def shift_std(self, context: Array) -> Array:
         """Return the standard deviation of each shift, shape (n, V)."""
-        spread = np.zeros((len(context), self.points.z.shape[1]))
+        std = np.zeros((len(context), self.points.z.shape[1]))
         for v, (variance, _, less, cross) in enumerate(self._shift_terms(context)):
-            spread[:, v] = array(self.reduce(variance * (1 - 2 * less), cross).sqrt())
-        return spread
+            std[:, v] = array(self.reduce(variance * (1 - 2 * less), cross).sqrt())
+        return std
 
     def shift_covariance(self, context: Array) -> Array:
         """Return the posterior covariance of the shifts, summed over the variables."""
@@ -146,25 +154,25 @@ class Posterior:
             total += array(prior - removed.T @ removed + returned.T @ returned)
         return total
 
-    def believing(self, inputs: Array) -> Posterior:
+    def kriging_believer(self, inputs: Array) -> Posterior:
         """Take pending rows as observed at their mean, which shrinks only the variance."""
         if not len(inputs):
             return self
-        mean, new = self.surface.linearise(inputs)
+        mean, new = self.mean.linearise(inputs)
         shifts = inputs[:, : new.z.shape[1]] - new.z
         targets = np.concatenate([self.targets, mean - (new.slopes * shifts).sum(axis=1)])
         noise = np.concatenate([self.noise, np.full(len(new), self.noise.min())])
         return Posterior(self.kernel, self.points + new, targets, noise, self.device)
 
     @cached_property
-    def left_out(self) -> tuple[Array, Array]:
+    def loo_residuals(self) -> tuple[Array, Array]:
         """Each row's error when predicted from the others, and that error's variance."""
         if self.exact:
             precision = torch.cholesky_inverse(self.factor).diagonal()
             return array(self.weights / precision), array(1 / precision)
         errors, variances = [], []
-        for loadings, targets, spread in self._loadings():
+        for loadings, targets, std in self._loadings():
             kept = (1 - whiten(self.inner, loadings).square().sum(0)).clamp_min(1e-12)
-            errors.append((targets - self._whitened[:, 0] @ loadings) * spread / kept)
-            variances.append(spread**2 / kept)
+            errors.append((targets - self._whitened[:, 0] @ loadings) * std / kept)
+            variances.append(std**2 / kept)
         return array(torch.cat(errors)), array(torch.cat(variances))

@@ -18,11 +18,10 @@ from scipy.special import expit
 from torch import Tensor
 from torch.nn.utils import parameters_to_vector, vector_to_parameters
 
-from pmto.surrogates._bo.autograd import TorchObjective
+from pmto.surrogates._base import Adam, Array
 from pmto.surrogates._gp.marginal_likelihood import pullback, safe_rbf
 from pmto.surrogates._gp.torch_utils import array, cholesky, tensor, whiten
-from pmto.surrogates._policies.single import PerVariable
-from pmto.surrogates._predict.warp import Array
+from pmto.surrogates._policies import PerVariable
 
 SUBSET_ROWS = 400
 NOISE_FLOOR, SHORTEST, LONGEST = 1e-6, 0.02, 50.0
@@ -50,13 +49,13 @@ def gradient(raw: Array, inputs: Array, targets: Array, device: str) -> Array:
     shares = expit(lengths)
     lengthscales, outputscales = SHORTEST + (LONGEST - SHORTEST) * shares, np.logaddexp(0, scales)
     scaled = (inputs - inputs.mean(axis=0)) / lengthscales
-    bell = safe_rbf(tensor(scaled, device))
-    matrix = bell * tensor(outputscales[:, None, None], device)
+    k_rbf = safe_rbf(tensor(scaled, device))
+    matrix = k_rbf * tensor(outputscales[:, None, None], device)
     matrix.diagonal(0, 1, 2).add_(tensor(NOISE_FLOOR + np.logaddexp(0, noises)[:, None], device))
     factor = cholesky(matrix)
     weights = torch.cholesky_solve(tensor(targets[..., None], device), factor)
     sensitivity = torch.cholesky_inverse(factor).mT.baddbmm_(weights, weights.mT, alpha=-1)
-    sums, by_input = pullback(bell.mul_(sensitivity), scaled, np.ones_like(scaled[..., :1]))
+    sums, by_input = pullback(k_rbf.mul_(sensitivity), scaled, np.ones_like(scaled[..., :1]))
     by_length = (
         -outputscales[:, None, None] * (by_input * scaled).sum(1, keepdims=True) / lengthscales
     )
@@ -84,9 +83,9 @@ class RbfGP(torch.nn.Module):
         self.to(device, torch.float64)
         self.device = device
         self.means = targets.mean(axis=1)
-        self.spreads = np.where(np.ptp(targets, axis=1) > 0, targets.std(axis=1), 1.0)
+        self.stds = np.where(np.ptp(targets, axis=1) > 0, targets.std(axis=1), 1.0)
         self.inputs = tensor(inputs, device)
-        self.targets = tensor((targets - self.means[:, None]) / self.spreads[:, None], device)
+        self.targets = tensor((targets - self.means[:, None]) / self.stds[:, None], device)
         if raw is not None and raw.shape == self.raw.shape:
             vector_to_parameters(tensor(raw, device), self.parameters())
         else:
@@ -99,7 +98,7 @@ class RbfGP(torch.nn.Module):
         return array(parameters_to_vector(self.parameters()))
 
     @property
-    def rates(self) -> Array:
+    def inverse_lengthscales(self) -> Array:
         return 1 / array(self.kernel.base_kernel.lengthscale[:, 0])
 
     def _factor(self, inputs: Tensor) -> Tensor:
@@ -109,14 +108,11 @@ class RbfGP(torch.nn.Module):
     def fit(self, schedule: Schedule, rng: np.random.Generator) -> RbfGP:
         """Run Adam on the negative log marginal likelihood."""
         raw, inputs, targets = self.raw, array(self.inputs), array(self.targets)
-        mean, square = 0 * raw, 0 * raw
-        for step in range(1, schedule.steps + 1):
+        adam = Adam()
+        for _ in range(schedule.steps):
             rows = rng.permutation(len(inputs))[: SUBSET_ROWS if schedule.subsets else None]
             slope = gradient(raw, inputs[rows], targets[:, rows], self.device)
-            mean += 0.1 * (slope - mean)
-            square += 0.001 * (slope**2 - square)
-            size = np.sqrt(square / (1 - 0.999**step)) + 1e-8
-            raw = raw - schedule.rate * mean / (1 - 0.9**step) / size
+            raw = raw - adam.step(slope, schedule.rate)
         vector_to_parameters(tensor(raw, self.device), self.parameters())
         return self.requires_grad_(False)
 
@@ -125,7 +121,7 @@ class RbfGP(torch.nn.Module):
         factor = self._factor(self.inputs).detach()
         return factor, torch.cholesky_solve(self.targets[..., None], factor)
 
-    def believe(self, pending: Array) -> None:
+    def add_pending(self, pending: Array) -> None:
         """Take pending rows as observed at their mean, which shrinks only the variance."""
         if len(pending):
             inputs = tensor(pending, self.device)
@@ -142,16 +138,5 @@ class RbfGP(torch.nn.Module):
     def per_variable(self) -> PerVariable:
         weights = array(self._solved[1][..., 0] * self.kernel.outputscale[:, None])
         return PerVariable(
-            array(self.inputs), self.rates, weights * self.spreads[:, None], self.means
+            array(self.inputs), self.inverse_lengthscales, weights * self.stds[:, None], self.means
         )
-
-
-class LowerBound(TorchObjective):
-    """``mean − width · sd`` of a GP that sees the first features of each row."""
-
-    def __init__(self, gp: RbfGP, width: float) -> None:
-        self.gp, self.width, self.device = gp, width, gp.device
-
-    def forward(self, inputs: Tensor) -> Tensor:
-        mean, spread = self.gp.moments(inputs[:, : self.gp.inputs.shape[1]])
-        return (mean - self.width * spread)[0]

@@ -11,10 +11,10 @@ from itertools import combinations
 import numpy as np
 import torch
 
-from pmto.surrogates._gp.marginal_likelihood import Evidence
+from pmto.surrogates._base import Array, Rows
+from pmto.surrogates._gp.marginal_likelihood import NegLogPosterior
 from pmto.surrogates._gp.torch_utils import array, cholesky, tensor, whiten
-from pmto.surrogates._predict.kernel import Points, rbf
-from pmto.surrogates._predict.warp import Array, Rows
+from pmto.surrogates._predict import Points, rbf
 
 N_BUMPS = 11
 OFF_RIDGE_RATE = 0.15
@@ -36,13 +36,13 @@ def _directions(size: int, rng: np.random.Generator) -> Array:
 
 
 def scan_ridges(
-    evidence: Evidence, vector: Array, rows: Rows, variables: Rows, rng: np.random.Generator
+    objective: NegLogPosterior, theta: Array, rows: Rows, variables: Rows, rng: np.random.Generator
 ) -> Array:
     """Give each of ``variables`` the best ridge of a scan, where that raises the evidence."""
-    layout, device = evidence.layout, evidence.device
-    targets, slopes, _ = evidence.targets(vector, rows)
-    context = evidence.points.context[rows]
-    points = Points(evidence.points.z[rows], context, slopes).map(lambda a: tensor(a, device))
+    space, device = objective.space, objective.device
+    targets, slopes, _ = objective.targets(theta, rows)
+    context = objective.points.context[rows]
+    points = Points(objective.points.z[rows], context, slopes).map(lambda a: tensor(a, device))
     observed = tensor(targets, device)[:, None]
 
     directions = _directions(context.shape[1], rng)
@@ -54,25 +54,27 @@ def scan_ridges(
     bumps_on_device = tensor(bumps - bumps.mean(axis=0), device)
 
     def term(hyper: Array, v: int) -> torch.Tensor:
-        kernel = layout.kernel(hyper, context)
+        kernel = space.kernel(hyper, context)
         view = tensor(kernel.shift_inputs(context)[v], device)
         slope = points.slopes[:, v]
-        bell = rbf(view, view)
-        less = bell.mean(0) - bell.mean() / 2
-        return (bell - less - less[:, None]) * torch.outer(slope * kernel.shift_variances[v], slope)
+        k_rbf = rbf(view, view)
+        less = k_rbf.mean(0) - k_rbf.mean() / 2
+        return (k_rbf - less - less[:, None]) * torch.outer(
+            slope * kernel.shift_variances[v], slope
+        )
 
     def loss(matrix: torch.Tensor, hyper: Array) -> float:
         factor = cholesky(matrix.clone())
-        misfit = 0.5 * whiten(factor, observed).square().sum()
-        return float(misfit + factor.diagonal().log().sum()) + layout.penalty(hyper)[0]
+        data_fit = 0.5 * whiten(factor, observed).square().sum()
+        return float(data_fit + factor.diagonal().log().sum()) + space.neg_log_prior(hyper)[0]
 
-    kernel = layout.kernel(vector, context)
+    kernel = space.kernel(theta, context)
     on_device = kernel.map(lambda a: tensor(a, device))
-    matrix = on_device.landscape(points.z, points.context, points.z, points.context)
-    terms = [term(vector, v) for v in range(len(kernel.shift_variances))]
+    matrix = on_device.latent(points.z, points.context, points.z, points.context)
+    terms = [term(theta, v) for v in range(len(kernel.shift_variances))]
     matrix += sum(terms)
-    matrix.diagonal().add_(tensor(layout.noise(vector) + evidence.extra_noise[rows], device))
-    best_loss = loss(matrix, vector)
+    matrix.diagonal().add_(tensor(space.noise(theta) + objective.extra_noise[rows], device))
+    best_loss = loss(matrix, theta)
     for v in variables:
         without = matrix - terms[v]
         factor = cholesky(without.clone())
@@ -83,13 +85,13 @@ def scan_ridges(
         gains = 0.5 * whiten(inner, features @ whiten(factor, observed)).square().sum((1, 2))
         best = int(array(gains - inner.diagonal(dim1=1, dim2=2).log().sum(1)).argmax())
         for sharpness in (1.0, 0.5):
-            trial = vector.copy()
+            trial = theta.copy()
             rate = sharpness * (N_BUMPS - 3) / spans[best] / np.sqrt(2)
-            layout.part(trial, "shift_ridges")[v] = directions[best] * rate
-            layout.part(trial, "shift_rates")[v] = np.log(OFF_RIDGE_RATE)
-            layout.part(trial, "shift_variances")[v] = np.log(variance)
-            trial = np.clip(trial, layout.low, layout.high)
+            space.part(trial, "shift_ridges")[v] = directions[best] * rate
+            space.part(trial, "shift_inverse_lengthscales")[v] = np.log(OFF_RIDGE_RATE)
+            space.part(trial, "shift_variances")[v] = np.log(variance)
+            trial = np.clip(trial, space.low, space.high)
             trial_matrix = without + term(trial, v)
             if (trial_loss := loss(trial_matrix, trial)) < best_loss:
-                vector, matrix, best_loss = trial, trial_matrix, trial_loss
-    return vector
+                theta, matrix, best_loss = trial, trial_matrix, trial_loss
+    return theta

@@ -12,7 +12,7 @@ import torch
 from threadpoolctl import ThreadpoolController
 from torch import Tensor
 
-from pmto.surrogates._predict.warp import Array
+from pmto.surrogates._base import Array
 
 
 def tensor(array: Any, device: str | torch.device = "cpu") -> Tensor:

@@ -1,5 +1,26 @@
 """TODO"""
 
+from pmto.surrogates._optim.acquisition import Acquisition, ConfidenceBound, FiniteDifferenced, Mean
+from pmto.surrogates._optim.bfgs import ValueAndGrad
+from pmto.surrogates._optim.lagrangian import as_constraints
+from pmto.surrogates._optim.minimax import MinimaxProblem, scenarios
+from pmto.surrogates._optim.multistart import AcquisitionOptimizer, apply_shifts, in_parts
 from pmto.surrogates._optim.scalarise import lattice, preferred
+from pmto.surrogates._optim.subproblem import Subproblem
 
-__all__ = ["lattice", "preferred"]
+__all__ = [
+    "Acquisition",
+    "AcquisitionOptimizer",
+    "ConfidenceBound",
+    "FiniteDifferenced",
+    "Mean",
+    "MinimaxProblem",
+    "Subproblem",
+    "ValueAndGrad",
+    "apply_shifts",
+    "as_constraints",
+    "in_parts",
+    "lattice",
+    "preferred",
+    "scenarios",
+]

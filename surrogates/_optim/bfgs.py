@@ -3,22 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
-from pmto.surrogates._predict.mean import rowwise
-from pmto.surrogates._predict.warp import Array, Rows
+from pmto.surrogates._base import Array, Mask, Rows, rowwise_matmul
 
 # Takes positions and the rows that they belong to; returns values and gradients.
-Slope = Callable[[Array, Rows], tuple[Array, Array]]
+ValueAndGrad = Callable[[Array, Rows], tuple[Array, Array]]
 
 FIRST_STEP = 0.03
 LONGEST_STEP = 0.3
 
 
 def descend(
-    slope: Slope, start: Array, steps: int, *, free: Any = True, tolerance: float = 1e-6
+    slope: ValueAndGrad,
+    start: Array,
+    steps: int,
+    *,
+    free: Mask | bool = True,
+    tolerance: float = 1e-6,
 ) -> tuple[Array, Array]:
     """Return positions and values after projected BFGS, with one evaluation a step.
 
@@ -35,7 +38,7 @@ def descend(
     for _ in range(steps):
         here, gradient, metric = x[active], gradients[active], inverse[active]
         loose = ~(((here <= 0) & (gradient > 0)) | ((here >= 1) & (gradient < 0)))
-        direction = -rowwise(gradient * loose, metric) * loose
+        direction = -rowwise_matmul(gradient * loose, metric) * loose
         length = lengths[active] * np.minimum(1, LONGEST_STEP / _longest(direction))
         there = np.clip(here + direction * length[:, None], 0, 1)
         moving = _longest(there - here) > tolerance
@@ -72,7 +75,7 @@ def _longest(vectors: Array) -> Array:
 
 def _bfgs(inverse: Array, move: Array, change: Array, curvature: Array) -> Array:
     scaled = move / curvature[:, None]
-    pulled = rowwise(change, inverse)
+    pulled = rowwise_matmul(change, inverse)
     cross = scaled[:, :, None] * pulled[:, None, :]
     weight = curvature + (pulled * change).sum(axis=1)
     outer = weight[:, None, None] * scaled[:, :, None] * scaled[:, None, :]

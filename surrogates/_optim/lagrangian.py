@@ -4,71 +4,61 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from pmto.surrogates._base.domain import Score
-from pmto.surrogates._optim.bfgs import Slope, descend
-from pmto.surrogates._optim.multistart import Objective, Seeker
-from pmto.surrogates._predict.feasibility import Boundary
-from pmto.surrogates._predict.warp import Array, Rows
+from pmto.surrogates._base import Array, Mask, Rows
+from pmto.surrogates._optim.acquisition import Acquisition, FiniteDifferenced
+from pmto.surrogates._optim.bfgs import ValueAndGrad, descend
+from pmto.surrogates._optim.multistart import AcquisitionOptimizer
+from pmto.surrogates._predict import FeasibleRegion
 
-DIFFERENCE = 1e-5
-ROUNDS, FIRST_STIFFNESS, STIFFENING = 3, 50.0, 3.0
+# Stored models answer through this search, so a change to these numbers changes their answers.
+ROUNDS = 3  # Updates of the multipliers.
+FIRST_STIFFNESS = 50.0  # The first penalty weight, in units of the acquisition's slope.
+STIFFENING = 3.0  # Its growth in each round.
+PROJECTION_STEPS = 6
 # Distances in the unit cube.
-INSET, NEAR, LONGEST_PULL, PULLS = 2e-5, 2e-3, 0.15, 6
+INSET = 2e-5  # How far inside a projection aims, so that rounding leaves it feasible.
+NEAR = 2e-3  # A constraint this close is held while others are mended.
+LONGEST_PROJECTION = 0.15  # A linearised constraint is trusted no further.
 
 
-@dataclass(frozen=True)
-class Differenced(Objective):
-    """Any function of rows, with its gradient by forward differences."""
-
-    function: Score
-
-    def values(self, inputs: Array) -> Array:
-        return self.function(inputs)
-
-    def along(self, context: Array) -> Slope:
-        def slope(x: Array, rows: Rows) -> tuple[Array, Array]:
-            size, steps = x.shape[1], np.where(x < 0.5, DIFFERENCE, -DIFFERENCE)
-            moved = x[:, None] + steps[:, None] * np.eye(size + 1, size)
-            inputs = np.hstack([moved.reshape(-1, size), context[rows].repeat(size + 1, axis=0)])
-            values = self.function(inputs).reshape(len(x), size + 1)
-            return values[:, -1], (values[:, :-1] - values[:, -1:]) / steps
-
-        return slope
-
-
-def failing(boundary: Boundary | None) -> list[Objective]:
+def as_constraints(boundary: FeasibleRegion | None) -> list[Acquisition]:
     """Return the edge of the failing region, if there is one, as a limit."""
-    return [Differenced(lambda inputs: -boundary.clearance(inputs)[0])] if boundary else []
+    return (
+        [FiniteDifferenced(lambda inputs: -boundary.signed_distance(inputs)[0])] if boundary else []
+    )
 
 
 @dataclass(frozen=True)
-class LimitedSeeker(Seeker):
-    """Each of ``limits`` must be at most 0. They see the first ``width`` features of a row.
+class AugmentedLagrangianOptimizer(AcquisitionOptimizer):
+    """Each of ``constraints`` must be at most 0. They see the first ``n_inputs`` features of a row.
 
     A limit's ``values`` may hold a margin that its gradient ignores. It is fixed for a round.
     """
 
-    limits: Sequence[Objective] = ()
-    width: int | None = None
+    constraints: Sequence[Acquisition] = ()
+    n_inputs: int | None = None
 
     def _excesses(self, inputs: Array) -> Array:
-        return np.column_stack([limit.values(inputs[:, : self.width]) for limit in self.limits])
+        return np.column_stack(
+            [constraint.values(inputs[:, : self.n_inputs]) for constraint in self.constraints]
+        )
 
     def score(self, inputs: Array) -> Array:
-        values = self.objective.values(inputs)
-        if not self.limits:
+        values = self.acquisition.values(inputs)
+        if not self.constraints:
             return values
         excess = np.log1p(np.maximum(self._excesses(inputs), 0)).sum(axis=1)
         return np.where(excess > 0, 1e3 * (1 + excess), np.minimum(values, 999))
 
-    def _slopes(self, context: Array) -> Slope:
+    def _slopes(self, context: Array) -> ValueAndGrad:
         """Return all limits at once: (rows, limits), and (rows, limits, ordered features)."""
-        seen = context[:, : None if self.width is None else self.width - self.domain.n_ordered]
-        each = [limit.along(seen) for limit in self.limits]
+        seen = context[
+            :, : None if self.n_inputs is None else self.n_inputs - self.domain.n_ordered
+        ]
+        each = [constraint.fix_context(seen) for constraint in self.constraints]
 
         def slopes(x: Array, rows: Rows) -> tuple[Array, Array]:
             values, gradients = zip(*(slope(x, rows) for slope in each), strict=True)
@@ -76,17 +66,17 @@ class LimitedSeeker(Seeker):
 
         return slopes
 
-    def _descend(self, x: Array, tasks: Array, steps: int, free: Any) -> Array:
+    def _descend(self, x: Array, tasks: Array, steps: int, free: Mask | bool) -> Array:
         size = self.domain.n_ordered
-        if not self.limits or not size or not np.any(free):
+        if not self.constraints or not size or not np.any(free):
             return super()._descend(x, tasks, steps, free)
         context, ordered, every = np.hstack([x[:, size:], tasks]), x[:, :size], np.arange(len(x))
-        slope, limits = self.objective.along(context), self._slopes(context)
+        slope, constraints = self.acquisition.fix_context(context), self._slopes(context)
         stiffness = FIRST_STIFFNESS * np.maximum(_length(slope(ordered, every)[1]), 0.1)[:, None]
-        multipliers = np.zeros((len(x), len(self.limits)))
+        multipliers = np.zeros((len(x), len(self.constraints)))
 
         def augmented(at: Array, rows: Rows) -> tuple[Array, Array]:
-            (values, gradients), (excess, pushes) = slope(at, rows), limits(at, rows)
+            (values, gradients), (excess, pushes) = slope(at, rows), constraints(at, rows)
             distances = (excess + margins[rows]) / steepness[rows]
             forces = np.maximum(multipliers[rows] + stiffness[rows] * distances, 0)
             energy = (forces**2 / (2 * stiffness[rows])).sum(axis=1)
@@ -95,7 +85,7 @@ class LimitedSeeker(Seeker):
 
         for number in range(ROUNDS):
             (plain, pushes), excess = (
-                limits(ordered, every),
+                constraints(ordered, every),
                 self._excesses(np.hstack([ordered, context])),
             )
             margins = excess - plain
@@ -105,21 +95,21 @@ class LimitedSeeker(Seeker):
                 multipliers = np.maximum(multipliers + stiffness * excess / steepness, 0)
                 stiffness = STIFFENING * stiffness
             ordered = descend(augmented, ordered, steps, free=free)[0]
-        return self.kept_inside(np.hstack([ordered, x[:, size:]]), tasks, free)
+        return self.project_feasible(np.hstack([ordered, x[:, size:]]), tasks, free)
 
-    def kept_inside(self, x: Array, tasks: Array, free: Any = True) -> Array:
+    def project_feasible(self, x: Array, tasks: Array, free: Mask | bool = True) -> Array:
         """Take the shortest steps that mend the broken limits and keep the near ones."""
         size, x = self.domain.n_ordered, x.copy()
-        if not self.limits or not size:
+        if not self.constraints or not size:
             return x
-        rows, limits = np.arange(len(x)), self._slopes(np.hstack([x[:, size:], tasks]))
-        for _ in range(PULLS):
+        rows, constraints = np.arange(len(x)), self._slopes(np.hstack([x[:, size:], tasks]))
+        for _ in range(PROJECTION_STEPS):
             excess = self._excesses(np.hstack([x[rows], tasks[rows]]))
             rows, excess = rows[excess.max(axis=1) > 0], excess[excess.max(axis=1) > 0]
             if not len(rows):
                 break
             here = x[rows, :size]
-            pushes = limits(here, rows)[1] * free
+            pushes = constraints(here, rows)[1] * free
             steepness = np.maximum(_length(pushes), 1e-100)
             distances = np.clip(excess / steepness, -1, 1)
             normals = pushes / steepness[..., None] * (distances > -NEAR)[..., None]
@@ -127,7 +117,7 @@ class LimitedSeeker(Seeker):
             move = _shortest(normals, wanted)
             loose = np.where(move < 0, here > 0, here < 1)
             move = _shortest(normals * loose[:, None], wanted)
-            move *= np.minimum(1, LONGEST_PULL / np.maximum(_length(move), 1e-100))[:, None]
+            move *= np.minimum(1, LONGEST_PROJECTION / np.maximum(_length(move), 1e-100))[:, None]
             x[rows, :size] = np.clip(here + move, 0, 1)
         return x
 

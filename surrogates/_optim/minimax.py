@@ -6,14 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pmto.surrogates._base.domain import Domain, Score, paired, scored
-from pmto.surrogates._optim.lagrangian import Differenced
-from pmto.surrogates._optim.multistart import Seeker
-from pmto.surrogates._predict.warp import Array
+from pmto.surrogates._base import Array, Domain, Score, paired, scored
+from pmto.surrogates._optim.acquisition import FiniteDifferenced
+from pmto.surrogates._optim.multistart import AcquisitionOptimizer
 
-WORST_STARTS, WORST_STEPS, DESIGN_STEPS = 3, 6, 10
-KEPT_SCENARIOS, SOFTNESSES = 10, (0.02, 0.002)
-APART = 0.15
+WORST_STARTS = 3  # Local worst cases of a design: at the best design, several tie.
+WORST_STEPS = 6  # BFGS steps toward each.
+DESIGN_STEPS = 10  # BFGS steps of a design against fixed disturbances.
+KEPT_SCENARIOS = 10  # The worst starts, which join those disturbances.
+SOFTNESSES = (0.02, 0.002)  # Temperatures of the soft maximum: smooth first, then sharp.
+APART = 0.15  # In the unit cube. Closer starts are taken to share a basin.
 
 
 def scenarios(domain: Domain, count: int, rng: np.random.Generator) -> Array:
@@ -24,16 +26,17 @@ def scenarios(domain: Domain, count: int, rng: np.random.Generator) -> Array:
 
 
 @dataclass(frozen=True)
-class Game:
+class MinimaxProblem:
     cost: Score
     designs: Domain
     disturbances: Domain
 
     @property
-    def _adversary(self) -> Seeker:
+    def _adversary(self) -> AcquisitionOptimizer:
         size = self.disturbances.n_features
-        return Seeker(
-            Differenced(lambda rows: -self.cost(np.roll(rows, -size, axis=1))), self.disturbances
+        return AcquisitionOptimizer(
+            FiniteDifferenced(lambda rows: -self.cost(np.roll(rows, -size, axis=1))),
+            self.disturbances,
         )
 
     def costs(self, designs: Array, disturbances: Array) -> Array:
@@ -41,16 +44,16 @@ class Game:
         shape = (len(designs), *disturbances.shape[-2:])
         return -scored(self._adversary.score, np.broadcast_to(disturbances, shape), designs)
 
-    def peaks(self, designs: Array, starts: Array) -> Array:
+    def worst_cases(self, designs: Array, starts: Array) -> Array:
         """Return a few local worst cases of each design, the worst first."""
         starts = np.broadcast_to(starts, (len(designs), *starts.shape[-2:]))
         adversary = self._adversary
-        leading = adversary.leading(starts, designs, WORST_STARTS, APART)
-        found = adversary.polish_each(leading, designs, WORST_STEPS)
+        selected = adversary.select_starts(starts, designs, WORST_STARTS, APART)
+        found = adversary.local_search_each(selected, designs, WORST_STEPS)
         order = (-self.costs(designs, found)).argsort(axis=1)
         return np.take_along_axis(found, order[..., None], axis=1)
 
-    def leaders(self, candidates: Array, starts: Array, count: int) -> Array:
+    def best_designs(self, candidates: Array, starts: Array, count: int) -> Array:
         """Return the best designs of ``count`` basins, the best first.
 
         Each is improved against its own worst disturbances, which are then searched anew.
@@ -62,15 +65,15 @@ class Game:
         designs = np.array(chosen)
         own = np.broadcast_to(starts, (count, *starts.shape))
         for softness in SOFTNESSES:
-            own = np.concatenate([self.peaks(designs, own), own], axis=1)
+            own = np.concatenate([self.worst_cases(designs, own), own], axis=1)
             rows = (-self.costs(designs, own)).argsort(axis=1)[:, :KEPT_SCENARIOS]
             kept = np.concatenate(
                 [own[:, :WORST_STARTS], np.take_along_axis(own, rows[..., None], axis=1)], axis=1
             )
             designs = self._improved(designs, kept, softness)
         options = np.vstack([designs, chosen])
-        peaks = self.peaks(options, np.tile(own, (2, 1, 1)))
-        worst = self.costs(options, peaks[:, :1]).reshape(2, count)
+        worst_cases = self.worst_cases(options, np.tile(own, (2, 1, 1)))
+        worst = self.costs(options, worst_cases[:, :1]).reshape(2, count)
         return np.where((worst[0] <= worst[1])[:, None], designs, chosen)[
             worst.min(axis=0).argsort()
         ]
@@ -84,4 +87,6 @@ class Game:
             return softness * np.logaddexp.reduce(costs / softness, axis=1)
 
         numbers = np.arange(len(designs), dtype=np.float64)[:, None]
-        return Seeker(Differenced(soft_worst), self.designs).polish(designs, numbers, DESIGN_STEPS)
+        return AcquisitionOptimizer(FiniteDifferenced(soft_worst), self.designs).local_search(
+            designs, numbers, DESIGN_STEPS
+        )

@@ -3,6 +3,30 @@
 from pmto.surrogates._policies.base import Policy, PolicyKind
 from pmto.surrogates._policies.elites import ElitePolicy, EliteTable
 from pmto.surrogates._policies.network import Network
-from pmto.surrogates._policies.single import read_policy
+from pmto.surrogates._policies.pareto import (
+    ANSWER_CONSTRAINT_N_STD,
+    OutcomeConstraint,
+    Outputs,
+    ParetoPolicy,
+    ParetoWarmStarts,
+)
+from pmto.surrogates._policies.read import read_policy
+from pmto.surrogates._policies.single import PerVariable, SinglePolicy, TiedOptimumModel, WarmStarts
 
-__all__ = ["ElitePolicy", "EliteTable", "Network", "Policy", "PolicyKind", "read_policy"]
+__all__ = [
+    "ANSWER_CONSTRAINT_N_STD",
+    "ElitePolicy",
+    "EliteTable",
+    "Network",
+    "OutcomeConstraint",
+    "Outputs",
+    "ParetoPolicy",
+    "ParetoWarmStarts",
+    "PerVariable",
+    "Policy",
+    "PolicyKind",
+    "SinglePolicy",
+    "TiedOptimumModel",
+    "WarmStarts",
+    "read_policy",
+]

@@ -5,8 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any, Literal, Protocol
 
-from pmto.surrogates._base.domain import Domain, Score
-from pmto.surrogates._base.types import Array
+from pmto.surrogates._base import Array, Domain, Score
 from pmto.surrogates._policies.elites import EliteTable
 
 PolicyKind = Literal["single", "pareto", "elites"]
@@ -32,11 +31,11 @@ class Policy(Protocol):
         """Weights (P, M) whose answers trace out a task's front."""
 
     def solutions(
-        self, tasks: Array, domain: Domain, weights: Array, known: Sequence[Score]
+        self, tasks: Array, domain: Domain, weights: Array, input_constraints: Sequence[Score]
     ) -> Array:
         """Return solution features (n, S).
 
-        The input constraints ``known`` are a hint: the caller still repairs what breaks them.
+        ``input_constraints`` are a hint: the caller still repairs what breaks them.
         """
 
     def intervals(self, x: Array, tasks: Array, weights: Array) -> Array:

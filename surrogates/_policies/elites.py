@@ -12,11 +12,19 @@ from typing import Any, Literal
 
 import numpy as np
 
-from pmto.surrogates._base.domain import Domain, Score
-from pmto.surrogates._base.rowwise import ENTRIES_AT_ONCE, nearest
-from pmto.surrogates._base.serialise import flatten, restore, restore_if_there, under
+from pmto.surrogates._base import (
+    ENTRIES_AT_ONCE,
+    Array,
+    Domain,
+    Rows,
+    Score,
+    flatten,
+    nearest,
+    restore,
+    restore_if_there,
+    under,
+)
 from pmto.surrogates._policies.network import Network
-from pmto.surrogates._predict.warp import Array, Rows
 
 RIDGE = 1e-6
 
@@ -117,7 +125,7 @@ class ElitePolicy:
         return np.where(rows < len(self.barren), 0, np.nan)
 
     def solutions(
-        self, tasks: Array, domain: Domain, weights: Array, known: Sequence[Score]
+        self, tasks: Array, domain: Domain, weights: Array, input_constraints: Sequence[Score]
     ) -> Array:
         x = (
             self.network(tasks)

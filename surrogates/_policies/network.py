@@ -7,11 +7,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from pmto.surrogates._predict.mean import rowwise
-from pmto.surrogates._predict.warp import Array
+from pmto.surrogates._base import Adam, Array, rowwise_matmul
 
 HIDDEN, BATCH, EPOCHS, HELD_OUT_SHARE = 64, 64, 100, 0.1
-RATE, DECAY, BETAS, EPSILON = 1e-4, 0.01, (0.9, 0.999), 1e-8
+RATE, DECAY, BETAS = 1e-4, 0.01, (0.9, 0.999)
 # The paper's 100 epochs are this many steps at its best resolution, and too few on less data.
 LEAST_STEPS = 3800
 
@@ -29,7 +28,7 @@ def _layers(parameters: Array, n_in: int, n_out: int) -> list[Array]:
 def _activations(layers: list[Array], inputs: Array, *, each_row: bool = False) -> list[Array]:
     outputs = [inputs]
     for layer in layers:
-        sums = (rowwise if each_row else np.matmul)(outputs[-1], layer[:-1]) + layer[-1]
+        sums = (rowwise_matmul if each_row else np.matmul)(outputs[-1], layer[:-1]) + layer[-1]
         outputs.append(np.tanh(sums) if layer is layers[-1] else np.maximum(sums, 0))
     return outputs
 
@@ -78,19 +77,16 @@ def _trained(inputs: Array, targets: Array, rng: np.random.Generator) -> Array:
     shapes = pairwise((sizes[0], HIDDEN, HIDDEN, sizes[1]))
     parameters = np.concatenate([rng.uniform(-1, 1, (i + 1) * o) / np.sqrt(i) for i, o in shapes])
     held, used = np.split(rng.permutation(len(inputs)), [int(HELD_OUT_SHARE * len(inputs))])
-    starts, (first, second) = range(0, len(used), BATCH), np.zeros((2, len(parameters)))
-    best, lowest, step = parameters, np.inf, 0
+    starts = range(0, len(used), BATCH)
+    adam = Adam(mean_gain=1 - BETAS[0], square_gain=1 - BETAS[1])
+    best, lowest = parameters, np.inf
     for _ in range(max(EPOCHS, LEAST_STEPS // len(starts))):
         order = rng.permutation(used)
         for start in starts:
-            rows, step = order[start : start + BATCH], step + 1
-            slope = gradient(parameters, inputs[rows], targets[rows])
-            first += (1 - BETAS[0]) * (slope - first)
-            second += (1 - BETAS[1]) * (slope * slope - second)
-            size = np.sqrt(second / (1 - BETAS[1] ** step)) + EPSILON
-            parameters = (1 - RATE * DECAY) * parameters - RATE / (
-                1 - BETAS[0] ** step
-            ) * first / size
+            rows = order[start : start + BATCH]
+            adam.observe(gradient(parameters, inputs[rows], targets[rows]))
+            move = RATE / adam.mean_bias * adam.mean / adam.scale
+            parameters = (1 - RATE * DECAY) * parameters - move
         answers = _activations(_layers(parameters, *sizes), inputs[held])[-1]
         if (loss := np.square(answers - targets[held]).sum()) <= lowest:
             best, lowest = parameters, loss

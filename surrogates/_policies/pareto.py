@@ -9,38 +9,51 @@ from typing import Any, Literal
 
 import numpy as np
 
-from pmto.surrogates._base.domain import Domain, Score, paired
-from pmto.surrogates._base.serialise import flatten, restore, restore_if_there, under
-from pmto.surrogates._optim.lagrangian import Differenced, failing
-from pmto.surrogates._optim.multistart import Objective, carried
-from pmto.surrogates._optim.scalarise import lattice
-from pmto.surrogates._optim.subproblem import Brief
-from pmto.surrogates._policies.elites import nearest
-from pmto.surrogates._predict.feasibility import Boundary, Edge
-from pmto.surrogates._predict.mean import Centres
-from pmto.surrogates._predict.predictive import CostModel, Wary
-from pmto.surrogates._predict.warp import Array
+from pmto.surrogates._base import (
+    Array,
+    Centres,
+    Domain,
+    Score,
+    flatten,
+    nearest,
+    paired,
+    restore,
+    restore_if_there,
+    under,
+)
+from pmto.surrogates._optim import (
+    Acquisition,
+    ConfidenceBound,
+    FiniteDifferenced,
+    Subproblem,
+    apply_shifts,
+    as_constraints,
+    lattice,
+)
+from pmto.surrogates._predict import FeasibleRegion, PredictiveModel, ProbitClassifier
 
-NEAREST_ANCHORS, POLISH_STEPS, ROWS_AT_ONCE, FRONT_POINTS = 3, 12, 1024, 101
-ANSWER_MARGIN = 2.5  # Standard deviations inside a limit.
+NEAREST_STARTS, SEARCH_STEPS, ROWS_AT_ONCE, FRONT_POINTS = 3, 12, 1024, 101
+ANSWER_CONSTRAINT_N_STD = 2.5  # Standard deviations inside a limit.
 
 
 @dataclass(frozen=True)
-class Bounded:
+class OutcomeConstraint:
     """An output that must lie within warped ``bounds``; ``sides`` marks which of them hold."""
 
-    model: CostModel
+    model: PredictiveModel
     bounds: Array
     sides: Array
 
-    def limits(self, caution: float) -> list[Objective]:
+    def constraints(self, n_std: float) -> list[Acquisition]:
         ends = zip((-1, 1), self.bounds, self.sides, strict=True)
-        return [Wary(self.model, caution, sign, bound) for sign, bound, held in ends if held]
+        return [
+            ConfidenceBound(self.model, n_std, sign, bound) for sign, bound, held in ends if held
+        ]
 
     def probability(self, inputs: Array) -> Array:
         """By Student's t with 4 degrees of freedom: a surrogate's errors have heavy tails."""
-        mean, spread = self.model.forecast(inputs)
-        gaps = (self.bounds - mean[:, None]) * [-1, 1] / spread[:, None]
+        mean, std = self.model.forecast(inputs)
+        gaps = (self.bounds - mean[:, None]) * [-1, 1] / std[:, None]
         sines = gaps / np.hypot(gaps, 2)
         tails = (2 - sines * (3 - sines**2)) / 4 * self.sides
         return np.clip(1 - tails.sum(axis=1), 0, 1)
@@ -50,27 +63,45 @@ class Bounded:
 class Outputs:
     """``flags`` are the limited outputs that tell only on which side of their limit a point is."""
 
-    objectives: Sequence[CostModel]
-    bounded: Sequence[Bounded]
-    boundary: Boundary | None
-    flags: Sequence[Edge]
+    objectives: Sequence[PredictiveModel]
+    outcome_constraints: Sequence[OutcomeConstraint]
+    boundary: FeasibleRegion | None
+    flags: Sequence[ProbitClassifier]
 
-    def brief(self, domain: Domain, known: Sequence[Score], doubt: float, margin: float) -> Brief:
-        """``doubt`` and ``margin`` count the standard deviations added to costs and to limits."""
-        limits = [limit for output in self.bounded for limit in output.limits(margin)]
-        limits += [limit for flag in self.flags for limit in failing(flag.moved(max(margin, 0)))]
-        basis = self.objectives[0].surface.basis
-        return Brief(
-            [Wary(model, doubt) for model in self.objectives],
+    def subproblem(
+        self,
+        domain: Domain,
+        input_constraints: Sequence[Score],
+        objective_n_std: float,
+        constraint_n_std: float,
+    ) -> Subproblem:
+        """So many standard deviations are added to the costs, and to the outcome constraints."""
+        constraints = [
+            constraint
+            for output in self.outcome_constraints
+            for constraint in output.constraints(constraint_n_std)
+        ]
+        constraints += [
+            constraint
+            for flag in self.flags
+            for constraint in as_constraints(flag.region(max(constraint_n_std, 0)))
+        ]
+        inducing_points = self.objectives[0].mean.inducing_points
+        return Subproblem(
+            [ConfidenceBound(model, objective_n_std) for model in self.objectives],
             [model.warp for model in self.objectives],
-            [*limits, *failing(self.boundary), *map(Differenced, known)],
+            [
+                *constraints,
+                *as_constraints(self.boundary),
+                *map(FiniteDifferenced, input_constraints),
+            ],
             domain,
-            basis.z.shape[1] + basis.context.shape[1] - domain.n_features,
+            inducing_points.z.shape[1] + inducing_points.context.shape[1] - domain.n_features,
         )
 
 
 @dataclass(frozen=True)
-class Landmarks:
+class ParetoWarmStarts:
     """The best solutions of some tasks under some preferences, from which a search starts."""
 
     tasks: Array
@@ -81,7 +112,7 @@ class Landmarks:
 @dataclass(frozen=True)
 class ParetoPolicy:
     outputs: Outputs
-    landmarks: Landmarks
+    warm_starts: ParetoWarmStarts
 
     @property
     def kind(self) -> Literal["pareto"]:
@@ -97,34 +128,36 @@ class ParetoPolicy:
 
     def _starts(self, tasks: Array, weights: Array) -> Array:
         """The nearest tasks' solutions: as they are, and moved with the first objective."""
-        known, surface = self.landmarks, self.outputs.objectives[0].surface
-        rows = (-Centres(known.tasks).log2_rbf(tasks)).argsort(axis=1)[:, :NEAREST_ANCHORS]
+        known, posterior_mean = self.warm_starts, self.outputs.objectives[0].mean
+        rows = (-Centres(known.tasks).log2_rbf(tasks)).argsort(axis=1)[:, :NEAREST_STARTS]
         x = known.solutions[nearest(known.weights, weights)[:, None], rows]
         aligned = paired(x.reshape(rows.size, 1, -1), known.tasks[rows.ravel()])
-        aligned[:, : surface.n_ordered] -= surface.shift(aligned[:, surface.n_ordered :])
-        moved = carried(surface, aligned[:, : x.shape[2]].reshape(x.shape), tasks)
+        aligned[:, : posterior_mean.n_ordered] -= posterior_mean.shift(
+            aligned[:, posterior_mean.n_ordered :]
+        )
+        moved = apply_shifts(posterior_mean, aligned[:, : x.shape[2]].reshape(x.shape), tasks)
         return np.concatenate([x, moved], axis=1)
 
     def solutions(
-        self, tasks: Array, domain: Domain, weights: Array, known: Sequence[Score]
+        self, tasks: Array, domain: Domain, weights: Array, input_constraints: Sequence[Score]
     ) -> Array:
-        brief = self.outputs.brief(domain, known, 0, ANSWER_MARGIN)
+        subproblem = self.outputs.subproblem(domain, input_constraints, 0, ANSWER_CONSTRAINT_N_STD)
         x = np.empty((len(tasks), domain.n_features))
         for start in range(0, len(tasks), ROWS_AT_ONCE):
             rows = slice(start, start + ROWS_AT_ONCE)
-            x[rows] = self._searched(brief, tasks[rows], weights[rows])
+            x[rows] = self._searched(subproblem, tasks[rows], weights[rows])
         return x
 
-    def _searched(self, brief: Brief, tasks: Array, weights: Array) -> Array:
+    def _searched(self, subproblem: Subproblem, tasks: Array, weights: Array) -> Array:
         """The end of a concave front is a local minimum, so a second search starts inside it."""
         if (count := weights.shape[1]) == 1:
-            return brief.solve(tasks, weights, self._starts, 1, POLISH_STEPS)
-        framed = brief.framed(tasks, weights, self._starts, POLISH_STEPS)
+            return subproblem.solve(tasks, weights, self._starts, 1, SEARCH_STEPS)
+        full_tasks = subproblem.with_ideal_and_nadir(tasks, weights, self._starts, SEARCH_STEPS)
         found = [
-            brief.best(self._starts(tasks, origin), framed, 1, POLISH_STEPS)
+            subproblem.best(self._starts(tasks, origin), full_tasks, 1, SEARCH_STEPS)
             for origin in (weights, (2 * weights + 3 / count) / 5)
         ]
-        return brief.seeker.best_of(np.stack(found, axis=1), framed)
+        return subproblem.optimizer.best_of(np.stack(found, axis=1), full_tasks)
 
     def intervals(self, x: Array, tasks: Array, weights: Array) -> Array:
         inputs = np.hstack([x, tasks])
@@ -133,14 +166,16 @@ class ParetoPolicy:
     def feasibility(self, x: Array, tasks: Array) -> Array:
         """Return the probability that all limits hold, taking their errors as independent."""
         inputs = np.hstack([x, tasks])
-        each = [output.probability(inputs) for output in self.outputs.bounded]
+        each = [output.probability(inputs) for output in self.outputs.outcome_constraints]
         each += [flag.probability(inputs) for flag in self.outputs.flags]
         return np.prod([np.ones(len(x)), *each], axis=0)
 
     def to_arrays(self) -> dict[str, Any]:
-        outputs, parts = self.outputs, dict[str, Any](landmarks=self.landmarks)
+        outputs, parts = self.outputs, dict[str, Any]({"landmarks": self.warm_starts})
         parts |= {f"objective{index}": model for index, model in enumerate(outputs.objectives)}
-        parts |= {f"bounded{index}": output for index, output in enumerate(outputs.bounded)}
+        parts |= {
+            f"bounded{index}": output for index, output in enumerate(outputs.outcome_constraints)
+        }
         parts |= {f"flag{index}": flag for index, flag in enumerate(outputs.flags)}
         return flatten(parts | {"boundary": outputs.boundary})
 
@@ -151,12 +186,12 @@ class ParetoPolicy:
             return [restore(kind, part) for part in parts]
 
         outputs = Outputs(
-            numbered("objective", CostModel),
-            numbered("bounded", Bounded),
-            restore_if_there(Boundary, "boundary", arrays),
-            numbered("flag", Edge),
+            numbered("objective", PredictiveModel),
+            numbered("bounded", OutcomeConstraint),
+            restore_if_there(FeasibleRegion, "boundary", arrays),
+            numbered("flag", ProbitClassifier),
         )
-        return cls(outputs, restore(Landmarks, under("landmarks", arrays)))
+        return cls(outputs, restore(ParetoWarmStarts, under("landmarks", arrays)))
 
 
 TradeoffAnswers = ParetoPolicy  # OLD

@@ -4,47 +4,58 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from pmto.surrogates._base.domain import Domain, Score, climb, is_continuous, lowest, scored
-from pmto.surrogates._base.serialise import flatten, restore, restore_if_there, under
-from pmto.surrogates._optim.multistart import Mean, Seeker, carried
-from pmto.surrogates._policies.base import Policy
-from pmto.surrogates._policies.elites import ElitePolicy
-from pmto.surrogates._policies.pareto import ParetoPolicy
-from pmto.surrogates._predict.feasibility import Boundary
-from pmto.surrogates._predict.mean import Centres, Surface, rowwise
-from pmto.surrogates._predict.predictive import CostModel
-from pmto.surrogates._predict.warp import Array
+from pmto.surrogates._base import (
+    Array,
+    Centres,
+    Domain,
+    Score,
+    climb,
+    flatten,
+    is_continuous,
+    lowest,
+    restore,
+    restore_if_there,
+    rowwise_matmul,
+    scored,
+    under,
+)
+from pmto.surrogates._optim import AcquisitionOptimizer, Mean, apply_shifts
+from pmto.surrogates._predict import FeasibleRegion, PosteriorMean, PredictiveModel
 
-NEAREST_ANCHORS = 4
-POLISH_STEPS = 12
+NEAREST_STARTS = 4
+SEARCH_STEPS = 12
 OTHER_BASIN = 0.1
 TASKS_AT_ONCE = 2048
 
 
 @dataclass(frozen=True)
-class Anchors:
+class WarmStarts:
     """The aligned best solutions of some tasks, from which a search for any task starts."""
 
     tasks: Array
     solutions: Array
 
-    def answer(self, tasks: Array, seeker: Seeker, surface: Surface) -> Array:
+    def answer(
+        self, tasks: Array, optimizer: AcquisitionOptimizer, posterior_mean: PosteriorMean
+    ) -> Array:
         closeness = Centres(self.tasks).log2_rbf(tasks)
-        count = min(NEAREST_ANCHORS, len(self.tasks))
+        count = min(NEAREST_STARTS, len(self.tasks))
         nearest = np.argpartition(-closeness, count - 1, axis=1)[:, :count]
-        candidates = carried(surface, self.solutions[nearest], tasks)
-        scores = scored(seeker.score, candidates, tasks)
+        candidates = apply_shifts(posterior_mean, self.solutions[nearest], tasks)
+        scores = scored(optimizer.score, candidates, tasks)
         first = lowest(candidates, scores)
-        x = seeker.polish(first, tasks, POLISH_STEPS)
+        x = optimizer.local_search(first, tasks, SEARCH_STEPS)
         # Where the best solution jumps, the anchors disagree, and both basins get a search.
         scores[np.abs(candidates - first[:, None]).max(axis=2) < OTHER_BASIN] = np.inf
         if len(rows := np.flatnonzero(np.isfinite(scores).any(axis=1))):
-            second = seeker.polish(lowest(candidates, scores)[rows], tasks[rows], POLISH_STEPS)
-            x[rows] = seeker.best_of(np.stack([x[rows], second], axis=1), tasks[rows])
+            second = optimizer.local_search(
+                lowest(candidates, scores)[rows], tasks[rows], SEARCH_STEPS
+            )
+            x[rows] = optimizer.best_of(np.stack([x[rows], second], axis=1), tasks[rows])
         return x
 
 
@@ -52,24 +63,33 @@ class Anchors:
 class PerVariable:
     """One RBF GP from the task to each solution feature: the PMTO paper's task model."""
 
+    SAVED_AS: ClassVar = {"inverse_lengthscales": "rates"}
+
     tasks: Array
-    rates: Array  # (solution features, task features)
+    inverse_lengthscales: Array  # (solution features, task features)
     weights: Array  # (solution features, tasks)
     means: Array
 
-    def answer(self, tasks: Array, seeker: Seeker, surface: Surface) -> Array:
+    def answer(
+        self, tasks: Array, optimizer: AcquisitionOptimizer, posterior_mean: PosteriorMean
+    ) -> Array:
         return self(tasks)
 
     def __call__(self, tasks: Array) -> Array:
         columns = [
-            rowwise(Centres(self.tasks * rates).rbf(tasks * rates), weights[:, None])
-            for rates, weights in zip(self.rates, self.weights, strict=True)
+            rowwise_matmul(
+                Centres(self.tasks * inverse_lengthscales).rbf(tasks * inverse_lengthscales),
+                weights[:, None],
+            )
+            for inverse_lengthscales, weights in zip(
+                self.inverse_lengthscales, self.weights, strict=True
+            )
         ]
         return np.clip(np.hstack(columns) + self.means, 0, 1)
 
 
 @dataclass(frozen=True)
-class Solved:
+class TiedOptimumModel:
     """Where many results tie at the best cost: a ``middle`` path through their solutions.
 
     A smooth mean overshoots at the rim of a flat floor, so its minimum lies next to the worse
@@ -82,53 +102,58 @@ class Solved:
     level: float
     slack: float
     most: float
-    floor: Boundary | None
-    working: Boundary | None
+    floor: FeasibleRegion | None
+    working: FeasibleRegion | None
 
-    def centred(self, x: Array, tasks: Array, surface: Surface) -> Array:
+    def centred(self, x: Array, tasks: Array, posterior_mean: PosteriorMean) -> Array:
         """Replace ``x`` by the middle, where that is to be trusted."""
-        middle, mean = self.middle(tasks), Mean(surface).values
+        middle, mean = self.middle(tasks), Mean(posterior_mean).values
         inputs = np.hstack([middle, tasks])
         rated, found = mean(inputs), np.maximum(mean(np.hstack([x, tasks])), self.level)
         trusted = rated <= found + self.slack
         if self.floor:
             solvable = found <= self.level + self.slack
-            trusted |= solvable & (rated <= self.most) & (self.floor.clearance(inputs)[0] > 0)
+            trusted |= solvable & (rated <= self.most) & (self.floor.signed_distance(inputs)[0] > 0)
         if self.working:
-            trusted &= self.working.clearance(inputs)[0] > 0
+            trusted &= self.working.signed_distance(inputs)[0] > 0
         return np.where(trusted[:, None], middle, x)
 
 
-RULES: dict[str, type[Anchors | PerVariable]] = {"anchors": Anchors, "per_variable": PerVariable}
+RULES: dict[str, type[WarmStarts | PerVariable]] = {
+    "anchors": WarmStarts,
+    "per_variable": PerVariable,
+}
 
 
 @dataclass(frozen=True)
-class Answers:
-    rule: Anchors | PerVariable
-    costs: CostModel
-    boundary: Boundary | None
-    solved: Solved | None = None
+class SinglePolicy:
+    rule: WarmStarts | PerVariable
+    costs: PredictiveModel
+    boundary: FeasibleRegion | None
+    ties: TiedOptimumModel | None = None
 
     def solutions(
         self,
         tasks: Array,
         domain: Domain,
         weights: Array | None = None,
-        known: Sequence[Score] = (),
+        input_constraints: Sequence[Score] = (),
     ) -> Array:
         """Return solution features for rows of task features, and of the objectives' weights.
 
         ``known`` constraints are a hint: the caller still repairs what breaks them.
         """
-        seeker = Seeker(Mean(self.costs.surface), domain, self.boundary)
+        optimizer = AcquisitionOptimizer(Mean(self.costs.mean), domain, self.boundary)
         x = np.empty((len(tasks), domain.n_features))
         for start in range(0, len(tasks), TASKS_AT_ONCE):
             part = tasks[rows := slice(start, start + TASKS_AT_ONCE)]
-            x[rows] = seeker.kept_inside(self.rule.answer(part, seeker, self.costs.surface), part)
+            x[rows] = optimizer.project_feasible(
+                self.rule.answer(part, optimizer, self.costs.mean), part
+            )
             if self.boundary and not is_continuous(domain):
-                x[rows] = climb(self.boundary.toll, domain, x[rows], part)
-            if self.solved:
-                x[rows] = self.solved.centred(x[rows], part, self.costs.surface)
+                x[rows] = climb(self.boundary.infeasibility_penalty, domain, x[rows], part)
+            if self.ties:
+                x[rows] = self.ties.centred(x[rows], part, self.costs.mean)
         return x
 
     @property
@@ -152,21 +177,21 @@ class Answers:
 
     def to_arrays(self) -> dict[str, Any]:
         rule = next(name for name, kind in RULES.items() if isinstance(self.rule, kind))
-        parts = {"costs": self.costs, "boundary": self.boundary, "solved": self.solved}
+        parts = {"costs": self.costs, "boundary": self.boundary, "solved": self.ties}
         return flatten({rule: self.rule, **parts})
 
     @classmethod
-    def from_arrays(cls, arrays: dict[str, Any]) -> Answers:
+    def from_arrays(cls, arrays: dict[str, Any]) -> SinglePolicy:
         [rule] = [restore(kind, part) for n, kind in RULES.items() if (part := under(n, arrays))]
         return cls(
             rule,
-            restore(CostModel, under("costs", arrays)),
-            restore_if_there(Boundary, "boundary", arrays),
-            restore_if_there(Solved, "solved", arrays),
+            restore(PredictiveModel, under("costs", arrays)),
+            restore_if_there(FeasibleRegion, "boundary", arrays),
+            restore_if_there(TiedOptimumModel, "solved", arrays),
         )
 
 
-def read_policy(arrays: dict[str, Any]) -> Policy:
-    if under("landmarks", arrays):
-        return ParetoPolicy.from_arrays(arrays)
-    return (ElitePolicy if under("elites", arrays) else Answers).from_arrays(arrays)
+def __getattr__(name: str) -> Any:  # OLD
+    if name not in ("Policy", "read_policy"):
+        raise AttributeError(name)
+    return getattr(__import__("sys").modules[__package__], name)

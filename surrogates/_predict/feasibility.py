@@ -5,58 +5,62 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
-from pmto.surrogates._predict.mean import Centres, chunks, rowwise
-from pmto.surrogates._predict.warp import Array
+from pmto.surrogates._base import Array, Centres, chunks, rowwise_matmul
 
 STIFFNESS = 300.0
 
 
 @dataclass(frozen=True)
-class Boundary:
+class FeasibleRegion:
     """A classifier's latent mean less a safety margin: positive where evaluations work.
 
     It is scaled so that, near the edge, it is about the distance from it.
     """
 
+    SAVED_AS: ClassVar = {"inverse_lengthscales": "rates"}
+
     centres: Array
-    rates: Array
+    inverse_lengthscales: Array
     weights: Array
     plane: Array  # The constant, then a slope for each feature.
 
     @cached_property
-    def _bumps(self) -> tuple[Centres, Array]:
-        scaled = self.centres * self.rates
+    def _rbf_terms(self) -> tuple[Centres, Array]:
+        scaled = self.centres * self.inverse_lengthscales
         moments = np.column_stack([np.ones(len(scaled)), scaled]) * self.weights[:, None]
         return Centres(scaled), moments
 
-    def clearance(self, inputs: Array) -> tuple[Array, Array]:
+    def signed_distance(self, inputs: Array) -> tuple[Array, Array]:
         """Return the value and gradient at rows of (solution, task) features."""
-        (centres, moments), scaled = self._bumps, inputs * self.rates
+        (centres, moments), scaled = self._rbf_terms, inputs * self.inverse_lengthscales
         sums = np.empty((len(inputs), moments.shape[1]))
         for rows in chunks(len(inputs), len(moments)):
-            sums[rows] = rowwise(centres.rbf(scaled[rows]), moments)
+            sums[rows] = rowwise_matmul(centres.rbf(scaled[rows]), moments)
         values = sums[:, 0] + self.plane[0] + (inputs * self.plane[1:]).sum(axis=1)
-        return values, (sums[:, 1:] - sums[:, :1] * scaled) * self.rates + self.plane[1:]
+        return values, (
+            sums[:, 1:] - sums[:, :1] * scaled
+        ) * self.inverse_lengthscales + self.plane[1:]
 
-    def penalty(self, inputs: Array) -> tuple[Array, Array]:
+    def smooth_penalty(self, inputs: Array) -> tuple[Array, Array]:
         """Return a smooth cost for crossing the edge, and its gradient."""
-        values, gradients = self.clearance(inputs)
+        values, gradients = self.signed_distance(inputs)
         beyond = np.minimum(values, 0)
         return STIFFNESS * beyond**2, 2 * STIFFNESS * beyond[:, None] * gradients
 
-    def toll(self, inputs: Array) -> Array:
+    def infeasibility_penalty(self, inputs: Array) -> Array:
         """Return a cost that puts any point beyond the edge behind all points within it."""
-        values = self.clearance(inputs)[0]
+        values = self.signed_distance(inputs)[0]
         return np.where(values < -1e-3, 1e3 * (1 - values), 0)
 
-    def pulled_back(self, x: Array, tasks: Array, free: Array) -> Array:
+    def project(self, x: Array, tasks: Array, free: Array) -> Array:
         """Move solutions beyond the edge onto it, by Newton's method on the ``free`` features."""
         x, n_ordered = x.copy(), len(free)
         for _ in range(8):
-            values, gradients = self.clearance(np.hstack([x, tasks]))
+            values, gradients = self.signed_distance(np.hstack([x, tasks]))
             uphill, ordered = gradients[:, :n_ordered] * free, x[:, :n_ordered]
             uphill = uphill * ~(((ordered <= 0) & (uphill < 0)) | ((ordered >= 1) & (uphill > 0)))
             steepness = np.sqrt(np.square(uphill).sum(axis=1)) + 1e-12
@@ -66,21 +70,23 @@ class Boundary:
 
 
 @dataclass(frozen=True)
-class Edge:
-    """A classifier's latent mean, its ``spread`` near 0, and the most margin that leaves room."""
+class ProbitClassifier:
+    """A classifier's latent mean, its ``std`` near 0, and the most margin that leaves room."""
 
-    middle: Boundary
-    spread: float
+    SAVED_AS: ClassVar = {"latent_mean": "middle", "std": "spread"}
+
+    latent_mean: FeasibleRegion
+    std: float
     most_margin: float
     steepness: float
 
-    def moved(self, caution: float) -> Boundary:
+    def region(self, n_std: float) -> FeasibleRegion:
         """Return the boundary so many standard deviations inside, scaled to about a distance."""
-        plane = self.middle.plane.copy()
-        plane[0] -= min(caution * self.spread, self.most_margin)
-        weights = self.middle.weights / self.steepness
-        return replace(self.middle, weights=weights, plane=plane / self.steepness)
+        plane = self.latent_mean.plane.copy()
+        plane[0] -= min(n_std * self.std, self.most_margin)
+        weights = self.latent_mean.weights / self.steepness
+        return replace(self.latent_mean, weights=weights, plane=plane / self.steepness)
 
     def probability(self, inputs: Array) -> Array:
-        gaps = -self.middle.clearance(inputs)[0] / (self.spread * math.sqrt(2))
+        gaps = -self.latent_mean.signed_distance(inputs)[0] / (self.std * math.sqrt(2))
         return np.vectorize(math.erfc, otypes=[np.float64])(gaps) / 2

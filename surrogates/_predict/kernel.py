@@ -6,17 +6,20 @@ its solution choices and its task.
 
 from __future__ import annotations
 
-import math
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from types import ModuleType
-from typing import Any
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 
-LOG2_E = math.log2(math.e)
+from pmto.surrogates._base import LOG2_E, Mask, Rows
+
+# A NumPy array or a torch tensor; torch must not be imported to say so.
+ArrayOrTensor: TypeAlias = Any
 
 
-def namespace(array: Any) -> ModuleType:
+def namespace(array: ArrayOrTensor) -> ModuleType:
     if isinstance(array, np.ndarray):
         return np
     import torch
@@ -24,7 +27,7 @@ def namespace(array: Any) -> ModuleType:
     return torch
 
 
-def log2_rbf(a: Any, b: Any) -> Any:
+def log2_rbf(a: ArrayOrTensor, b: ArrayOrTensor) -> ArrayOrTensor:
     """Return ``−½‖a − b‖² log₂e`` for all pairs of rows, in one matrix product.
 
     Base 2, because torch's ``exp2`` takes a third of the time of its ``exp``.
@@ -35,11 +38,11 @@ def log2_rbf(a: Any, b: Any) -> Any:
     return left @ xp.concatenate([b, xp.ones_like(half_b), half_b], -1).mT
 
 
-def rbf(a: Any, b: Any) -> Any:
+def rbf(a: ArrayOrTensor, b: ArrayOrTensor) -> ArrayOrTensor:
     return namespace(a).exp2(log2_rbf(a, b))
 
 
-def matern_parts(exponent: Any) -> tuple[Any, Any]:
+def matern_parts(exponent: ArrayOrTensor) -> tuple[ArrayOrTensor, ArrayOrTensor]:
     """Return Matérn-5/2, and its derivative by ``−½ distance²``, from ``log2_rbf``."""
     xp = namespace(exponent)
     squared = xp.clip(exponent * (-10 / LOG2_E), 1e-30, None)
@@ -53,31 +56,47 @@ def matern_parts(exponent: Any) -> tuple[Any, Any]:
 class Kernel:
     """Hyperparameters, for V ordered solution features and C context features.
 
-    A *rate* is one over a lengthscale. A term whose variance is zero is skipped.
+    A term whose variance is zero is skipped.
     """
 
-    rates: Any  # (V + C,), shared by the Matérn and RBF terms
-    variances: Any  # Matérn, RBF, squares, quadratic, quadratic that varies with the context
-    varying_rates: Any  # (C,)
-    shift_variances: Any  # (V,), or empty if nothing is aligned
-    shift_rates: Any  # (V, C)
-    shift_ridges: Any  # (V, C): one oblique direction along which each shift may vary
-    reference: Any  # (R, C): contexts over which every shift averages zero
+    SAVED_AS: ClassVar = {
+        "inverse_lengthscales": "rates",
+        "varying_inverse_lengthscales": "varying_rates",
+        "shift_inverse_lengthscales": "shift_rates",
+    }
 
-    def map(self, convert: Any) -> Kernel:
+    inverse_lengthscales: ArrayOrTensor  # (V + C,), shared by the Matérn and RBF terms
+    variances: (
+        ArrayOrTensor  # Matérn, RBF, squares, quadratic, quadratic that varies with the context
+    )
+    varying_inverse_lengthscales: ArrayOrTensor  # (C,)
+    shift_variances: ArrayOrTensor  # (V,), or empty if nothing is aligned
+    shift_inverse_lengthscales: ArrayOrTensor  # (V, C)
+    shift_ridges: ArrayOrTensor  # (V, C): one oblique direction along which each shift may vary
+    reference: ArrayOrTensor  # (R, C): contexts over which every shift averages zero
+
+    def map(self, convert: Callable[[Any], Any]) -> Kernel:
         return Kernel(*(convert(getattr(self, field.name)) for field in fields(self)))
 
-    def scaled(self, z: Any, context: Any) -> Any:
-        return (namespace(z).concatenate([z, context], -1) - 0.5) * self.rates
+    def scaled(self, z: ArrayOrTensor, context: ArrayOrTensor) -> ArrayOrTensor:
+        return (namespace(z).concatenate([z, context], -1) - 0.5) * self.inverse_lengthscales
 
-    def shift_inputs(self, context: Any) -> Any:
+    def shift_inputs(self, context: ArrayOrTensor) -> ArrayOrTensor:
         """Return each shift's view of the context, shape (V, n, C + 1)."""
         centred = context - 0.5
         each = (slice(None), *[None] * (context.ndim - 1))
         along = (centred * self.shift_ridges[each]).sum(-1)[..., None]
-        return namespace(context).concatenate([centred * self.shift_rates[each], along], -1)
+        return namespace(context).concatenate(
+            [centred * self.shift_inverse_lengthscales[each], along], -1
+        )
 
-    def landscape(self, z: Any, context: Any, other_z: Any, other_context: Any) -> Any:
+    def latent(
+        self,
+        z: ArrayOrTensor,
+        context: ArrayOrTensor,
+        other_z: ArrayOrTensor,
+        other_context: ArrayOrTensor,
+    ) -> ArrayOrTensor:
         """Covariance of ``h`` between all pairs."""
         xp = namespace(z)
         matern, smooth, squares, quadratic, varying = self.variances.tolist()
@@ -89,17 +108,21 @@ class Kernel:
             total = total + (squares * square_basis(z)) @ square_basis(other_z).mT
             weight = quadratic
             if varying:
-                rates = self.varying_rates
-                weight = varying * rbf(context * rates, other_context * rates) + quadratic
+                inverse_lengthscales = self.varying_inverse_lengthscales
+                weight = (
+                    varying
+                    * rbf(context * inverse_lengthscales, other_context * inverse_lengthscales)
+                    + quadratic
+                )
             total = total + (linear_basis(z) @ linear_basis(other_z).mT) ** 2 * weight
         return total
 
-    def landscape_variance(self, z: Any) -> Any:
+    def latent_variance(self, z: ArrayOrTensor) -> ArrayOrTensor:
         matern, smooth, squares, quadratic, varying = self.variances.tolist()
-        bowls = (quadratic + varying) * (linear_basis(z) ** 2).sum(-1) ** 2
-        return 1 + matern + smooth + squares * (square_basis(z) ** 2).sum(-1) + bowls
+        k_quadratic = (quadratic + varying) * (linear_basis(z) ** 2).sum(-1) ** 2
+        return 1 + matern + smooth + squares * (square_basis(z) ** 2).sum(-1) + k_quadratic
 
-    def shift_views(self, context: Any) -> tuple[Any, Any]:
+    def shift_views(self, context: ArrayOrTensor) -> tuple[ArrayOrTensor, ArrayOrTensor]:
         """Return ``shift_inputs``, and what centring takes from the kernel for each row, (V, n).
 
         Adding a constant to a shift only moves ``h``. Left free, that constant absorbs the
@@ -110,9 +133,9 @@ class Kernel:
         overall = rbf(reference, reference).mean((1, 2))[each][..., None]
         return views, rbf(views, reference[each]).mean(-1) - overall / 2
 
-    def covariance(self, a: Points, b: Points) -> Any:
+    def covariance(self, a: Points, b: Points) -> ArrayOrTensor:
         """Covariance of the linearised model between all pairs."""
-        total = self.landscape(a.z, a.context, b.z, b.context)
+        total = self.latent(a.z, a.context, b.z, b.context)
         if len(self.shift_variances):
             (views_a, less_a), (views_b, less_b) = map(self.shift_views, (a.context, b.context))
             for v, variance in enumerate(self.shift_variances):
@@ -125,21 +148,21 @@ class Kernel:
                 )
         return total
 
-    def variance(self, points: Points) -> Any:
-        total = self.landscape_variance(points.z)
+    def variance(self, points: Points) -> ArrayOrTensor:
+        total = self.latent_variance(points.z)
         if len(self.shift_variances):
             kept = 1 - 2 * namespace(total).moveaxis(self.shift_views(points.context)[1], 0, -1)
             total = total + (points.slopes**2 * self.shift_variances * kept).sum(-1)
         return total
 
 
-def linear_basis(z: Any) -> Any:
+def linear_basis(z: ArrayOrTensor) -> ArrayOrTensor:
     xp = namespace(z)
     ones = xp.ones_like(z.sum(-1)[..., None])
     return xp.concatenate([ones, (2 * z - 1) * (2 / max(z.shape[-1], 2)) ** 0.5], -1)
 
 
-def square_basis(z: Any) -> Any:
+def square_basis(z: ArrayOrTensor) -> ArrayOrTensor:
     xp = namespace(z)
     return xp.concatenate([xp.ones_like(z.sum(-1)[..., None]), 2 * z - 1, (2 * z - 1) ** 2], -1)
 
@@ -148,17 +171,17 @@ def square_basis(z: Any) -> Any:
 class Points:
     """Where the model is linearised: ``slopes`` is ``∂h/∂z`` there."""
 
-    z: Any
-    context: Any
-    slopes: Any
+    z: ArrayOrTensor
+    context: ArrayOrTensor
+    slopes: ArrayOrTensor
 
     def __len__(self) -> int:
         return len(self.z)
 
-    def __getitem__(self, rows: Any) -> Points:
+    def __getitem__(self, rows: slice | Rows | Mask) -> Points:
         return self.map(lambda array: array[rows])
 
-    def map(self, convert: Any) -> Points:
+    def map(self, convert: Callable[[Any], Any]) -> Points:
         return Points(convert(self.z), convert(self.context), convert(self.slopes))
 
     def __add__(self, other: Points) -> Points:

@@ -8,10 +8,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
-from pmto.surrogates._base.rowwise import Centres, chunks, rowwise
+from pmto.surrogates._base import Array, Centres, chunks, rowwise_matmul
 from pmto.surrogates._predict.kernel import (
     Kernel,
     Points,
@@ -20,27 +21,28 @@ from pmto.surrogates._predict.kernel import (
     rbf,
     square_basis,
 )
-from pmto.surrogates._predict.warp import Array
 
 
 @dataclass(frozen=True)
-class Surface:
-    """``h(x − m(context), context)`` as a weighted sum of kernels on ``basis``."""
+class PosteriorMean:
+    """``h(x − m(context), context)`` as a weighted sum of kernels on ``inducing_points``."""
+
+    SAVED_AS: ClassVar = {"inducing_points": "basis"}
 
     kernel: Kernel
-    basis: Points
+    inducing_points: Points
     weights: Array
 
     @property
     def n_ordered(self) -> int:
-        return self.basis.z.shape[1]
+        return self.inducing_points.z.shape[1]
 
     @cached_property
     def shift_sums(self) -> tuple[Array, Array, Array]:
         """The shifts as sums of plain RBF kernels: their centres, weights and constants."""
         kernel, count = self.kernel, len(self.kernel.reference)
-        views, less = kernel.shift_views(self.basis.context)
-        weights = -kernel.shift_variances[:, None] * self.basis.slopes.T * self.weights
+        views, less = kernel.shift_views(self.inducing_points.context)
+        weights = -kernel.shift_variances[:, None] * self.inducing_points.slopes.T * self.weights
         totals = weights.sum(axis=1)
         reference = kernel.shift_inputs(kernel.reference)
         constants = totals * rbf(reference, reference).mean((1, 2)) / 2 - (weights * less).sum(
@@ -63,11 +65,11 @@ class Surface:
 
     @cached_property
     def _varying_centres(self) -> Centres:
-        return Centres(self.basis.context * self.kernel.varying_rates)
+        return Centres(self.inducing_points.context * self.kernel.varying_inverse_lengthscales)
 
     @cached_property
     def _stationary(self) -> tuple[Centres, Array]:
-        scaled = self.kernel.scaled(self.basis.z, self.basis.context)
+        scaled = self.kernel.scaled(self.inducing_points.z, self.inducing_points.context)
         moments = np.column_stack([np.ones(len(scaled)), scaled[:, : self.n_ordered]])
         return Centres(scaled), moments * self.weights[:, None]
 
@@ -76,10 +78,10 @@ class Surface:
         """The quadratic form that all contexts share, and each basis row's own form."""
         _, _, squares, quadratic, _ = self.kernel.variances
         size = self.n_ordered
-        linear = linear_basis(self.basis.z)
+        linear = linear_basis(self.inducing_points.z)
         forms = linear[:, :, None] * linear[:, None, :] * self.weights[:, None, None]
         shared = quadratic * forms.sum(axis=0)
-        terms = squares * (self.weights @ square_basis(self.basis.z))
+        terms = squares * (self.weights @ square_basis(self.inducing_points.z))
         shared[0, 0] += terms[0] + self.weights.sum()
         shared[0, 1:] += terms[1 : size + 1] / self._stretch / 2
         shared[1:, 0] += terms[1 : size + 1] / self._stretch / 2
@@ -97,7 +99,7 @@ class Surface:
         for v, centres in enumerate(self._shift_centres):
             weights, constant = (part[v] for part in self.shift_sums[1:])
             for rows in chunks(len(context), len(weights)):
-                shift[rows, v] = rowwise(centres.rbf(views[v, rows]), weights[:, None])[:, 0]
+                shift[rows, v] = rowwise_matmul(centres.rbf(views[v, rows]), weights[:, None])[:, 0]
             shift[:, v] += constant
         return shift
 
@@ -107,13 +109,13 @@ class Surface:
         forms = np.repeat(shared[None], len(context), axis=0)
         if varying := self.kernel.variances[4]:
             for rows in chunks(len(context), len(own)):
-                near = self._varying_centres.rbf(context[rows] * self.kernel.varying_rates)
-                forms[rows] += varying * rowwise(near, own).reshape(-1, *shared.shape)
+                near = self._varying_centres.rbf(
+                    context[rows] * self.kernel.varying_inverse_lengthscales
+                )
+                forms[rows] += varying * rowwise_matmul(near, own).reshape(-1, *shared.shape)
         return forms
 
-    def landscape(
-        self, z: Array, context: Array, forms: Array | None = None
-    ) -> tuple[Array, Array]:
+    def latent(self, z: Array, context: Array, forms: Array | None = None) -> tuple[Array, Array]:
         """Return ``h`` and ``∂h/∂z``."""
         matern, smooth = self.kernel.variances[:2]
         centres, moments = self._stationary
@@ -125,17 +127,19 @@ class Surface:
             if matern:
                 profile, derivative = matern_parts(exponent)
                 near, pull = near + matern * profile, pull + matern * derivative
-            values[rows] = rowwise(near, self.weights[:, None])[:, 0]
-            pulls[rows] = rowwise(pull, moments)
+            values[rows] = rowwise_matmul(near, self.weights[:, None])[:, 0]
+            pulls[rows] = rowwise_matmul(pull, moments)
         size = self.n_ordered
-        slopes = (pulls[:, 1:] - pulls[:, :1] * scaled[:, :size]) * self.kernel.rates[:size]
+        slopes = (
+            pulls[:, 1:] - pulls[:, :1] * scaled[:, :size]
+        ) * self.kernel.inverse_lengthscales[:size]
         linear = np.ascontiguousarray(linear_basis(z))
-        half = rowwise(linear, self.forms(context) if forms is None else forms)
+        half = rowwise_matmul(linear, self.forms(context) if forms is None else forms)
         return values + (half * linear).sum(axis=1), slopes + 4 * self._stretch * half[:, 1:]
 
     def linearise(self, inputs: Array) -> tuple[Array, Points]:
         """Return the mean at rows of (solution, task) features, and their linearisation."""
         context = inputs[:, self.n_ordered :]
         z = inputs[:, : self.n_ordered] - self.shift(context)
-        values, slopes = self.landscape(z, context)
+        values, slopes = self.latent(z, context)
         return values, Points(z, context, slopes)

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
-Rows = NDArray[np.intp]
+from pmto.surrogates._base import Array
 
 SCALE_ROWS = 40
 PENALTY_GAP, FLAT_PENALTY_GAP = 300.0, 1e4
@@ -39,12 +39,14 @@ def cap_penalties(costs: Array) -> Array:
 class Warp:
     """Box-Cox on ``(cost − lowest) / scale + offset``, then standardised."""
 
+    SAVED_AS: ClassVar = {"std": "spread"}
+
     lowest: float
     scale: float
     exponent: float = 1.0
     offset: float = 1.0
     mean: float = 0.0
-    spread: float = 1.0
+    std: float = 1.0
 
     @classmethod
     def of(cls, costs: Array, exponent: float = 1.0, offset: float = 1.0) -> Warp:
@@ -57,8 +59,8 @@ class Warp:
     def reshaped(self, costs: Array, exponent: float, offset: float) -> Warp:
         raw = Warp(self.lowest, self.scale, float(exponent), float(offset))
         warped = raw(costs)
-        spread = float(warped.std()) if np.ptp(warped) > 0 else 1.0
-        return replace(raw, mean=float(warped.mean()), spread=spread)
+        std = float(warped.std()) if np.ptp(warped) > 0 else 1.0
+        return replace(raw, mean=float(warped.mean()), std=std)
 
     def _base(self, costs: Array) -> tuple[Array, Array]:
         base = (costs - self.lowest) / self.scale + self.offset
@@ -69,14 +71,14 @@ class Warp:
         base, inside = self._base(costs)
         below = np.minimum(base - inside, 0) * self.offset ** (self.exponent - 1)
         warped = np.expm1(self.exponent * np.log(inside)) / self.exponent + below
-        return (warped - self.mean) / self.spread
+        return (warped - self.mean) / self.std
 
     def log_slope(self, costs: Array) -> Array:
         """The log of the derivative, in units of ``scale``."""
-        return (self.exponent - 1) * np.log(self._base(costs)[1]) - np.log(self.spread)
+        return (self.exponent - 1) * np.log(self._base(costs)[1]) - np.log(self.std)
 
     def invert(self, warped: Array) -> Array:
-        warped = warped * self.spread + self.mean
+        warped = warped * self.std + self.mean
         knee = np.expm1(self.exponent * np.log(self.offset)) / self.exponent
         power = np.log1p(self.exponent * np.maximum(warped, knee)) / self.exponent
         below = np.minimum(warped - knee, 0) * self.offset ** (1 - self.exponent)

@@ -26,12 +26,12 @@ def model():
 
 def test_the_posterior_predicts_and_equals_the_methods_own(model):
     inputs = torch.tensor(np.random.default_rng(1).random((20, 2)))
-    posterior, solved = model.posterior(inputs), model._fit.posterior
+    posterior, conditioned = model.posterior(inputs), model._fit.posterior
     np.testing.assert_allclose(model.untransform(posterior.mean), hill(inputs), atol=0.01)
-    mean, points = solved.surface.linearise(inputs.numpy())
+    mean, points = conditioned.mean.linearise(inputs.numpy())
     np.testing.assert_allclose(-posterior.mean[:, 0], mean, atol=1e-6)
     np.testing.assert_allclose(
-        posterior.variance[:, 0], solved.variance(points), rtol=1e-2, atol=1e-7
+        posterior.variance[:, 0], conditioned.variance(points), rtol=1e-2, atol=1e-7
     )
 
 

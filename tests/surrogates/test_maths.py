@@ -8,12 +8,11 @@ from gpytorch.distributions import MultivariateNormal
 from scipy.optimize import approx_fprime, minimize, rosen, rosen_der
 from scipy.stats import boxcox, multivariate_normal
 
-from pmto.surrogates._gp import posterior as _posterior
-from pmto.surrogates._gp.aligned import Fit
-from pmto.surrogates._gp.classifier import fit_boundary
-from pmto.surrogates._gp.posterior import Posterior
+from pmto.surrogates._gp.aligned import AlignedFit
+from pmto.surrogates._gp.classifier import fit_classifier
+from pmto.surrogates._gp.posterior import MOST_INDUCING_POINTS, Posterior, inducing_rows
 from pmto.surrogates._gp.rbf import RbfGP, Schedule
-from pmto.surrogates._gp.selection import FORMS
+from pmto.surrogates._gp.selection import SPECS
 from pmto.surrogates._optim.bfgs import descend
 from pmto.surrogates._predict.kernel import log2_rbf, matern_parts, rbf
 from pmto.surrogates._predict.warp import Warp, cap_penalties
@@ -27,7 +26,7 @@ def sliding_bowl(count, seed=0):
 
 def fitted(name, count=40, rounds=1):
     rng = np.random.default_rng(0)
-    return Fit.start(FORMS[name], *sliding_bowl(count), 2, rng).refined(rounds, 3, rng)
+    return AlignedFit.start(SPECS[name], *sliding_bowl(count), 2, rng).refined(rounds, 3, rng)
 
 
 def test_kernels_agree_with_gpytorch():
@@ -54,85 +53,96 @@ def test_only_a_far_off_penalty_is_capped():
     assert cap_penalties(np.append(costs, 1e10)).tolist() == [*costs, 2]
 
 
-@pytest.mark.parametrize("name", FORMS)
+@pytest.mark.parametrize("name", SPECS)
 def test_evidence_is_a_gaussian_density_with_the_right_gradient(name):
     fit, rows = fitted(name, 30), np.arange(30)
-    evidence, solved = fit._evidence(), fit.posterior
-    loss, gradient = evidence(fit.vector, rows)
-    covariance = solved.kernel.covariance(fit.points, fit.points) + np.diag(solved.noise)
-    density = multivariate_normal(cov=covariance).logpdf(solved.targets) + 15 * np.log(2 * np.pi)
-    rest = fit.layout.penalty(fit.vector)[0] - fit.warp.log_slope(fit.costs).sum()
+    objective, conditioned = fit.neg_log_posterior(), fit.posterior
+    loss, gradient = objective(fit.theta, rows)
+    covariance = conditioned.kernel.covariance(fit.points, fit.points) + np.diag(conditioned.noise)
+    density = multivariate_normal(cov=covariance).logpdf(conditioned.targets) + 15 * np.log(
+        2 * np.pi
+    )
+    rest = fit.space.neg_log_prior(fit.theta)[0] - fit.warp.log_slope(fit.costs).sum()
     assert loss == pytest.approx(rest - density, abs=1e-5)
-    numeric = approx_fprime(fit.vector, lambda vector: evidence(vector, rows)[0], 1e-6)
+    numeric = approx_fprime(fit.theta, lambda theta: objective(theta, rows)[0], 1e-6)
     np.testing.assert_allclose(gradient, numeric, atol=2e-3, rtol=1e-3)
 
 
-@pytest.mark.parametrize("name", FORMS)
+@pytest.mark.parametrize("name", SPECS)
 def test_the_numpy_mean_and_slope_equal_the_textbook_formula(name):
-    solved, inputs = fitted(name).posterior, sliding_bowl(5, seed=1)[0]
-    mean, at = solved.surface.linearise(inputs)
-    known = solved.points
+    conditioned, inputs = fitted(name).posterior, sliding_bowl(5, seed=1)[0]
+    mean, at = conditioned.mean.linearise(inputs)
+    known = conditioned.points
     weights = np.linalg.solve(
-        solved.kernel.covariance(known, known) + np.diag(solved.noise), solved.targets
+        conditioned.kernel.covariance(known, known) + np.diag(conditioned.noise),
+        conditioned.targets,
     )
 
-    def landscape(z):
-        return solved.kernel.landscape(z, at.context, known.z, known.context) @ weights
+    def latent(z):
+        return conditioned.kernel.latent(z, at.context, known.z, known.context) @ weights
 
-    np.testing.assert_allclose(mean, landscape(at.z), atol=1e-7)
+    np.testing.assert_allclose(mean, latent(at.z), atol=1e-7)
     step = np.array([1e-5, 0])
     np.testing.assert_allclose(
-        at.slopes[:, 0], (landscape(at.z + step) - landscape(at.z - step)) / 2e-5, atol=1e-4
+        at.slopes[:, 0], (latent(at.z + step) - latent(at.z - step)) / 2e-5, atol=1e-4
     )
 
 
 def test_left_out_errors_equal_a_refit_without_the_row():
-    solved = fitted("sliding").posterior
-    rest = Posterior(solved.kernel, solved.points[1:], solved.targets[1:], solved.noise[1:], "cpu")
-    mean = solved.kernel.covariance(solved.points[:1], rest.points) @ rest.surface.weights
-    errors, variances = solved.left_out
-    assert errors[0] == pytest.approx(solved.targets[0] - mean[0], abs=1e-6)
+    conditioned = fitted("aligned").posterior
+    rest = Posterior(
+        conditioned.kernel,
+        conditioned.points[1:],
+        conditioned.targets[1:],
+        conditioned.noise[1:],
+        "cpu",
+    )
+    mean = conditioned.kernel.covariance(conditioned.points[:1], rest.points) @ rest.mean.weights
+    errors, variances = conditioned.loo_residuals
+    assert errors[0] == pytest.approx(conditioned.targets[0] - mean[0], abs=1e-6)
     assert variances[0] == pytest.approx(
-        rest.variance(solved.points[:1])[0] + solved.noise[0], rel=1e-4
+        rest.variance(conditioned.points[:1])[0] + conditioned.noise[0], rel=1e-4
     )
 
 
-@pytest.mark.parametrize("count", [800, _posterior.BASIS_ROWS])
+@pytest.mark.parametrize("count", [800, MOST_INDUCING_POINTS])
 def test_one_more_row_changes_little_at_any_size(count):
     rng, (inputs, costs) = np.random.default_rng(0), sliding_bowl(count + 1)
     costs[0] = -0.01  # The lowest cost sets the scale, so it is held fixed.
-    fit = Fit.start(FORMS["sliding"], inputs[:-1], costs[:-1], 2, rng).refined(2, 3, rng)
-    before, after = fit.posterior, fit.extended(inputs, costs).posterior
+    fit = AlignedFit.start(SPECS["aligned"], inputs[:-1], costs[:-1], 2, rng).refined(2, 3, rng)
+    before, after = fit.posterior, fit.append_data(inputs, costs).posterior
     assert (before.exact, after.exact) == (True, count == 800)
-    (old, at), (new, new_at) = (
-        p.surface.linearise(sliding_bowl(50, 1)[0]) for p in (before, after)
-    )
+    (old, at), (new, new_at) = (p.mean.linearise(sliding_bowl(50, 1)[0]) for p in (before, after))
     np.testing.assert_allclose(new, old, atol=0.02)
     np.testing.assert_allclose(after.variance(new_at), before.variance(at), rtol=0.2)
 
 
 def test_the_shifts_learn_how_the_bowl_moves():
-    surface, tasks = (
-        fitted("sliding", 80, rounds=15).posterior.surface,
+    posterior_mean, tasks = (
+        fitted("aligned", 80, rounds=15).posterior.mean,
         sliding_bowl(50, 1)[0][:, 2:],
     )
-    error = surface.shift(tasks) - 0.3 * np.sin(3 * tasks)
+    error = posterior_mean.shift(tasks) - 0.3 * np.sin(3 * tasks)
     assert error.std(axis=0).max() < 0.01
 
 
 def test_the_shifts_average_zero_and_a_wild_one_is_started_afresh():
-    fit = fitted("sliding", rounds=4)
-    surface = fit.posterior.surface
-    np.testing.assert_allclose(surface.shift(surface.kernel.reference).mean(axis=0), 0, atol=1e-9)
-    assert fit.reined_in() is None
-    tamed = replace(fit, shifts=fit.shifts * [1, 20]).reined_in()
-    np.testing.assert_array_equal(tamed.shifts, fit.shifts * [1, 0])
+    fit = fitted("aligned", rounds=4)
+    posterior_mean = fit.posterior.mean
+    np.testing.assert_allclose(
+        posterior_mean.shift(posterior_mean.kernel.reference).mean(axis=0), 0, atol=1e-9
+    )
+    assert fit.reset_diverged_shifts() is None
+    reset = replace(fit, shifts=fit.shifts * [1, 20]).reset_diverged_shifts()
+    np.testing.assert_array_equal(reset.shifts, fit.shifts * [1, 0])
 
 
 def test_the_papers_gp_is_exact_past_800_rows():
     inputs, costs = sliding_bowl(801)
     gp = RbfGP(inputs, costs[None]).fit(Schedule(2, 0.1), np.random.default_rng(0))
-    covariance = gp.kernel.outputscale.item() * rbf(inputs * gp.rates, inputs * gp.rates)
+    covariance = gp.kernel.outputscale.item() * rbf(
+        inputs * gp.inverse_lengthscales, inputs * gp.inverse_lengthscales
+    )
     covariance += gp.likelihood.noise.item() * np.eye(801)
     mean = gp.targets[0].numpy() - gp.likelihood.noise.item() * np.linalg.solve(
         covariance, gp.targets[0].numpy()
@@ -185,16 +195,19 @@ def test_the_batched_search_agrees_with_scipy_on_a_bounded_valley():
 def test_the_classifier_finds_a_round_hole_and_no_pattern_in_chance():
     rng = np.random.default_rng(0)
     inputs, unseen = rng.random((2, 200, 2))
-    boundary = fit_boundary(inputs, np.linalg.norm(inputs - 0.5, axis=1) > 0.3, caution=0)
+    boundary = fit_classifier(inputs, np.linalg.norm(inputs - 0.5, axis=1) > 0.3).region(0)
     assert (
-        np.mean((boundary.clearance(unseen)[0] > 0) == (np.linalg.norm(unseen - 0.5, axis=1) > 0.3))
+        np.mean(
+            (boundary.signed_distance(unseen)[0] > 0)
+            == (np.linalg.norm(unseen - 0.5, axis=1) > 0.3)
+        )
         > 0.94
     )
-    assert fit_boundary(inputs, rng.random(200) > 0.2, caution=0) is None
+    assert fit_classifier(inputs, rng.random(200) > 0.2) is None
 
 
 @pytest.mark.parametrize("count", [5, 901, 3000, 3001, 10_000, 100_000])
 def test_the_basis_keeps_the_rows_that_fill_the_space(count):
-    rows = _posterior.basis_rows(count)
+    rows = inducing_rows(count)
     assert (rows[0], rows[-1], len(rows)) == (0, count - 1, min(count, 900))
     assert (np.diff(rows) > 0).all() and (rows < 100).sum() >= min(count, 25)

@@ -3,75 +3,88 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pmto._core import Arrays
-from pmto.methods._auto.single import Guide
-from pmto.methods._training import Training
+from pmto.methods._auto.settings import AutoSettings
+from pmto.methods._output_model import OutputModel
+from pmto.methods._training import TrainingData
 from pmto.problems._spaces import Array
-from pmto.surrogates._base.serialise import prefixed
-from pmto.surrogates._bo.build_policy import recently_calibrated
-from pmto.surrogates._bo.propose import SEARCH_STEPS, WIDTH, Optimism, starts, swapped
-from pmto.surrogates._optim.multistart import in_parts
-from pmto.surrogates._optim.scalarise import lattice
-from pmto.surrogates._policies.pareto import (
-    ANSWER_MARGIN,
-    Bounded,
-    Landmarks,
-    Outputs,
-    TradeoffAnswers,
+from pmto.surrogates._base import prefixed
+from pmto.surrogates._bo import (
+    LatentConfidenceBound,
+    recently_calibrated,
+    starting_points,
+    swap_discrete,
 )
-from pmto.surrogates._predict.feasibility import Boundary
+from pmto.surrogates._optim import in_parts, lattice
+from pmto.surrogates._policies import (
+    ANSWER_CONSTRAINT_N_STD,
+    OutcomeConstraint,
+    Outputs,
+    ParetoPolicy,
+    ParetoWarmStarts,
+)
+from pmto.surrogates._predict import FeasibleRegion
 
-if TYPE_CHECKING:
-    from pmto.methods._auto.options import Auto
-
-TRIAL_MARGIN, TASKS_AT_ONCE = -0.5, 200
+TRIAL_CONSTRAINT_N_STD, TASKS_AT_ONCE = -0.5, 200
 PROBED_SHARE, SHORTEST_PROBE, LONGEST_PROBE = 0.6, 0.02, 0.4
 END_SHARE = 0.25  # Drawn weights seldom reach the ends of a front with a sharp knee.
-LANDMARK_PREFERENCES, MOST_LANDMARKS = 10, 800
+STORED_PREFERENCES, MOST_WARM_STARTS = 10, 800
 
 
-class TradeoffGuide:
+class ConstrainedRule:
     """Each output is modelled once, so every evaluation serves all tasks and preferences."""
 
-    def __init__(self, options: Auto, training: Training) -> None:
-        self.definition, self.rng = training.request.definition, training.request.rng
+    def __init__(self, options: AutoSettings, training: TrainingData) -> None:
+        self.definition, self.rng = training.snapshot.definition, training.snapshot.rng
         columns = [replace(training, column=column) for column in range(self.definition.n_results)]
-        self.flags = [each.edge for each in columns if each.edge]
-        self.guides = {
-            each.column: Guide(options, each, f"fitted.{each.column}")
+        self.flags = [each.classifier for each in columns if each.classifier]
+        self.models = {
+            each.column: OutputModel(
+                each, options.tuning.fit, place=f"fitted.{each.column}", device=options.device
+            )
             for each in columns
-            if each.matters and not each.edge
+            if each.matters and not each.classifier
         }
         self.n_objectives = self.definition.n_objectives
+        self.search = options.tuning.search
 
-    def catch_up(self, least_new_rows: int) -> None:
-        for guide in self.guides.values():
-            guide.catch_up(least_new_rows)
+    @property
+    def objective_model(self) -> OutputModel:
+        return self.models[0]
+
+    def update(self, least_new_rows: int) -> None:
+        for output in self.models.values():
+            output.update(least_new_rows)
 
     def to_arrays(self) -> Arrays:
-        each = (prefixed(str(column), guide.to_arrays()) for column, guide in self.guides.items())
+        each = (prefixed(str(column), output.to_arrays()) for column, output in self.models.items())
         return {name: array for arrays in each for name, array in arrays.items()}
 
-    def _outputs(self, boundary: Boundary | None) -> Outputs:
-        models, bounded = [recently_calibrated(guide.fit) for guide in self.guides.values()], []
-        for model, guide in list(zip(models, self.guides.values(), strict=True))[
+    def _outputs(self, boundary: FeasibleRegion | None) -> Outputs:
+        models, outcome_constraints = (
+            [recently_calibrated(output.fit) for output in self.models.values()],
+            [],
+        )
+        for model, output in list(zip(models, self.models.values(), strict=True))[
             self.n_objectives :
         ]:
-            sides = np.isfinite(bounds := guide.training.bounds)
-            bounded.append(
-                Bounded(model, model.warp(np.where(sides, bounds, model.warp.lowest)), sides)
+            sides = np.isfinite(bounds := output.training.bounds)
+            outcome_constraints.append(
+                OutcomeConstraint(
+                    model, model.warp(np.where(sides, bounds, model.warp.lowest)), sides
+                )
             )
-        return Outputs(models[: self.n_objectives], bounded, boundary, self.flags)
+        return Outputs(models[: self.n_objectives], outcome_constraints, boundary, self.flags)
 
     def _starts(self, tasks: Array, weights: Array) -> Array:
         """Random solutions, those that the weightiest objective suggests, and near tasks' own."""
-        space, known = self.definition.solution, self.guides[0].training.inputs
+        space, known = self.definition.solution, self.models[0].training.inputs
         each = [
-            starts(self.guides[i].fit, space, tasks, 6, self.rng) for i in range(self.n_objectives)
+            starting_points(self.models[i].fit, space, tasks, 6, self.rng)
+            for i in range(self.n_objectives)
         ]
         recent = known[-2000:]
         gaps = np.square(tasks[:, None] - recent[:, space.n_features :]).sum(axis=2)
@@ -81,19 +94,32 @@ class TradeoffGuide:
         suggested = np.array(each)[weights.argmax(axis=1), np.arange(len(tasks))]
         return np.concatenate([suggested, recent[nearest, : space.n_features]], axis=1)
 
-    def propose(self, tasks: Array, pending: Array, boundary: Boundary | None) -> Array:
+    def propose(self, tasks: Array, pending: Array, boundary: FeasibleRegion | None) -> Array:
         space, rng, found = self.definition.solution, self.rng, []
-        brief = self._outputs(boundary).brief(space, self.definition.fences, -WIDTH, TRIAL_MARGIN)
-        posteriors = [self.guides[index].fit.posterior for index in range(self.n_objectives)]
-        optimisms = [Optimism(each.believing(pending), each.surface, WIDTH) for each in posteriors]
-        hopeful = replace(brief, objectives=optimisms).seeker
+        subproblem = self._outputs(boundary).subproblem(
+            space, self.definition.fences, -self.search.n_std, TRIAL_CONSTRAINT_N_STD
+        )
+        posteriors = [self.models[index].fit.posterior for index in range(self.n_objectives)]
+        bounds = [
+            LatentConfidenceBound(each.kriging_believer(pending), each.mean, self.search.n_std)
+            for each in posteriors
+        ]
+        on_bound = replace(subproblem, objectives=bounds).optimizer
         for part in in_parts(tasks, TASKS_AT_ONCE):
             weights = rng.dirichlet([0.7] * self.n_objectives, len(part))
             at_end = rng.random((len(part), 1)) < END_SHARE if self.n_objectives > 1 else False
             weights = np.where(at_end, weights == weights.max(axis=1, keepdims=True), weights)
-            framed = brief.framed(part, weights, self._starts, SEARCH_STEPS)
-            x = brief.best(self._starts(part, weights), framed, 2, SEARCH_STEPS)
-            x = swapped(brief.seeker, hopeful.polish(x, framed, SEARCH_STEPS), framed, rng)
+            full_tasks = subproblem.with_ideal_and_nadir(
+                part, weights, self._starts, self.search.steps
+            )
+            x = subproblem.best(self._starts(part, weights), full_tasks, 2, self.search.steps)
+            x = swap_discrete(
+                subproblem.optimizer,
+                on_bound.local_search(x, full_tasks, self.search.steps),
+                full_tasks,
+                rng,
+                self.search,
+            )
             x[:, : space.n_ordered] = self._probed(x[:, : space.n_ordered])
             found.append(x)
         return np.vstack(found)
@@ -108,13 +134,17 @@ class TradeoffGuide:
             x + directions * lengths * (self.rng.random((len(x), 1)) < PROBED_SHARE), 0, 1
         )
 
-    def answers(self, tasks: Array, boundary: Boundary | None) -> TradeoffAnswers:
-        outputs, weights = self._outputs(boundary), lattice(self.n_objectives, LANDMARK_PREFERENCES)
-        brief = outputs.brief(self.definition.solution, self.definition.fences, 1, ANSWER_MARGIN)
-        tasks, found = tasks[: MOST_LANDMARKS // len(weights)], []
+    def policy(self, tasks: Array, boundary: FeasibleRegion | None) -> ParetoPolicy:
+        outputs, weights = self._outputs(boundary), lattice(self.n_objectives, STORED_PREFERENCES)
+        subproblem = outputs.subproblem(
+            self.definition.solution, self.definition.fences, 1, ANSWER_CONSTRAINT_N_STD
+        )
+        tasks, found = tasks[: MOST_WARM_STARTS // len(weights)], []
         for part in in_parts(tasks, TASKS_AT_ONCE // len(weights)):
             rows = np.tile(part, (len(weights), 1)), weights.repeat(len(part), axis=0)
             found.append(
-                brief.solve(*rows, self._starts, 2, 12).reshape(len(weights), len(part), -1)
+                subproblem.solve(*rows, self._starts, 2, 12).reshape(len(weights), len(part), -1)
             )
-        return TradeoffAnswers(outputs, Landmarks(tasks, weights, np.concatenate(found, axis=1)))
+        return ParetoPolicy(
+            outputs, ParetoWarmStarts(tasks, weights, np.concatenate(found, axis=1))
+        )

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 from pmto._core import Definition
 from pmto._storage import Plan
+from pmto.methods._auto.settings import AutoSettings
 from pmto.methods._base import Method, StudySnapshot, check_device
 from pmto.problems._base import positive_number, suggest
 from pmto.problems._spaces import Array
-from pmto.surrogates._policies.single import Policy
+from pmto.surrogates._policies import Policy
+
+if TYPE_CHECKING:
+    from pmto.methods._auto.step import AutoRun
 
 TASK_CHOICES = ("sobol", "uncertainty")
 MOST_OBJECTIVES, MOST_LIMITS = 4, 20
@@ -19,7 +22,7 @@ LARGE_BUDGET, SECONDS_A_RESULT = 10_000, 0.04
 
 
 @dataclass(frozen=True, kw_only=True)
-class Auto(Method):
+class Auto(AutoSettings, Method):
     """The default method: a fresh task for each evaluation, and the aligned surrogate.
 
     ``refit_share`` is how much the data grows between fits; a smaller share costs more
@@ -33,12 +36,6 @@ class Auto(Method):
     name = "auto"
     _summary = "The default: one surrogate that learns how the landscape slides with the task"
     most_rows = 100_000
-
-    refit_share: float = 0.16
-    task_choice: str = "sobol"
-    model: Callable[[Any, Any], Any] | None = None
-    acquisition: Callable[[Any], Any] | None = None
-    device: str = "cpu"
 
     def __post_init__(self) -> None:
         share = positive_number("refit_share", self.refit_share, or_zero=True)
@@ -90,12 +87,13 @@ class Auto(Method):
         if self.task_choice != "sobol" and definition.tasks is not None:
             raise ValueError("task_choice='uncertainty' has nothing to choose when tasks= is given")
 
-    def plan(self, request: StudySnapshot, count: int, task: Array | None) -> Plan:
-        from pmto.methods._auto.step import AutoRun
+    def _run(self, snapshot: StudySnapshot) -> AutoRun:
+        from pmto.methods._auto.step import AutoRun  # It loads SciPy.
 
-        return AutoRun(self, request).plan(count, task)
+        return AutoRun(self, snapshot)
 
-    def fit(self, request: StudySnapshot) -> Policy:
-        from pmto.methods._auto.step import AutoRun
+    def plan(self, snapshot: StudySnapshot, count: int, task: Array | None) -> Plan:
+        return self._run(snapshot).plan(count, task)
 
-        return AutoRun(self, request).answers()
+    def fit(self, snapshot: StudySnapshot) -> Policy:
+        return self._run(snapshot).policy()

@@ -2,49 +2,43 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from contextlib import AbstractContextManager
 
 import numpy as np
 
 from pmto._core import distinct_rows
 from pmto._storage import Plan
+from pmto.methods._auto.rule import AcquisitionRule
+from pmto.methods._auto.settings import AutoSettings
+from pmto.methods._auto.task_choice import uncertain_tasks
 from pmto.methods._base import Stream, StudySnapshot
 from pmto.methods._designs import Untried, fixed_tasks, sobol
 from pmto.methods._plateau import LEAST_HITS, near_hits, spreading_share
-from pmto.methods._training import ANSWER_CAUTION, TRIAL_CAUTION, Training
+from pmto.methods._training import ANSWER_N_STD, TRIAL_N_STD, TrainingData
 from pmto.problems._spaces import Array
-from pmto.surrogates._base.serialise import prefixed, under
-from pmto.surrogates._policies.single import Policy
-from pmto.surrogates._predict.feasibility import Boundary
-
-if TYPE_CHECKING:
-    from pmto.methods._auto.options import Auto
-
-DESIGN_ROWS_PER_PARAMETER = 3
-LEAST_BATCH = 4
-MOST_WAVES = 4
-N_ANCHORS = 256
-HOPELESS_SHARE = 0.1
+from pmto.surrogates._base import prefixed, under
+from pmto.surrogates._policies import Policy
+from pmto.surrogates._predict import FeasibleRegion
 
 
 class AutoRun:
-    def __init__(self, options: Auto, request: StudySnapshot) -> None:
-        self.options, self.request = options, request
-        self.definition, self.rng = request.definition, request.rng
+    def __init__(self, options: AutoSettings, snapshot: StudySnapshot) -> None:
+        self.options, self.snapshot = options, snapshot
+        self.tuning = options.tuning
+        self.definition, self.rng = snapshot.definition, snapshot.rng
         usual = not (self.definition.has_tradeoffs or options.model or options.acquisition)
-        self.training, self.untried = Training(request, skips_plateau=usual), Untried(request)
-        self.n_drawn = int(request.state.get("n_drawn", 0))
+        self.training, self.untried = TrainingData(snapshot, skips_plateau=usual), Untried(snapshot)
+        self.n_drawn = int(snapshot.state.get("n_drawn", 0))
         self.pool = fixed_tasks(self.definition)
 
     def plan(self, count: int, task: Array | None) -> Plan:
         """Return the next batch. Nothing here depends on the budget, so a run can be extended."""
-        evaluations, fitted = self.request.evaluations, under("fitted", self.request.state)
-        design_rows = DESIGN_ROWS_PER_PARAMETER * self.definition.width
-        batch = max(LEAST_BATCH, int(self.options.refit_share * len(evaluations.costs)))
+        evaluations, fitted = self.snapshot.evaluations, under("fitted", self.snapshot.state)
+        design_rows = self.tuning.design_rows_per_parameter * self.definition.width
+        batch = max(self.tuning.least_batch, int(self.options.refit_share * len(evaluations.costs)))
         spread = np.empty((0, self.definition.width))
         if task is None and len(evaluations.tried) >= design_rows:
-            batch = max(LEAST_BATCH, batch // 2) if self._seeks_hits else batch
+            batch = max(self.tuning.least_batch, batch // 2) if self._seeks_hits else batch
             spread = self._near_hits(max(count, batch))
             count, batch = max(count - len(spread), 1), max(batch - len(spread), 1)
         if (
@@ -60,12 +54,9 @@ class AutoRun:
                 self._draw(max(count, size) if task is None else count, task)
             )
         else:
-            from pmto.surrogates._gp.torch_utils import one_thread
-
-            with one_thread():
-                self.guide.catch_up(least_new_rows=max(2, batch // 2))
-                points = self._guided(max(count, batch) if task is None else count, task)
-            fitted = self.guide.to_arrays()
+            with self._fitted_rule(least_new_rows=max(2, batch // 2)) as rule:
+                points = self._guided(rule, max(count, batch) if task is None else count, task)
+            fitted = rule.to_arrays()
         points = np.vstack([points, spread])
         if not len(points) and task is None:
             points = self.untried.remaining(count, self.pool)
@@ -73,31 +64,18 @@ class AutoRun:
         # In Sobol order, a simulator that fails every nth call would seem to fail in a region.
         return Plan(self.rng.permutation(points), state)
 
-    def answers(self) -> Policy:
-        from pmto.surrogates._gp.torch_utils import one_thread
-
-        space = self.definition.task
+    def policy(self) -> Policy:
+        space, count = self.definition.task, self.tuning.n_warm_starts
         known = distinct_rows(self.training.inputs[:, self.definition.solution.n_features :])
-        spread = space.to_features(space.from_unit(sobol(len(space), 0, N_ANCHORS, self.rng)))
-        tasks = distinct_rows(np.vstack([known, spread]) if len(known) < N_ANCHORS // 2 else spread)
-        with one_thread():
-            self.guide.catch_up(least_new_rows=1)
-            return self.guide.answers(tasks, self.training.boundary(ANSWER_CAUTION))
+        spread = space.to_features(space.from_unit(sobol(len(space), 0, count, self.rng)))
+        tasks = distinct_rows(np.vstack([known, spread]) if len(known) < count // 2 else spread)
+        with self._fitted_rule(least_new_rows=1) as rule:
+            return rule.policy(tasks, self.training.boundary(ANSWER_N_STD))
 
-    @cached_property
-    def guide(self) -> Any:
-        from pmto.methods._auto.single import Guide
+    def _fitted_rule(self, least_new_rows: int) -> AbstractContextManager[AcquisitionRule]:
+        from pmto.methods._auto.rules import fitted_rule  # The first design needs no torch.
 
-        if self.definition.has_tradeoffs:
-            from pmto.methods._auto.constrained import TradeoffGuide
-
-            return TradeoffGuide(self.options, self.training)
-
-        if self.options.model or self.options.acquisition:
-            from pmto.methods._auto.botorch import CustomGuide
-
-            return CustomGuide(self.options, self.training)
-        return Guide(self.options, self.training)
+        return fitted_rule(self.options, self.training, least_new_rows)
 
     @property
     def _seeks_hits(self) -> bool:
@@ -131,17 +109,17 @@ class AutoRun:
             tasks = definition.task.from_unit(unit_tasks)
         return np.hstack([definition.solution.from_unit(unit_x), tasks])
 
-    def _guided(self, count: int, task: Array | None) -> Array:
-        definition, boundary = self.definition, self.training.boundary(TRIAL_CAUTION)
+    def _guided(self, rule: AcquisitionRule, count: int, task: Array | None) -> Array:
+        definition, boundary = self.definition, self.training.boundary(TRIAL_N_STD)
         tasks = definition.split(self._draw(count, task))[1]
         if task is None and self.options.task_choice == "uncertainty":
-            tasks = self.guide.unsure_tasks(count)
+            tasks = uncertain_tasks(rule.objective_model.selector, definition, count, self.rng)
         # Each repeat of a task is planned with the earlier ones pending.
-        waves = np.minimum(_repeats(tasks), MOST_WAVES - 1)
+        waves = np.minimum(_repeats(tasks), self.tuning.most_waves - 1)
         pending, found = self.training.pending, []
         for wave in np.unique(waves):
             part = tasks[waves == wave]
-            x = self.guide.propose(definition.task.to_features(part), pending, boundary)
+            x = rule.propose(definition.task.to_features(part), pending, boundary)
             found.append(self.untried.near(np.hstack([definition.solution.from_features(x), part])))
             pending = np.vstack([pending, definition.features(found[-1])])
         points = np.vstack(found)
@@ -149,10 +127,10 @@ class AutoRun:
         keeps_all = task is not None or self.training.missed.any()
         return points if boundary is None or keeps_all else self._hopeful(points, boundary)
 
-    def _hopeful(self, points: Array, boundary: Boundary) -> Array:
+    def _hopeful(self, points: Array, boundary: FeasibleRegion) -> Array:
         """Drop most trials at tasks for which no solution seems to work."""
-        hopeless = boundary.clearance(self.definition.features(points))[0] < -0.03
-        kept = ~hopeless | (self.rng.random(len(points)) < HOPELESS_SHARE)
+        hopeless = boundary.signed_distance(self.definition.features(points))[0] < -0.03
+        kept = ~hopeless | (self.rng.random(len(points)) < self.tuning.hopeless_share)
         return points[kept] if kept.any() else points
 
 

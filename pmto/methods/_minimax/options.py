@@ -3,14 +3,24 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, NoReturn
+from typing import NoReturn, Protocol
 
 from pmto._core import Definition
 from pmto._storage import Plan
 from pmto.methods._base import Method, StudySnapshot
 from pmto.problems._base import share, whole_number
 from pmto.problems._spaces import Array
+
+
+class RobustRun(Protocol):
+    """One step of a method of robust design."""
+
+    def plan(self, count: int) -> Plan: ...
+
+    def verdict(self) -> tuple[Array, float]: ...
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,24 +32,27 @@ class RobustMethod(Method):
             raise ValueError(f"{self.name} takes one objective, and neither constraints nor tasks=")
 
     @abstractmethod
-    def _run(self, request: StudySnapshot) -> Any: ...
+    def _run(self, snapshot: StudySnapshot) -> RobustRun: ...
 
-    def plan(self, request: StudySnapshot, count: int, task: Array | None) -> Plan:
-        from pmto.surrogates._gp.torch_utils import one_thread
+    @contextmanager
+    def _running(self, snapshot: StudySnapshot) -> Iterator[RobustRun]:
+        from pmto.surrogates._gp import one_thread  # It loads torch.
 
+        with one_thread():
+            yield self._run(snapshot)
+
+    def plan(self, snapshot: StudySnapshot, count: int, task: Array | None) -> Plan:
         if task is not None:
             raise ValueError(f"{self.name} chooses the disturbances itself, so ask takes no task")
-        with one_thread():
-            return self._run(request).plan(count)
+        with self._running(snapshot) as run:
+            return run.plan(count)
 
-    def verdict(self, request: StudySnapshot) -> tuple[Array, float]:
+    def verdict(self, snapshot: StudySnapshot) -> tuple[Array, float]:
         """Return the best design with its worst disturbance, as a point, and the cost there."""
-        from pmto.surrogates._gp.torch_utils import one_thread
+        with self._running(snapshot) as run:
+            return run.verdict()
 
-        with one_thread():
-            return self._run(request).verdict()
-
-    def fit(self, request: StudySnapshot) -> NoReturn:
+    def fit(self, snapshot: StudySnapshot) -> NoReturn:
         raise ValueError(
             "a study of robust design has one answer and no task model. "
             "It is in robust_design(), and in `pmto query` with no task"
@@ -53,10 +66,10 @@ class Minimax(RobustMethod):
     name = "minimax"
     _summary = "Robust design: the default, which spends its budget near the promising designs"
 
-    def _run(self, request: StudySnapshot) -> Any:
+    def _run(self, snapshot: StudySnapshot) -> RobustRun:
         from pmto.methods._minimax.step import MinimaxRun
 
-        return MinimaxRun(request)
+        return MinimaxRun(snapshot)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,10 +86,10 @@ class MinimaxPMTO(RobustMethod):
     def __post_init__(self) -> None:
         object.__setattr__(self, "final_share", share("final_share", self.final_share))
 
-    def _run(self, request: StudySnapshot) -> Any:
+    def _run(self, snapshot: StudySnapshot) -> RobustRun:
         from pmto.methods._minimax.papers import TwoStageRun
 
-        return TwoStageRun(request, self.final_share)
+        return TwoStageRun(snapshot, self.final_share)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -93,7 +106,7 @@ class MinimaxSAEA(RobustMethod):
     def __post_init__(self) -> None:
         object.__setattr__(self, "samples", whole_number("samples", self.samples))
 
-    def _run(self, request: StudySnapshot) -> Any:
+    def _run(self, snapshot: StudySnapshot) -> RobustRun:
         from pmto.methods._minimax.papers import SaeaRun
 
-        return SaeaRun(request, self.samples)
+        return SaeaRun(snapshot, self.samples)

@@ -11,77 +11,79 @@ from pmto._core import Evaluations, best_of_each_task
 from pmto._storage import Plan
 from pmto.methods._base import Stream, StudySnapshot
 from pmto.methods._designs import Untried, latin_hypercube
-from pmto.methods._paper.options import PMTO
-from pmto.methods._paper.step import UNSTATED_BUDGET, PaperRun
+from pmto.methods._paper import PMTO, UNSTATED_BUDGET, PaperRun
 from pmto.problems._spaces import Array
-from pmto.surrogates._gp.rbf import COLD, LowerBound, RbfGP
-from pmto.surrogates._optim.multistart import Seeker
+from pmto.surrogates._bo import RbfConfidenceBound
+from pmto.surrogates._gp import COLD, RbfGP
+from pmto.surrogates._optim import AcquisitionOptimizer
 
 MOST_FIRST_DESIGNS, FINAL_ROUNDS = 10, 20
 
 
-def _worst_rows(request: StudySnapshot, evaluations: Evaluations) -> tuple[Array, Array]:
+def _worst_rows(snapshot: StudySnapshot, evaluations: Evaluations) -> tuple[Array, Array]:
     """Return each design's worst point and its cost. A failure is worse than any result."""
-    worst = np.max(request.evaluations.costs[request.evaluations.ok], initial=0)
+    worst = np.max(snapshot.evaluations.costs[snapshot.evaluations.ok], initial=0)
     costs = np.where(evaluations.ok, evaluations.costs, np.nextafter(worst, np.inf))
-    rows = best_of_each_task(request.definition.split(evaluations.points)[0], -costs)
+    rows = best_of_each_task(snapshot.definition.split(evaluations.points)[0], -costs)
     return evaluations.points[rows], costs[rows]
 
 
 def _next_designs(
-    request: StudySnapshot, points: Array, costs: Array, count: int, width: float
+    snapshot: StudySnapshot, points: Array, costs: Array, count: int, n_std: float
 ) -> Array:
-    """Minimise ``mean − width · sd`` of a GP from designs to costs, ``count`` times in turn."""
-    space, rng, found = request.definition.solution, request.rng, []
-    known = space.to_features(request.definition.split(points)[0])
+    """Minimise ``mean − n_std · sd`` of a GP from designs to costs, ``count`` times in turn."""
+    space, rng, found = snapshot.definition.solution, snapshot.rng, []
+    known = space.to_features(snapshot.definition.split(points)[0])
     gp, no_task = RbfGP(known, np.clip(costs, -1e150, 1e150)[None]).fit(COLD, rng), np.empty((1, 0))
-    seeker = Seeker(LowerBound(gp, width), space)
+    optimizer = AcquisitionOptimizer(RbfConfidenceBound(gp, n_std), space)
     for _ in range(count):
-        starts = seeker.leading(np.vstack([known, space.draw(128, rng)])[None], no_task, 3)
-        found.append(seeker.best_of(seeker.polish_each(starts, no_task, 15), no_task))
-        gp.believe(found[-1])
+        starts = optimizer.select_starts(np.vstack([known, space.draw(128, rng)])[None], no_task, 3)
+        found.append(optimizer.best_of(optimizer.local_search_each(starts, no_task, 15), no_task))
+        gp.add_pending(found[-1])
     return space.from_features(np.vstack(found))
 
 
-def _planned(request: StudySnapshot, points: Array, count: int, state: dict[str, Array]) -> Plan:
-    untried = Untried(request)
+def _planned(snapshot: StudySnapshot, points: Array, count: int, state: dict[str, Array]) -> Plan:
+    untried = Untried(snapshot)
     points = untried.near(points)
     return Plan(points if len(points) else untried.remaining(count, None), state, lasting=True)
 
 
 @dataclass
 class SaeaRun:
-    request: StudySnapshot
+    snapshot: StudySnapshot
     samples: int
 
     def plan(self, count: int) -> Plan:
-        request, definition = self.request, self.request.definition
-        if not request.state:
+        snapshot, definition = self.snapshot, self.snapshot.definition
+        if not snapshot.state:
             size = int(
                 np.clip(
-                    (request.budget or UNSTATED_BUDGET) // (5 * self.samples), 2, MOST_FIRST_DESIGNS
+                    (snapshot.budget or UNSTATED_BUDGET) // (5 * self.samples),
+                    2,
+                    MOST_FIRST_DESIGNS,
                 )
             )
             designs = latin_hypercube(
                 definition.solution, size, definition.generator(Stream.DESIGN)
             )
-        elif request.evaluations.ok.any():
-            designs = _next_designs(request, *_worst_rows(request, request.evaluations), 1, 0)
+        elif snapshot.evaluations.ok.any():
+            designs = _next_designs(snapshot, *_worst_rows(snapshot, snapshot.evaluations), 1, 0)
         else:
-            designs = latin_hypercube(definition.solution, 1, request.rng)
+            designs = latin_hypercube(definition.solution, 1, snapshot.rng)
         designs = designs.repeat(self.samples, axis=0)
         disturbances = definition.task.from_unit(
-            request.rng.random((len(designs), len(definition.task)))
+            snapshot.rng.random((len(designs), len(definition.task)))
         )
         return _planned(
-            request, np.hstack([designs, disturbances]), count, {"designed": np.array(True)}
+            snapshot, np.hstack([designs, disturbances]), count, {"designed": np.array(True)}
         )
 
     def verdict(self) -> tuple[Array, float]:
         """A design that the budget cut short would look better than it is."""
-        points, costs = _worst_rows(self.request, self.request.evaluations)
+        points, costs = _worst_rows(self.snapshot, self.snapshot.evaluations)
         tried, designs = (
-            self.request.definition.split(p)[0] for p in (self.request.evaluations.points, points)
+            self.snapshot.definition.split(p)[0] for p in (self.snapshot.evaluations.points, points)
         )
         counts = np.array([(tried == design).all(axis=1).sum() for design in designs])
         best = np.where(counts >= min(self.samples, counts.max()), costs, np.inf).argmin()
@@ -106,17 +108,17 @@ class _Mirrored(Evaluations):
 
 
 class TwoStageRun:
-    def __init__(self, request: StudySnapshot, final_share: float) -> None:
-        self.request, self.n_design = request, len(request.definition.solution)
-        budget = request.budget or UNSTATED_BUDGET
+    def __init__(self, snapshot: StudySnapshot, final_share: float) -> None:
+        self.snapshot, self.n_design = snapshot, len(snapshot.definition.solution)
+        budget = snapshot.budget or UNSTATED_BUDGET
         self.n_learning = max(round((1 - final_share) * budget), 1)
         self.batch = max((budget - self.n_learning) // FINAL_ROUNDS, 1)
 
     def _learner(self) -> PaperRun:
         """``pmto`` on the first stage's results, with the roles swapped and the cost maximised."""
         definition, known = (
-            self.request.definition,
-            self.request.evaluations.part(0, self.n_learning),
+            self.snapshot.definition,
+            self.snapshot.evaluations.part(0, self.n_learning),
         )
         opposite = replace(
             definition.goal, directions=("maximize" if known.sign > 0 else "minimize",)
@@ -129,26 +131,26 @@ class TwoStageRun:
         )
         return PaperRun(
             PMTO(),
-            replace(self.request, definition=mirror, evaluations=history, budget=self.n_learning),
+            replace(self.snapshot, definition=mirror, evaluations=history, budget=self.n_learning),
         )
 
     def plan(self, count: int) -> Plan:
-        request, learner = self.request, self._learner()
+        snapshot, learner = self.snapshot, self._learner()
         if (
-            left := self.n_learning - len(request.evaluations.tried)
+            left := self.n_learning - len(snapshot.evaluations.tried)
         ) > 0 or not learner.training.can_teach(2):
             plan = learner.plan(count, None)
             points = np.roll(plan.points[: left if left > 0 else None], self.n_design, axis=1)
-            return _planned(request, points, count, dict(plan.state))
-        worst = _worst_rows(request, request.evaluations)
-        designs = _next_designs(request, *worst, max(count, self.batch), 1)
+            return _planned(snapshot, points, count, dict(plan.state))
+        worst = _worst_rows(snapshot, snapshot.evaluations)
+        designs = _next_designs(snapshot, *worst, max(count, self.batch), 1)
         return _planned(
-            request, np.hstack([designs, learner.predicted(designs)]), count, learner.state
+            snapshot, np.hstack([designs, learner.predicted(designs)]), count, learner.state
         )
 
     def verdict(self) -> tuple[Array, float]:
         """The best design of the second stage, or of the first if it has not ended."""
-        evaluations = self.request.evaluations
+        evaluations = self.snapshot.evaluations
         final = evaluations.part(self.n_learning)
-        points, costs = _worst_rows(self.request, final if len(final) else evaluations)
+        points, costs = _worst_rows(self.snapshot, final if len(final) else evaluations)
         return points[costs.argmin()], float(costs.min())

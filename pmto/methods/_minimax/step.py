@@ -2,65 +2,94 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from pmto._core import distinct_rows
 from pmto._storage import Plan
-from pmto.methods._auto.options import Auto
-from pmto.methods._auto.single import Guide
-from pmto.methods._auto.step import LEAST_BATCH
 from pmto.methods._base import Stream, StudySnapshot
 from pmto.methods._designs import Untried, sobol
-from pmto.methods._training import TRIAL_CAUTION, Training
+from pmto.methods._output_model import OutputModel
+from pmto.methods._training import TRIAL_N_STD, TrainingData
 from pmto.problems._spaces import Array
-from pmto.surrogates._base.serialise import prefixed, under
-from pmto.surrogates._gp.posterior import Posterior, even_rows
-from pmto.surrogates._optim.minimax import Game, scenarios
-from pmto.surrogates._predict.feasibility import Boundary
+from pmto.surrogates._base import FitTuning, prefixed, under
+from pmto.surrogates._gp import Posterior, even_rows
+from pmto.surrogates._optim import MinimaxProblem, scenarios
+from pmto.surrogates._predict import FeasibleRegion
 
-DESIGN_ROWS_PER_PARAMETER, BATCH_SHARE, WAVES = 6, 0.14, 4
-N_SCENARIOS, N_DESIGNS, N_BASINS = 32, 96, 3
-WIDTH, FAILURE_COST = 2.0, 10.0  # In standard deviations.
-LEAST_JITTER, MOST_JITTER = 0.003, 0.1
+
+@dataclass(frozen=True)
+class MinimaxTuning:
+    fit: FitTuning = FitTuning()
+    # Twice ``auto``'s first design: a worst case that the model has not seen is never tested.
+    design_rows_per_parameter: int = 6
+    # How much the data grows between fits, which keeps the total time about linear.
+    batch_share: float = 0.14
+    # The fewest trials between fits. Fewer would hardly change the model.
+    least_batch: int = 4
+    # A batch's disturbances are chosen in so many turns, each with the earlier ones pending.
+    waves: int = 4
+    # Random disturbances from which the search for a worst case starts.
+    n_scenarios: int = 32
+    # Random designs from which the search for the best one starts.
+    n_designs: int = 96
+    # Distinct designs that are refined, since the best start may lie in the wrong basin.
+    n_basins: int = 3
+    # Standard deviations that favour a rival design, and an untested disturbance.
+    n_std: float = 2.0
+    # On the standardised scale, so a failure is worse than any result.
+    failure_cost: float = 10.0
+    # The range of a design's random move in the unit cube, to find a kink at any scale.
+    least_jitter: float = 0.003
+    most_jitter: float = 0.1
 
 
 class MinimaxRun:
-    def __init__(self, request: StudySnapshot) -> None:
-        self.request, self.definition, self.rng = request, request.definition, request.rng
-        self.training, self.untried = Training(request), Untried(request)
-        self.guide = Guide(Auto(), self.training)
+    tuning = MinimaxTuning()
+
+    def __init__(self, snapshot: StudySnapshot) -> None:
+        self.snapshot, self.definition, self.rng = snapshot, snapshot.definition, snapshot.rng
+        self.training, self.untried = TrainingData(snapshot), Untried(snapshot)
+        self.model = OutputModel(self.training, self.tuning.fit)
 
     @cached_property
-    def _boundary(self) -> Boundary | None:
-        return self.training.boundary(TRIAL_CAUTION)
+    def _boundary(self) -> FeasibleRegion | None:
+        return self.training.boundary(TRIAL_N_STD)
 
     def plan(self, count: int) -> Plan:
-        definition, evaluations = self.definition, self.request.evaluations
-        tried, design_rows = len(evaluations.tried), DESIGN_ROWS_PER_PARAMETER * definition.width
-        batch = max(LEAST_BATCH, int(BATCH_SHARE * len(evaluations)))
-        fitted = under("fitted", self.request.state)
+        definition, evaluations = self.definition, self.snapshot.evaluations
+        tried, design_rows = (
+            len(evaluations.tried),
+            self.tuning.design_rows_per_parameter * definition.width,
+        )
+        batch = max(self.tuning.least_batch, int(self.tuning.batch_share * len(evaluations)))
+        fitted = under("fitted", self.snapshot.state)
         if tried < design_rows or not self.training.can_teach(design_rows // 3):
-            size = max(count, design_rows - tried, LEAST_BATCH if len(evaluations) else 1)
+            size = max(
+                count, design_rows - tried, self.tuning.least_batch if len(evaluations) else 1
+            )
             unit = sobol(definition.width, tried, size, definition.generator(Stream.DESIGN))
             x, disturbances = definition.split(unit)
             points = definition.from_genes(x, definition.task.from_unit(disturbances))
         else:
-            self.guide.catch_up(least_new_rows=max(2, batch // 2))
-            points, fitted = self._points(self._guided(max(count, batch))), self.guide.to_arrays()
+            self.model.update(least_new_rows=max(2, batch // 2))
+            points, fitted = self._points(self._guided(max(count, batch))), self.model.to_arrays()
         if not len(points := self.untried.near(points)):
             points = self.untried.remaining(count, None)
         return Plan(points, prefixed("fitted", fitted))
 
     def verdict(self) -> tuple[Array, float]:
         """A design must be both good and sure, so its standard deviation counts against it."""
-        self.guide.catch_up(least_new_rows=1)
-        fit, starts = self.guide.fit, self._scenarios(4)
-        best = self._game(fit.posterior, 1).leaders(self._designs(2), starts, N_BASINS)[:1]
-        row = np.hstack([best, self._game(fit.posterior, 0).peaks(best, starts)[:, 0]])
+        self.model.update(least_new_rows=1)
+        fit, starts = self.model.fit, self._scenarios(4)
+        best = self._problem(fit.posterior, 1).best_designs(
+            self._designs(2), starts, self.tuning.n_basins
+        )[:1]
+        row = np.hstack([best, self._problem(fit.posterior, 0).worst_cases(best, starts)[:, 0]])
         point = self._points(row)[0]
-        cost = fit.warp.invert(fit.posterior.surface.linearise(row)[0])[0]
+        cost = fit.warp.invert(fit.posterior.mean.linearise(row)[0])[0]
         return point, float(self.training.costs[0] if np.ptp(self.training.costs) == 0 else cost)
 
     def _points(self, features: Array) -> Array:
@@ -68,56 +97,68 @@ class MinimaxRun:
         spaces = self.definition.solution, self.definition.task
         return np.hstack([spaces[0].from_features(designs), spaces[1].from_features(disturbances)])
 
-    def _game(self, posterior: Posterior, width: float) -> Game:
+    def _problem(self, posterior: Posterior, n_std: float) -> MinimaxProblem:
         """A failure is a bad case, so a design that may fail is not robust."""
-        surface, boundary = self.guide.fit.posterior.surface, self._boundary
+        posterior_mean, boundary = self.model.fit.posterior.mean, self._boundary
 
         def cost(inputs: Array) -> Array:
-            mean, points = surface.linearise(inputs)
-            if width:
-                mean = mean + width * np.sqrt(posterior.variance(points))
+            mean, points = posterior_mean.linearise(inputs)
+            if n_std:
+                mean = mean + n_std * np.sqrt(posterior.variance(points))
             if boundary:
-                mean = mean + FAILURE_COST * np.tanh(
-                    20 * np.maximum(-boundary.clearance(inputs)[0], 0)
+                mean = mean + self.tuning.failure_cost * np.tanh(
+                    20 * np.maximum(-boundary.signed_distance(inputs)[0], 0)
                 )
             return mean
 
-        return Game(cost, self.definition.solution, self.definition.task)
+        return MinimaxProblem(cost, self.definition.solution, self.definition.task)
 
     def _designs(self, effort: int) -> Array:
         space, inputs = self.definition.solution, self.training.inputs
         recent = inputs[len(inputs) // 2 :, : space.n_features]
-        tried = recent[even_rows(len(recent), effort * N_DESIGNS // 3)]
+        tried = recent[even_rows(len(recent), effort * self.tuning.n_designs // 3)]
         corners = scenarios(space, 16, self.rng)
-        return distinct_rows(np.vstack([tried, corners, space.draw(effort * N_DESIGNS, self.rng)]))
+        return distinct_rows(
+            np.vstack([tried, corners, space.draw(effort * self.tuning.n_designs, self.rng)])
+        )
 
     def _scenarios(self, effort: int) -> Array:
         space = self.definition.task
         recent = self.training.inputs[-8 * effort :, -space.n_features :]
-        return distinct_rows(np.vstack([recent, scenarios(space, effort * N_SCENARIOS, self.rng)]))
+        return distinct_rows(
+            np.vstack([recent, scenarios(space, effort * self.tuning.n_scenarios, self.rng)])
+        )
 
     def _guided(self, count: int) -> Array:
         """Half of the trials test the best design by the mean, and half its possible rivals."""
-        posterior, pending, rng = self.guide.fit.posterior, self.training.pending, self.rng
+        posterior, pending, rng = self.model.fit.posterior, self.training.pending, self.rng
         candidates, starts, size = (
             self._designs(1),
             self._scenarios(1),
             self.definition.solution.n_ordered,
         )
-        best = self._game(posterior, 0).leaders(candidates, starts, 2)[:1]
-        hopefuls = self._game(posterior.believing(pending), -WIDTH).leaders(
-            candidates, starts, N_BASINS
-        )
+        best = self._problem(posterior, 0).best_designs(candidates, starts, 2)[:1]
+        rivals = self._problem(
+            posterior.kriging_believer(pending), -self.tuning.n_std
+        ).best_designs(candidates, starts, self.tuning.n_basins)
         turns = np.arange(count)
-        designs = np.where((turns % 2 == 0)[:, None], best, hopefuls[turns // 2 % N_BASINS])
+        designs = np.where(
+            (turns % 2 == 0)[:, None], best, rivals[turns // 2 % self.tuning.n_basins]
+        )
         # A worst case has kinks, and only points to their sides show where they are.
-        jitter = np.exp(rng.uniform(np.log(LEAST_JITTER), np.log(MOST_JITTER), (count, 1)))
+        jitter = np.exp(
+            rng.uniform(
+                np.log(self.tuning.least_jitter), np.log(self.tuning.most_jitter), (count, 1)
+            )
+        )
         steps = jitter * rng.standard_normal((count, size)) * (turns > 1)[:, None]
         designs[:, :size] = np.clip(designs[:, :size] + steps, 0, 1)
         designs, found = self.definition.solution.snap(designs), []
-        for wave in np.array_split(designs, WAVES):
-            peaks = self._game(posterior.believing(pending), WIDTH).peaks(wave, starts)
-            rank = rng.choice(peaks.shape[1], len(wave), p=[0.6, 0.3, 0.1])
-            found.append(np.hstack([wave, peaks[np.arange(len(wave)), rank]]))
+        for wave in np.array_split(designs, self.tuning.waves):
+            worst_cases = self._problem(
+                posterior.kriging_believer(pending), self.tuning.n_std
+            ).worst_cases(wave, starts)
+            rank = rng.choice(worst_cases.shape[1], len(wave), p=[0.6, 0.3, 0.1])
+            found.append(np.hstack([wave, worst_cases[np.arange(len(wave)), rank]]))
             pending = np.vstack([pending, found[-1]])
         return np.vstack(found)

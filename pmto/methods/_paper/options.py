@@ -3,27 +3,22 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import TYPE_CHECKING
 
 from pmto._storage import Plan
-from pmto.methods._base import Method, StudySnapshot, check_device
+from pmto.methods._base import StudySnapshot, check_device
+from pmto.methods._paper.settings import PaperSettings
 from pmto.problems._base import positive_number, whole_number
 from pmto.problems._spaces import Array
-from pmto.surrogates._policies.single import Answers
+from pmto.surrogates._policies import SinglePolicy
+
+if TYPE_CHECKING:
+    from pmto.methods._paper.step import PaperRun
 
 
 @dataclass(frozen=True, kw_only=True)
-class PaperMethod(Method):
+class PaperMethod(PaperSettings):
     """Each round evaluates, for every task of a pool, the minimiser of ``mean − beta · sd``."""
-
-    most_rows = 5000
-    joint: ClassVar[bool] = True
-    new_tasks: ClassVar[str | None] = None
-
-    beta: float = 1.0
-    initial_solutions: int | None = None
-    from_scratch: bool = False
-    device: str = "cpu"
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "beta", positive_number("beta", self.beta, or_zero=True))
@@ -34,15 +29,16 @@ class PaperMethod(Method):
             raise ValueError(f"from_scratch must be True or False, but got {self.from_scratch!r}")
         check_device(self.device)
 
-    def plan(self, request: StudySnapshot, count: int, task: Array | None) -> Plan:
-        from pmto.methods._paper.step import PaperRun
+    def _run(self, snapshot: StudySnapshot) -> PaperRun:
+        from pmto.methods._paper.step import PaperRun  # It loads torch.
 
-        return PaperRun(self, request).plan(count, task)
+        return PaperRun(self, snapshot)
 
-    def fit(self, request: StudySnapshot) -> Answers:
-        from pmto.methods._paper.step import PaperRun
+    def plan(self, snapshot: StudySnapshot, count: int, task: Array | None) -> Plan:
+        return self._run(snapshot).plan(count, task)
 
-        return PaperRun(self, request).answers()
+    def fit(self, snapshot: StudySnapshot) -> SinglePolicy:
+        return self._run(snapshot).policy()
 
 
 class GPUCB(PaperMethod):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,19 +11,23 @@ from pmto._storage import Plan
 from pmto.evolution._task_evolution import diversity, evolve
 from pmto.methods._base import Stream, StudySnapshot
 from pmto.methods._designs import Untried, fixed_tasks, latin_hypercube
-from pmto.methods._training import ANSWER_CAUTION, TRIAL_CAUTION, Training
+from pmto.methods._paper.settings import PaperSettings
+from pmto.methods._training import ANSWER_N_STD, TRIAL_N_STD, TrainingData
 from pmto.problems._spaces import Array
-from pmto.surrogates._bo.build_policy import finished
-from pmto.surrogates._gp.posterior import even_rows
-from pmto.surrogates._gp.rbf import COLD, FROM_SCRATCH, WARM, LowerBound, RbfGP
-from pmto.surrogates._gp.selection import Committee
-from pmto.surrogates._gp.torch_utils import one_thread
-from pmto.surrogates._optim.multistart import Seeker, in_parts
-from pmto.surrogates._policies.single import Answers
-from pmto.surrogates._predict.feasibility import Boundary
-
-if TYPE_CHECKING:
-    from pmto.methods._paper.options import PaperMethod
+from pmto.surrogates._base import Calibration
+from pmto.surrogates._bo import RbfConfidenceBound, calibrated_policy
+from pmto.surrogates._gp import (
+    COLD,
+    FROM_SCRATCH,
+    WARM,
+    ModelSelector,
+    RbfGP,
+    even_rows,
+    one_thread,
+)
+from pmto.surrogates._optim import AcquisitionOptimizer, in_parts
+from pmto.surrogates._policies import SinglePolicy
+from pmto.surrogates._predict import FeasibleRegion
 
 PAPER_BUDGET, PAPER_TASKS, PAPER_SOLUTIONS = 2000, 20, 10
 UNSTATED_BUDGET = 200
@@ -39,12 +42,12 @@ def design_shape(budget: int | None) -> tuple[int, int]:
 
 
 class PaperRun:
-    def __init__(self, options: PaperMethod, request: StudySnapshot) -> None:
-        self.options, self.request = options, request
-        self.definition, self.rng = request.definition, request.rng
-        self.training, self.untried = Training(request), Untried(request)
-        self.state = dict(request.state)
-        n_tasks, n_solutions = design_shape(request.budget)
+    def __init__(self, options: PaperSettings, snapshot: StudySnapshot) -> None:
+        self.options, self.snapshot = options, snapshot
+        self.definition, self.rng = snapshot.definition, snapshot.rng
+        self.training, self.untried = TrainingData(snapshot), Untried(snapshot)
+        self.state = dict(snapshot.state)
+        n_tasks, n_solutions = design_shape(snapshot.budget)
         self.first_tasks: Array = fixed_tasks(self.definition, n_tasks)  # type: ignore[assignment]
         self.n_solutions = options.initial_solutions or n_solutions
         listed = isinstance(self.definition.tasks, np.ndarray)
@@ -60,12 +63,12 @@ class PaperRun:
             points = self.untried.remaining(count, None if self.grows else self.first_tasks)
         return Plan(points, self.state, lasting=True)
 
-    def answers(self) -> Answers:
+    def policy(self) -> SinglePolicy:
         training, space = self.training, self.definition.solution
         with one_thread():
             self.state.pop("task_model", None)
             rule = self._task_model(KEPT_SHARE if self.grows else 1).per_variable()
-            committee = Committee.fitted(
+            selector = ModelSelector.fitted(
                 training.inputs,
                 training.costs,
                 space.n_ordered,
@@ -73,7 +76,9 @@ class PaperRun:
                 aligned=False,
                 device=self.options.device,
             )
-            return finished(rule, committee.leader, space, training.boundary(ANSWER_CAUTION))
+            return calibrated_policy(
+                rule, selector.best, space, training.boundary(ANSWER_N_STD), Calibration()
+            )
 
     def predicted(self, tasks: Array) -> Array:
         """Return the task model's solutions, without the surrogate that ``estimate`` needs."""
@@ -99,7 +104,7 @@ class PaperRun:
         space = self.definition.task
         pool = self.state.get("pool", self.first_tasks)
         if self.options.new_tasks == "evolved" and self.training.can_teach(2):
-            fitness = diversity(space.to_features(pool), self._task_model(1).rates)
+            fitness = diversity(space.to_features(pool), self._task_model(1).inverse_lengthscales)
             unit = evolve(
                 lambda u: fitness(space.to_features(space.from_unit(u))), len(space), self.rng
             )
@@ -130,10 +135,10 @@ class PaperRun:
         x, features = space.draw(len(tasks), self.rng), self.definition.task.to_features(tasks)
         if not training.can_teach(2):
             return space.from_features(x)
-        boundary, size = training.boundary(TRIAL_CAUTION), space.n_features
+        boundary, size = training.boundary(TRIAL_N_STD), space.n_features
         if self.options.joint:
             gp = self._gp("joint", training.inputs, training.costs[None])
-            gp.believe(training.pending)
+            gp.add_pending(training.pending)
             return space.from_features(self._search(gp, features, boundary))
         for task in distinct_rows(features):
             own, pending, rows = (
@@ -143,26 +148,29 @@ class PaperRun:
             if own.sum() >= 2:
                 name = f"task_{np.flatnonzero(own)[0]}"
                 gp = self._gp(name, training.inputs[own, :size], training.costs[None, own])
-                gp.believe(training.pending[pending, :size])
+                gp.add_pending(training.pending[pending, :size])
                 x[rows] = self._search(gp, features[rows], boundary)
         return space.from_features(x)
 
-    def _search(self, gp: RbfGP, tasks: Array, boundary: Boundary | None) -> Array:
+    def _search(self, gp: RbfGP, tasks: Array, boundary: FeasibleRegion | None) -> Array:
         """Minimise the bound for all tasks at once; for repeats of one task, in turn."""
         if len(tasks) > 1 and (tasks == tasks[0]).all():
             found = []
             for task in tasks[:, None]:
                 found.append(self._search(gp, task, boundary))
-                gp.believe(np.hstack([found[-1], task])[:, : gp.inputs.shape[1]])
+                gp.add_pending(np.hstack([found[-1], task])[:, : gp.inputs.shape[1]])
             return np.vstack(found)
         space, training = self.definition.solution, self.training
         known, known_tasks = np.split(training.inputs, [space.n_features], axis=1)
         elites = best_of_each_task(known_tasks, training.costs)
-        seeker, found = Seeker(LowerBound(gp, self.options.beta), space, boundary), []
+        optimizer, found = (
+            AcquisitionOptimizer(RbfConfidenceBound(gp, self.options.beta), space, boundary),
+            [],
+        )
         for part in in_parts(tasks, TASKS_AT_ONCE):
             distances = np.square(part[:, None] - known_tasks[elites]).sum(axis=2)
             nearest = known[elites[distances.argsort(axis=1)[:, :4]]]
             drawn = space.draw(32 * len(part), self.rng).reshape(len(part), 32, -1)
-            starts = seeker.leading(np.concatenate([nearest, drawn], axis=1), part, 2)
-            found.append(seeker.best_of(seeker.polish_each(starts, part, 15), part))
+            starts = optimizer.select_starts(np.concatenate([nearest, drawn], axis=1), part, 2)
+            found.append(optimizer.best_of(optimizer.local_search_each(starts, part, 15), part))
         return np.vstack(found)

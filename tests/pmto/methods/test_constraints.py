@@ -230,7 +230,10 @@ def test_a_solvers_model_and_export_say_which_tasks_had_no_feasible_trial():
 
 
 def test_the_probability_of_a_limit_is_students_t(limited):
-    [output], inputs = limited.task_model()._answers.outputs.bounded, np.c_[TASKS + 0.2, TASKS]
+    [output], inputs = (
+        limited.task_model()._answers.outputs.outcome_constraints,
+        np.c_[TASKS + 0.2, TASKS],
+    )
     mean, spread = output.model.forecast(inputs)
     expected = stats.t.cdf((output.bounds[1] - mean) / spread, 4)
     np.testing.assert_allclose(output.probability(inputs), expected, atol=1e-9)
@@ -246,7 +249,7 @@ def test_an_output_that_rests_at_zero_keeps_its_slope_near_the_limit():
     np.testing.assert_allclose(
         x["a"] + 0.5 * x["b"] - 0.6 * tasks, 0.03, atol=np.log(2) / 12 - 0.03
     )
-    assert model._answers.outputs.bounded[0].model.warp.offset > 0.29
+    assert model._answers.outputs.outcome_constraints[0].model.warp.offset > 0.29
 
 
 def test_an_export_serves_a_study_with_another_goal():
