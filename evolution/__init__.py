@@ -1,7 +1,7 @@
 """Evolutionary operators on whole arrays in the unit cube, and the base of a solver of your own.
 
 An operator is a small frozen object that is called with arrays and a NumPy generator. The
-built-in solvers are in ``pmto.methods``.
+built-in solvers are in ``pmto.methods``. Of ours, this package imports only ``problems``.
 """
 
 from pmto.evolution._archives import multi_resolution_score

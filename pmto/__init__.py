@@ -5,9 +5,9 @@ offers ask and tell.
 """
 
 from pmto import evolution, methods, plot, problems
-from pmto._comparison._compare import compare
-from pmto._comparison._result import Comparison
+from pmto._comparison import Comparison, compare
 from pmto._core import (
+    Check,
     Convergence,
     Front,
     PmtoWarning,
@@ -16,12 +16,13 @@ from pmto._core import (
     StorageError,
     Transfer,
     Trial,
+    Validation,
 )
 from pmto._minimax import minimax
-from pmto._model.task_model import Estimate, TaskModel
+from pmto._model import Estimate, TaskModel
 from pmto._optimize import optimize
-from pmto._running.validation import Check, Validation
 from pmto._study import Study
+from pmto._version import __version__
 from pmto.problems import Choice, Integer, MultiTask, Problem, Real, Task
 
 __all__ = [
@@ -54,4 +55,3 @@ __all__ = [
     "plot",
     "problems",
 ]
-__version__ = "0.1.0"

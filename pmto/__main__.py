@@ -1,3 +1,3 @@
-from pmto._cli._app import main
+from pmto._cli import main
 
 main()

@@ -5,12 +5,18 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from pmto._core import PathLike, warn
-from pmto._running.progress import shows_progress
+from pmto._core import PathLike, SimulatorError, warn
 from pmto._study import Study
 from pmto.methods._registry import MethodLike
 from pmto.problems._base import whole_number
-from pmto.problems._definition import Constraints, KnownConstraints, MultiTask, Problem, is_pymoo
+from pmto.problems._definition import (
+    Constraints,
+    KnownConstraints,
+    MultiTask,
+    Problem,
+    declaration_of,
+    is_pymoo,
+)
 from pmto.problems._spaces import SpaceLike
 
 
@@ -55,9 +61,8 @@ def optimize(
     >>> round(study.task_model().predict({"load": 0.5})["gain"], 2)
     0.25
     """
-    from pmto._running.scheduler import Run
-    from pmto._workers._backends import Workers
-    from pmto._workers._simulator import FunctionSimulator
+    from pmto._running import Scheduler, shows_progress
+    from pmto._workers import FunctionSimulator, Workers
 
     options: dict[str, Any] = {
         "solution": solution,
@@ -75,10 +80,14 @@ def optimize(
     study = Study(
         **study_options(problem, tasks), method=method, seed=seed, path=path, budget=budget
     )
+    engine = study._engine
     try:
-        Run(study, budget, FunctionSimulator(problem), where, progress).complete()
+        Scheduler(engine, budget, FunctionSimulator(problem), where, progress).run()
+    except SimulatorError as error:
+        error.study = study
+        raise
     except KeyboardInterrupt:
-        planned = f" of {budget}" if study._definition.prices is None else ""
+        planned = f" of {budget}" if engine.definition.prices is None else ""
         resume = " The same call resumes it." if path else ""
         warn(f"The run was stopped after {study.n_evaluations}{planned} evaluations.{resume}")
     return study
@@ -90,10 +99,11 @@ def study_options(problem: Problem | MultiTask, tasks: Any) -> dict[str, Any]:
         if tasks is not None:
             raise ValueError("a MultiTask is its own list of tasks, so tasks= does not apply")
         return {"tasks": problem}
+    declared = declaration_of(problem)
     spaces: dict[str, Any] = {"solution": problem.solution, "task": problem.task}
-    spaces["known_constraints"] = problem._known and problem._known.rules
+    spaces["known_constraints"] = declared.known and declared.known.rules
     return (
-        spaces | problem._goal.as_options() | {"tasks": problem._tasks if tasks is None else tasks}
+        spaces | declared.goal.as_options() | {"tasks": declared.tasks if tasks is None else tasks}
     )
 
 

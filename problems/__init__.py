@@ -1,4 +1,7 @@
-"""Spaces, problems and the built-in families of tasks."""
+"""Spaces, problems and the built-in families of tasks.
+
+This package imports nothing else of ours.
+"""
 
 from pmto.problems._catalogue import get, names
 from pmto.problems._definition import MultiTask, Problem, Task, from_gymnasium

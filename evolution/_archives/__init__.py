@@ -1,4 +1,7 @@
-"""TODO"""
+"""Solvers that keep one elite for each of many tasks: MONET, MT-ME and PT-ME.
+
+It may import ``evolution._operators``, ``evolution._base`` and ``problems``.
+"""
 
 from pmto.evolution._archives.monet import MONET
 from pmto.evolution._archives.mt_me import MTME

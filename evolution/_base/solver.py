@@ -20,8 +20,12 @@ Ints = NDArray[np.intp]
 ASSUMED_BUDGET = 100_000
 
 
+class BudgetTooSmall(ValueError):
+    """A solver's first population would take the whole budget."""
+
+
 class Brood(SimpleNamespace):
-    """Solutions to evaluate: ``genes`` in the unit cube, and the position of each one's task.
+    """Solutions to evaluate: ``genes`` (n, n_genes) in the unit cube, and each one's task (n,).
 
     Any other arrays given by keyword come back to ``absorb`` as they are. By then ``told``
     marks the rows that have a result.
@@ -70,6 +74,22 @@ class Search:
         return self._derived[name]
 
 
+@dataclass(frozen=True)
+class SolverHooks:
+    """What a study needs of a solver beyond its public steps; ``Solver`` documents each.
+
+    They stay private there, where a plain name could clash with an option of a user's subclass.
+    """
+
+    multi_objective: bool
+    draws_tasks: bool
+    transfers: bool
+    default_tasks: Callable[[int], int]
+    restart: Callable[[Search], None]
+    keep_up: Callable[[Search], None]
+    check: Callable[[Search], None]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Solver(Checked, ABC):
     """A solver's options and steps. All that changes is in the ``Search``.
@@ -85,6 +105,8 @@ class Solver(Checked, ABC):
     _multi_objective: ClassVar[bool] = False
     # A brood's tasks are then rows in the unit cube, not positions in a list.
     _draws_tasks: ClassVar[bool] = False
+    # Its state then counts the solutions that pass between the tasks' populations.
+    _transfers: ClassVar[bool] = False
 
     def start(self, search: Search) -> None:
         """Put the first values in ``search.state``."""
@@ -95,7 +117,7 @@ class Solver(Checked, ABC):
 
     @abstractmethod
     def absorb(self, search: Search, brood: Brood, costs: Array) -> None:
-        """Learn from the costs of the latest brood."""
+        """Learn from ``costs`` (n,), one for each row of the latest brood."""
 
     def admit(self, search: Search, brood: Brood, costs: Array) -> None:
         """Learn from results that came late or from elsewhere. This brood has no notes."""
@@ -114,3 +136,18 @@ class Solver(Checked, ABC):
 
     def _check(self, search: Search) -> None:
         """Refuse what cannot work, before anything is spent."""
+
+    def _hooks(self) -> SolverHooks:
+        return SolverHooks(
+            self._multi_objective,
+            self._draws_tasks,
+            self._transfers,
+            self._default_tasks,
+            self._restart,
+            self._keep_up,
+            self._check,
+        )
+
+
+def hooks_of(solver: Solver) -> SolverHooks:
+    return solver._hooks()  # noqa: SLF001

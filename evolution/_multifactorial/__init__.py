@@ -1,4 +1,7 @@
-"""TODO"""
+"""Solvers with a population for each task: MFEA, EME-BI, their rivals and baselines.
+
+It may import ``evolution._operators``, ``evolution._base`` and ``problems``.
+"""
 
 from pmto.evolution._multifactorial.emato_mkt import EMaTOMKT
 from pmto.evolution._multifactorial.eme_bi import EMEBI

@@ -51,7 +51,8 @@ class EMEA(PerTask):
         return "spea2" if task % 2 else "nsga-ii"
 
     def _survivors(self, search: Search, costs: Array, size: int) -> Ints:
-        return (Genetic if search.has_one_cost else PerTask)._survivors(self, search, costs, size)
+        base = Genetic if search.has_one_cost else PerTask
+        return base._survivors(self, search, costs, size)  # noqa: SLF001
 
     def founded(self, search: Search) -> None:
         search.state.founders = _ranked(search)

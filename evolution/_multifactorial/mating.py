@@ -57,12 +57,12 @@ class Couples:
             if len(wanting) < n_tasks:  # A pair of two wanting tasks has two ways to be drawn.
                 parents = parents[(room[parents[:, 1] // size] == 0) | (rng.random(count) < 0.5)]
             rounds.append(cls.of(parents, size, odds, rng))
-            rounds[-1]._place(room)
+            rounds[-1].place(room)
         if len(rounds) == 1:
             return rounds[0]
         return cls(*map(np.concatenate, zip(*(vars(r).values() for r in rounds), strict=True)))
 
-    def _place(self, room: Ints) -> None:
+    def place(self, room: Ints) -> None:
         """Fit the children into ``room``. One from a transfer may go to its other task."""
         wanted = self.tasks.copy()
         other = np.where(self.crossed[:, None], self.homes.sum(axis=1)[:, None] - wanted, wanted)

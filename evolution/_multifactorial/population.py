@@ -12,7 +12,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from pmto.evolution._base import Brood, Search, Solver, option
+from pmto.evolution._base import Brood, BudgetTooSmall, Search, Solver, option
 from pmto.evolution._operators import (
     SBX,
     Crossover,
@@ -208,7 +208,7 @@ class PopulationSolver(Solver):
         if size < self._least_size:
             raise ValueError(f"{self.name} needs a population of at least {self._least_size}")
         if search.budget and count * size >= search.budget:
-            raise ValueError(
+            raise BudgetTooSmall(
                 f"{self.name}'s first population takes {count * size:,} evaluations, {size} for "
                 f"each of {count:,} task(s), which leaves nothing of the {search.budget:,} that "
                 "the budget allows. Raise the budget, or give fewer tasks"

@@ -1,4 +1,7 @@
-"""TODO"""
+"""Sampling, variation, selection and survival, on whole arrays in the unit cube.
+
+It may import ``evolution._base`` and ``problems``.
+"""
 
 from pmto.evolution._operators.operator_options import (
     a_crossover,

@@ -1,1 +1,34 @@
-"""TODO"""
+"""Numbers about a study: its status, its progress, held-out forecasts and sensitivities.
+
+It never runs the simulator, and draws nothing. It may import ``_engine`` and the layers below it.
+"""
+
+from pmto._analysis.held_out import LEAST_TO_HOLD_OUT, HeldOut, forecast_held_out
+from pmto._analysis.progress import Progress, progress_of
+from pmto._analysis.sensitivity import (
+    Sweep,
+    answers_at,
+    influence_shares,
+    interval_widths,
+    middle_task,
+    stops,
+)
+from pmto._analysis.status import commonest_failures, facts_of, spaces_of, too_few_results
+
+__all__ = [
+    "HeldOut",
+    "LEAST_TO_HOLD_OUT",
+    "Progress",
+    "Sweep",
+    "answers_at",
+    "commonest_failures",
+    "facts_of",
+    "forecast_held_out",
+    "influence_shares",
+    "interval_widths",
+    "middle_task",
+    "progress_of",
+    "spaces_of",
+    "stops",
+    "too_few_results",
+]

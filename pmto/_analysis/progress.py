@@ -9,17 +9,25 @@ import numpy as np
 
 from pmto._analysis.held_out import earlier
 from pmto._core import Lookup, number, row_keys
-from pmto._model.task_model import TaskModel
-from pmto._study import Study
-from pmto.methods._base import Stream, StudySnapshot
-from pmto.methods._minimax.options import RobustMethod
+from pmto._engine import Engine, validation_of
+from pmto._model import Predictor
+from pmto.methods._base import StudySnapshot
+from pmto.methods._minimax import RobustMethod
 from pmto.problems._spaces import Array
-from pmto.surrogates._optim.scalarise import lattice
+from pmto.surrogates._optim import lattice
 
-STEPS, LEAST_RESULTS = 20, 16
-MOST_ANSWERS, PREFERENCES, N_CELLS, MOST_FRONTS = 1200, 11, 200, 12
-CLEAR_FALL, NEGLIGIBLE, CLEAR_GAIN, SETTLED = 0.7, 1e-4, 0.01, 0.005
-HELPING, LEVEL = "More budget is still helping", "Progress has levelled off"
+STEPS = 20  # Points on a curve.
+LEAST_RESULTS = 16  # With fewer, a quarter of the run is too little to judge by.
+MOST_ANSWERS = 1200  # Each answer is a search, so this bounds the report's time.
+PREFERENCES = 11  # Weightings that trace out a front.
+N_CELLS = 200  # Groups for tasks that were drawn, and so never repeat.
+MOST_FRONTS = 12  # More curves could not be told apart.
+CLEAR_FALL = 0.7  # The typical gap must shrink to this share to count as progress.
+NEGLIGIBLE = 1e-4  # A gap below this share of the results' range is not worth more budget.
+CLEAR_GAIN = 0.01  # A task's best must improve by this share to count.
+SETTLED = 0.005  # A worst value that moves by less than this share of the range has settled.
+HELPING = "More budget is still helping"
+LEVEL = "Progress has levelled off"
 TOO_EARLY = "It is too early to say whether more budget is helping."
 
 
@@ -35,15 +43,16 @@ class Progress:
     dots: tuple[np.ndarray, Array] | None = None
 
 
-def progress(study: Study, model: TaskModel | None) -> Progress:
-    request = study._request(Stream.MODEL)[0]
-    if isinstance(study._method, RobustMethod):
-        return _of_design(study._method, request)
-    if study._method.plans_cheaply:
-        return _of_bests(study, request)
-    checks = study.validation.checks if study.validation else []
+def progress_of(engine: Engine, model: Predictor | None) -> Progress:
+    snapshot = engine.snapshot()
+    if isinstance(engine.method, RobustMethod):
+        return _of_design(engine.method, snapshot)
+    if engine.method.plans_cheaply:
+        return _of_bests(engine, snapshot)
+    validation = validation_of(engine)
+    checks = validation.checks if validation else []
     aside = [trial.id for check in checks for trial in (check.trial, *check.probes)]
-    return _of_gaps(model or study.task_model(), request, aside)
+    return _of_gaps(model or engine.predictor(), snapshot, aside)
 
 
 def _running_median(counts: np.ndarray, values: Array) -> tuple[np.ndarray, Array]:
@@ -52,9 +61,9 @@ def _running_median(counts: np.ndarray, values: Array) -> tuple[np.ndarray, Arra
     return np.array([counts[rows].mean() for rows in parts]), np.array(medians)
 
 
-def _of_gaps(model: TaskModel, request: StudySnapshot, aside: list[int]) -> Progress:
+def _of_gaps(model: Predictor, snapshot: StudySnapshot, aside: list[int]) -> Progress:
     """Each trial has a task of its own, so it is measured against the model's best for it."""
-    definition, evaluations = request.definition, request.evaluations
+    definition, evaluations = snapshot.definition, snapshot.evaluations
     weights = lattice(definition.n_objectives, PREFERENCES)
     worked = np.flatnonzero(evaluations.ok & ~np.isin(evaluations.ids, aside))
     count = min(len(worked), MOST_ANSWERS // max(len(weights), 3))
@@ -62,7 +71,7 @@ def _of_gaps(model: TaskModel, request: StudySnapshot, aside: list[int]) -> Prog
     points = evaluations.points[rows]
     costs = np.clip(definition.scores(points, evaluations.values[rows])[:, :-1], -1e150, 1e150)
     tasks, each = np.tile(definition.split(points)[1], (len(weights), 1)), weights.repeat(count, 0)
-    best = model._expected(model._solve(tasks, each)[0], tasks, each)["value"]
+    best = model.expected(model.solve(tasks, each)[0], tasks, each)["value"]
     best = best.reshape(len(weights), count, -1) * definition.goal.signs
     spreads = np.subtract(*np.quantile(costs, [0.95, 0.05], axis=0))
     scales = np.where(spreads > 0, spreads, 1) if len(weights) > 1 else 1
@@ -86,12 +95,12 @@ def _of_gaps(model: TaskModel, request: StudySnapshot, aside: list[int]) -> Prog
     return Progress(label, steps, medians, ["Median"], verdict, (rows + 1, gaps))
 
 
-def _of_design(method: RobustMethod, request: StudySnapshot) -> Progress:
-    evaluations = request.evaluations
+def _of_design(method: RobustMethod, snapshot: StudySnapshot) -> Progress:
+    evaluations = snapshot.evaluations
     rows, verdict = np.flatnonzero(evaluations.ok), TOO_EARLY
     values = evaluations.values[rows, 0]
     if len(rows) >= LEAST_RESULTS:
-        moments = earlier(request, rows[-len(rows) // 3]), request
+        moments = earlier(snapshot, rows[-len(rows) // 3]), snapshot
         then, now = (float(method.verdict(each)[1] * evaluations.sign) for each in moments)
         settled = abs(now - then) <= SETTLED * np.subtract(*np.quantile(values, [0.95, 0.05]))
         verdict = (
@@ -102,23 +111,23 @@ def _of_design(method: RobustMethod, request: StudySnapshot) -> Progress:
     return Progress("Value", steps, medians, ["Median"], verdict, (rows + 1, values))
 
 
-def _groups(study: Study, request: StudySnapshot) -> tuple[Any, list[str]]:
+def _groups(engine: Engine, snapshot: StudySnapshot) -> tuple[Any, list[str]]:
     """Return a function from tasks to groups, and their names. Drawn tasks are put in cells."""
     from scipy.spatial import KDTree
 
-    definition = request.definition
-    if (tasks := study._method.task_list(definition, request.budget)) is not None:
+    definition = snapshot.definition
+    if (tasks := engine.method.task_list(definition, snapshot.budget)) is not None:
         find, shown = Lookup(row_keys(tasks)), map(definition.shown_task, tasks[: MOST_FRONTS + 1])
         names = [str(task) if isinstance(task, str | int) else "" for task in shown]
         return lambda codes: find(row_keys(codes)), (names + [""] * len(tasks))[: len(tasks)]
-    count = int(np.clip(len(request.evaluations) // (4 * STEPS), 1, N_CELLS))
-    tree = KDTree(definition.task.draw(count, request.rng))
+    count = int(np.clip(len(snapshot.evaluations) // (4 * STEPS), 1, N_CELLS))
+    tree = KDTree(definition.task.draw(count, snapshot.rng))
     return lambda codes: tree.query(definition.task.to_features(codes))[1], [""] * count
 
 
-def _of_bests(study: Study, request: StudySnapshot) -> Progress:
-    definition, evaluations = request.definition, request.evaluations
-    (group_of, names), several = _groups(study, request), definition.n_objectives > 1
+def _of_bests(engine: Engine, snapshot: StudySnapshot) -> Progress:
+    definition, evaluations = snapshot.definition, snapshot.evaluations
+    (group_of, names), several = _groups(engine, snapshot), definition.n_objectives > 1
     names = names[:MOST_FRONTS] if several else names
     steps = np.unique(np.linspace(0, len(evaluations), STEPS + 1).round().astype(int))
     best, fronts = (
@@ -151,7 +160,10 @@ def _of_bests(study: Study, request: StudySnapshot) -> Progress:
 
 
 def _verdict_of_bests(costs: Array, n_evaluations: int) -> str:
-    """A gain counts against the task's own value, or its whole gain if that is smaller."""
+    """Judge ``costs`` (steps, K), each task's best so far.
+
+    A gain counts against the task's own value, or its whole gain if that is smaller.
+    """
     if n_evaluations < LEAST_RESULTS or np.isnan(costs[-1]).all():
         return TOO_EARLY
     costs = np.clip(costs[:, ~np.isnan(costs[-1])], -1e150, 1e150)

@@ -1,4 +1,12 @@
-"""TODO"""
+"""What a study is, and its trials as arrays: the types that all the layers above share.
+
+It may import ``problems``. Shapes in ``pmto`` are written with these letters:
+
+    n  rows                     K  fixed tasks
+    S  solution parameters      T  task parameters
+    W  S + T: a *point* is a solution's codes and then its task's
+    M  objectives               R  results of a trial: the objectives, then the limited outputs
+"""
 
 from pmto._core.definition import Definition, distinct_rows
 from pmto._core.errors import PmtoWarning, SimulatorError, StorageError, warn
@@ -34,13 +42,15 @@ from pmto._core.results import (
     convergence,
     front_of,
 )
-from pmto._core.task_set import TaskSet, read_definition
+from pmto._core.task_set import definition_of, read_definition
 from pmto._core.text import decode, folded, unicode_encoding
 from pmto._core.trial import Trial, Trials
-from pmto._core.wording import counted, listed, number, numbers, with_unit
+from pmto._core.validation import Check, Validation, findings, read_validation
+from pmto._core.wording import counted, listed, notebook_view, number, with_unit
 
 __all__ = [
     "Arrays",
+    "Check",
     "Convergence",
     "Definition",
     "Elites",
@@ -62,25 +72,28 @@ __all__ = [
     "STATUSES",
     "SimulatorError",
     "StorageError",
-    "TaskSet",
     "Transfer",
     "Trial",
     "Trials",
+    "Validation",
     "best_of_each_task",
     "best_rows",
     "check_unpacked_size",
     "convergence",
     "counted",
     "decode",
+    "definition_of",
     "distinct_rows",
+    "findings",
     "folded",
     "front_of",
     "is_database",
     "listed",
+    "notebook_view",
     "number",
-    "numbers",
     "pack",
     "read_definition",
+    "read_validation",
     "replacing",
     "row_keys",
     "unicode_encoding",

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from pmto.problems._base import whole_number
-from pmto.problems._definition import Goal, Known, KnownConstraints, Mask
+from pmto.problems._definition import Goal, InputConstraints, KnownConstraints, Mask, Member
 from pmto.problems._spaces import Array, Space
 
 MOST_TASKS = 1_000_000
@@ -19,14 +19,25 @@ MOST_TASKS = 1_000_000
 
 @dataclass(frozen=True, eq=False)
 class Definition:
-    """``tasks`` is a count, the codes of fixed tasks, or ``None`` to leave them to the method."""
+    """``tasks`` is a count, the codes of fixed tasks, or ``None`` to leave them to the method.
+
+    Only a study of unlike tasks has ``members`` and a ``label``. In the methods, ``points`` is
+    (n, W), ``point`` (W,), ``values`` (n, R) and ``task`` (T,); ``pmto._core`` has the letters.
+    """
 
     solution: Space
     task: Space
     goal: Goal
     seed: int = 0
     tasks: int | Array | None = None
-    known: Known | None = field(default=None, kw_only=True)
+    known: InputConstraints | None = field(default=None, kw_only=True)
+    members: tuple[Member, ...] = field(default=(), kw_only=True)
+    label: str = field(default="", kw_only=True)
+
+    @property
+    def has_task_parameters(self) -> bool:
+        """False for the unlike tasks of a ``MultiTask``, which have only a position."""
+        return not self.members
 
     @property
     def width(self) -> int:
@@ -58,7 +69,7 @@ class Definition:
         return self.n_objectives > 1 or self.constrained or self.known is not None
 
     @property
-    def fences(self) -> list[Callable[[Array], Array]]:
+    def input_constraints(self) -> list[Callable[[Array], Array]]:
         """The known constraints as functions of features, at most 0 where they hold."""
         if (known := self.known) is None:
             return []
@@ -80,7 +91,7 @@ class Definition:
         return self.goal
 
     def scores(self, points: Array, values: Array) -> Array:
-        """Return a column for each objective's cost, and one for the violation.
+        """Return (n, M + 1): each objective's cost, and then the violation.
 
         Lower is better in each, and a failure is infinite in all.
         """
@@ -116,7 +127,7 @@ class Definition:
         return self.solution.to_unit(self.split(points)[0])
 
     def from_genes(self, genes: Array, tasks: Array) -> Array:
-        """Return points, from solutions in the unit cube and the codes of their tasks."""
+        """Return points, from ``genes`` (n, S) in the unit cube and the codes ``tasks`` (n, T)."""
         return np.concatenate([self.solution.from_unit(genes), tasks], axis=1)
 
     def facts(self) -> dict[str, Any]:
@@ -176,7 +187,7 @@ class Definition:
 
     def with_known(self, given: KnownConstraints | None) -> Definition:
         """Refuse known constraints that seem to allow nothing, for a listed task or for any."""
-        if (known := Known.declare(given, self.solution, self.task)) is None:
+        if (known := InputConstraints.declare(given, self.solution, self.task)) is None:
             return self
         rng, listed = np.random.default_rng(0), isinstance(self.tasks, np.ndarray)
         tasks: Any = self.tasks if listed else self.task.from_unit(rng.random((32, len(self.task))))
@@ -209,7 +220,7 @@ class Definition:
             Goal.from_json(data),
             data["seed"],
             np.array(tasks, dtype=np.float64) if isinstance(tasks, list) else tasks,
-            known=Known(rules, solution, task) if rules else None,
+            known=InputConstraints(rules, solution, task) if rules else None,
         )
 
 

@@ -3,10 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from pmto._study import Study
+from typing import Any
 
 
 class PmtoWarning(UserWarning):
@@ -16,7 +13,7 @@ class PmtoWarning(UserWarning):
 class SimulatorError(RuntimeError):
     """The simulator gave no usable result at all. ``study`` holds the failed trials."""
 
-    def __init__(self, message: str, study: Study | None = None) -> None:
+    def __init__(self, message: str, study: Any = None) -> None:
         super().__init__(message)
         self.study = study
 

@@ -17,14 +17,14 @@ from pmto.problems._spaces import Array
 Ids = NDArray[np.int64]
 STATUSES = ("pending", "ok", "failed")
 PENDING, OK, FAILED = range(3)
-BLOCK_ROWS = 2**17
+BLOCK_ROWS = 2**17  # Rows read at once, so that a long run need not fit in memory.
 
 
 @dataclass(frozen=True)
 class Event:
     """New trials (``points``), their results (``outcomes``), or both at once.
 
-    A row of ``points`` is a solution's codes followed by its task's.
+    ``ids`` is (n,). A row of ``points`` (n, W) is a solution's codes followed by its task's.
     """
 
     ids: Ids
@@ -155,7 +155,7 @@ class History:
         return self.size if self._prices is None else float(self._per_task @ self._prices)
 
     def affordable(self, points: Array, budget: int) -> int:
-        """Return how many of ``points``, from the first, the budget has room for."""
+        """Return how many of ``points`` (n, W), from the first, the budget has room for."""
         if self._prices is None:
             return max(min(len(points), budget - self.size), 0)
         totals = self.charged + self._prices[points[:, -1].astype(np.intp)].cumsum()
@@ -207,7 +207,10 @@ class History:
 
 
 def best_of_each_task(tasks: Array, costs: Array) -> Ids:
-    """Return the row of each task's lowest cost, in the order that the tasks first worked."""
+    """Return the row of each task's lowest cost, in the order that the tasks first worked.
+
+    ``tasks`` is (n, T) and ``costs`` (n,).
+    """
     rows = np.flatnonzero(np.isfinite(costs))
     _, first, group = np.unique(tasks[rows], axis=0, return_index=True, return_inverse=True)
     order = np.lexsort((costs[rows], first[group]))

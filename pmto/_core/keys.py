@@ -13,7 +13,10 @@ MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
 def row_keys(rows: Array) -> Keys:
-    """Among a million different rows, two share a key with odds of 1 in 30 million."""
+    """Return keys (n,) for ``rows`` (n, k).
+
+    Among a million different rows, two share a key with odds of 1 in 30 million.
+    """
     keys = np.zeros(len(rows), dtype=np.uint64)
     for column in (rows + 0.0).view(np.uint64).T:
         keys ^= column

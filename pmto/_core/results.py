@@ -77,6 +77,7 @@ def best_rows(keys: Keys, scores: Array) -> Ids:
     """Return the rows that no other with their key beats; of equal rows, the first.
 
     That is the feasible and non-dominated ones, or else the one that violates least.
+    ``keys`` is (n,) and ``scores`` (n, M + 1).
     """
     order = np.lexsort((*scores.T, keys))
     starts = np.flatnonzero(np.append(True, keys[order[1:]] != keys[order[:-1]])[: len(order)])
@@ -135,7 +136,7 @@ class Elites:
 
 
 def front_of(definition: Definition, task: Array, points: Array, scores: Array) -> Front:
-    """Return the feasible ones of a task's best ``points``."""
+    """Return the feasible ones of a task's best ``points`` (n, W), by ``scores`` (n, M + 1)."""
     space, goal = definition.solution_at(task), definition.goal_at(task)
     rows = np.flatnonzero(scores[:, -1] == 0)
     values = scores[rows, : len(goal)] * goal.signs
@@ -147,6 +148,7 @@ def front_of(definition: Definition, task: Array, points: Array, scores: Array) 
 def convergence(
     definition: Definition, evaluations: Evaluations, tasks: Array, n_points: int
 ) -> Convergence:
+    """Return the curves of ``tasks`` (K, T), at up to ``n_points`` counts of evaluations."""
     total, size = len(evaluations), definition.n_objectives
     steps = np.unique(np.linspace(0, total, min(n_points, total) + 1).round().astype(np.int64))[1:]
     if len(steps) * len(tasks) * size > MOST_CURVE_VALUES:

@@ -10,7 +10,15 @@ from typing import Any
 import numpy as np
 
 from pmto._core.definition import Definition
-from pmto.problems._definition import Goal, Member, position_of
+from pmto.problems._definition import (
+    Goal,
+    Member,
+    MultiTask,
+    Problem,
+    declaration_of,
+    members_of,
+    position_of,
+)
 from pmto.problems._spaces import Array, Integer, Space, into_box
 
 
@@ -21,16 +29,14 @@ class TaskSet(Definition):
     Results are padded likewise. ``solution``, ``task`` and ``goal`` only give the layout.
     """
 
-    members: tuple[Member, ...] = ()
-    label: str = ""
-
     @classmethod
     def of(cls, members: Sequence[Member], label: str, seed: int = 0) -> TaskSet:
         size = max(len(member.solution) for member in members)
         solution = Space.declare([(0, 1)] * size, "solution")
         task = Space.declare({"task": Integer(0, max(len(members) - 1, 1))}, "task")
         positions = np.arange(len(members), dtype=np.float64)[:, None]
-        return cls(solution, task, Goal(("minimize",)), seed, positions, tuple(members), label)
+        goal = Goal(("minimize",))
+        return cls(solution, task, goal, seed, positions, members=tuple(members), label=label)
 
     @property
     def n_results(self) -> int:
@@ -137,6 +143,13 @@ class TaskSet(Definition):
     def to_json(self) -> dict[str, Any]:
         members = [member.to_json() for member in self.members]
         return {"members": members, "label": self.label, "seed": self.seed, "tasks": len(members)}
+
+
+def definition_of(problem: Problem | MultiTask, seed: int = 0) -> Definition:
+    if isinstance(problem, MultiTask):
+        return TaskSet.of(members_of(problem), problem.label, seed)
+    declared = declaration_of(problem)
+    return Definition(problem.solution, problem.task, declared.goal, seed, known=declared.known)
 
 
 def read_definition(data: Mapping[str, Any]) -> Definition:

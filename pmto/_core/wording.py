@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import html
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -34,3 +35,13 @@ def listed(point: Mapping[str, Any]) -> str:
 def with_unit(space: Space, name: str) -> str:
     unit = getattr(space[name], "unit", "")
     return f"{name} ({unit})" if unit else name
+
+
+def notebook_view(title: str, rows: Iterable[tuple[str, Any]]) -> str:
+    def cell(tag: str, content: Any) -> str:
+        # A notebook would take text between dollar signs for a formula.
+        text = html.escape(str(content)).replace("$", "<span>$</span>")
+        return f'<{tag} style="text-align: left">{text}</{tag}>'
+
+    lines = (f"<tr>{cell('th', name)}{cell('td', value)}</tr>" for name, value in rows)
+    return f"<table>{cell('caption', title)}{''.join(lines)}</table>"

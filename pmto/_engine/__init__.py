@@ -1,1 +1,29 @@
-"""TODO"""
+"""A study on arrays, beneath ``Study``, the scheduler, the tables and the command line.
+
+``Engine`` makes every change to a study, and the ``*_of`` functions read results from one.
+It may import ``methods``, ``_model``, ``_storage`` and the layers below those.
+"""
+
+from pmto._engine.engine import Engine
+from pmto._engine.header import stored_method
+from pmto._engine.results import (
+    convergence_of,
+    elites_of,
+    final_fronts_of,
+    fronts_of,
+    robust_point_of,
+    transfer_of,
+    validation_of,
+)
+
+__all__ = [
+    "Engine",
+    "convergence_of",
+    "elites_of",
+    "final_fronts_of",
+    "fronts_of",
+    "robust_point_of",
+    "stored_method",
+    "transfer_of",
+    "validation_of",
+]

@@ -8,38 +8,35 @@ from contextlib import suppress
 from typing import Any
 
 from pmto._core import StorageError
-from pmto._model.task_model import TaskModel
+from pmto._model import Predictor, pack_model, unpack_model
 from pmto._storage import Store
-from pmto.problems._definition import Known
 
 
 class ModelCache:
-    """A model can always be fitted again, so no trouble with this cache is an error."""
+    """A model can always be fitted again, so no trouble with this cache is an error.
+
+    A model stands for as long as the number of results and the ``method`` stay the same.
+    """
 
     def __init__(self, store: Store | None, method: dict[str, Any]) -> None:
-        # A user's own model is not in the key, so what it fitted stays out of the file.
-        self._store, self._method = None if method["unsaved"] else store, method
-        self._latest: dict[int, TaskModel] = {}
-
-    def hold_for(self, known: Known) -> None:
-        """Nor is a known constraint that is a function."""
-        if None in known.to_json():
-            self._store = None
+        self._store = store
+        self._method = method
+        self._latest: dict[int, Predictor] = {}
 
     def _key(self, n_results: int) -> bytes:
         return json.dumps({"n_results": n_results, "method": self._method}).encode()
 
-    def get(self, n_results: int) -> TaskModel | None:
+    def get(self, n_results: int) -> Predictor | None:
         if n_results not in self._latest and self._store:
             with suppress(ValueError), self._store.session() as session:
                 if session.get("model_key") == self._key(n_results):
                     packed = io.BytesIO(session.get("model") or b"")
-                    self._latest = {n_results: TaskModel._unpacked(packed, self._store.name)}
+                    self._latest = {n_results: unpack_model(packed, self._store.name)}
         return self._latest.get(n_results)
 
-    def put(self, n_results: int, model: TaskModel) -> None:
-        self._latest = {n_results: model}
+    def put(self, n_results: int, predictor: Predictor) -> None:
+        self._latest = {n_results: predictor}
         if self._store:
             with suppress(StorageError), self._store.session(write=True) as session:
                 session.put("model_key", self._key(n_results))
-                session.put("model", model._packed())
+                session.put("model", pack_model(predictor))

@@ -8,47 +8,63 @@ import time
 from collections import deque
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from pmto._core import PENDING, Definition, Ids, SimulatorError, StorageError
+from pmto._engine import Engine
 from pmto._running.progress import progress_display
-from pmto._storage import LINGER_SECONDS, TrialLocks, interrupt_held
-from pmto._study import Study
-from pmto._tables._results import result_columns
-from pmto._tables._writer import as_text
-from pmto._workers._backends import Backend, Workers
-from pmto._workers._simulator import JOB_SECONDS, Interrupted, Simulator
-from pmto.problems._definition import UNNAMED_OBJECTIVE, Outcomes
+from pmto._storage import BATCH_SECONDS, TrialLocks, interrupt_held
+from pmto._tables import as_text, result_columns
+from pmto._workers import JOB_SECONDS, Backend, Interrupted, Simulator, Workers
+from pmto.problems._definition import Outcomes
 
 FIRST_TRIALS = 8  # If so many fail and nothing has worked, the simulator itself is at fault.
-POLL_SECONDS = 0.25
+POLL_SECONDS = 0.25  # How often a waiting run updates its progress and recounts its workers.
 SAFE = "All but the last moment's results are safe, and the same call resumes."
 
 
-class Run:
+@dataclass(frozen=True)
+class Lookahead:
+    """How far ahead of parallel workers a slow method plans.
+
+    Too few queued trials leave workers idle during a refit. Too many are planned on old data.
+    """
+
+    refit_margin: float = 1.5  # Refits that the queue should outlast, as their times vary.
+    most_per_worker: int = 4  # Queued trials for each worker, at most.
+    most_of_history: float = 0.5  # The same as a share of the trials, as early models are poor.
+    refit_memory: float = 0.7  # What is left of a slow refit's time after each quicker one.
+    n_durations: int = 100  # Recent jobs whose mean time stands for the simulator's.
+
+
+class Scheduler:
+    """Asks an engine for trials, hands them to workers, and tells it their results."""
+
+    lookahead = Lookahead()
     backend: Backend
-    claims: TrialLocks
+    locks: TrialLocks
 
     def __init__(
         self,
-        study: Study,
+        engine: Engine,
         budget: int,
         simulator: Simulator,
         workers: Workers,
         progress: bool,
     ) -> None:
-        self.study, self.budget, self.progress = study, budget, progress
+        self.engine, self.budget, self.progress = engine, budget, progress
         # With costs, the number of trials is known only once the next one is too dear.
-        prices = study._definition.prices
+        prices = engine.definition.prices
         self.most_trials = budget if prices is None else int(budget / prices.min()) + 1
-        study._method.check(study._definition, budget if prices is None else None)
-        self.quick = study._method.plans_cheaply
+        engine.method.check(engine.definition, budget if prices is None else None)
+        self.plans_cheaply = engine.method.plans_cheaply
         self.simulator, self.workers = simulator, workers
-        self.history = study._ledger.history
+        self.history = engine.history
         self.running: dict[Any, tuple[Ids, float]] = {}
-        self.durations: deque[float] = deque(maxlen=100)
+        self.durations: deque[float] = deque(maxlen=self.lookahead.n_durations)
         self.plan_seconds = 0.0
         self.first: list[int] = []
         self.news = threading.Event()
@@ -56,21 +72,21 @@ class Run:
         self.planning: Future[bool] | None = None
         self.exhausted = False
 
-    def complete(self) -> None:
-        if self.study.n_evaluations >= self.most_trials:
+    def run(self) -> None:
+        if self.engine.n_evaluations >= self.most_trials:
             return
         self.unfinished = deque(
             self.history.pending[: self.most_trials - self.history.n_told].tolist()
         )
         with ExitStack() as stack:
             stack.enter_context(self.planner)
-            self.claims = stack.enter_context(closing(TrialLocks(self.study.path)))
+            self.locks = stack.enter_context(closing(TrialLocks(self.engine.path)))
             self.backend = stack.enter_context(closing(self.workers.open(self.simulator)))
-            stack.callback(self.study._ledger.settle)
+            stack.callback(self.engine.flush)
             self.backend.check()
             n_left = self.most_trials - self.history.n_told
-            if advice := self.study._method.advice(self.study._definition, n_left):
-                self.study._say_once(advice)
+            if advice := self.engine.method.advice(self.engine.definition, n_left):
+                self.engine.say_once(advice)
             show = stack.enter_context(progress_display(self.progress, self.history, self.budget))
             try:
                 while self._start_trials():
@@ -87,7 +103,7 @@ class Run:
     def _start_trials(self) -> bool:
         """Give each free worker a trial; return False once there is nothing left to wait for."""
         while len(self.running) < self.backend.slots() and len(ids := self._next()):
-            if len(ids := self._claimed(ids)):
+            if len(ids := self._locked(ids)):
                 self.first.extend(ids[: FIRST_TRIALS - len(self.first)].tolist())
                 started = time.monotonic()
                 try:
@@ -97,28 +113,24 @@ class Run:
                     raise
                 self.running[future] = ids, started
                 future.add_done_callback(lambda _: self.news.set())
-        if not self.workers.serial and not self.quick:
+        if not self.workers.serial and not self.plans_cheaply:
             self._plan_ahead()
         room = self.history.size < self.most_trials
-        return bool(self.running) or (room and not (self.exhausted and not self._waiting))
-
-    @property
-    def _waiting(self) -> int:
-        return len(self.study._ledger.queue)
+        return bool(self.running) or (room and not (self.exhausted and not self.engine.n_queued))
 
     def _next(self) -> Ids:
         if self.unfinished:
             size = min(self._job_size(len(self.unfinished)), len(self.unfinished))
             return np.array([self.unfinished.popleft() for _ in range(size)])
-        has_room, in_step = self.history.size < self.most_trials, self.study._method.in_generations
-        if has_room and not self._waiting and (self.workers.serial or self.quick):
+        has_room, in_step = self.history.size < self.most_trials, self.engine.method.in_generations
+        if has_room and not self.engine.n_queued and (self.workers.serial or self.plans_cheaply):
             if not (in_step and self.running):
                 wanted = 1 if in_step or self.workers.serial else 2 * self.backend.slots()
-                self.exhausted = not self.study._fill(wanted)
-        if not has_room or not self._waiting:
+                self.exhausted = not self.engine.fill(wanted)
+        if not has_room or not self.engine.n_queued:
             return np.empty(0, dtype=np.int64)
-        size = self._job_size(len(self.study._ledger.plan.points))
-        if not len(ids := self.study._take(size, total=self.budget)) and self._waiting:
+        size = self._job_size(self.engine.plan_size)
+        if not len(ids := self.engine.take(size, total=self.budget)) and self.engine.n_queued:
             self.most_trials = min(self.most_trials, self.history.size)
         return ids
 
@@ -126,7 +138,7 @@ class Run:
         """Return how many of a batch of ``planned`` trials go to a worker at once."""
         if self.workers.takes_batches(self.simulator):
             return planned
-        if not self.quick:
+        if not self.plans_cheaply:
             return 1
         share = -(-planned // self.backend.slots())
         if self.simulator.vectorized and self.workers.timeout is None:
@@ -134,12 +146,12 @@ class Run:
         each = max(self.durations[-1], 1e-6) if self.durations else JOB_SECONDS
         return int(np.clip(JOB_SECONDS / 2 / each, 1, share))
 
-    def _claimed(self, ids: Ids) -> Ids:
+    def _locked(self, ids: Ids) -> Ids:
         """Leave out trials that another run on the same file is evaluating, or has finished."""
-        if self.study.path is None:
+        if self.engine.path is None:
             return ids
-        ids = self.claims.take(ids)
-        with self.study._ledger.reading() as history:
+        ids = self.locks.take(ids)
+        with self.engine.reading() as history:
             return ids[history.status[ids] == PENDING]
 
     def _plan_ahead(self) -> None:
@@ -147,7 +159,7 @@ class Run:
         if self.planning and self.planning.done():
             self.exhausted, self.planning = not self.planning.result(), None
         reserve, room = self._reserve(), self.most_trials - self.history.size
-        if not self.planning and not self.exhausted and self._waiting < min(reserve, room):
+        if not self.planning and not self.exhausted and self.engine.n_queued < min(reserve, room):
             self.planning = self.planner.submit(
                 self._plan, min(reserve + max(2, reserve // 2), room)
             )
@@ -156,17 +168,21 @@ class Run:
     def _plan(self, size: int) -> bool:
         started = time.monotonic()
         try:
-            return self.study._fill(size, refresh=True)
+            return self.engine.fill(size, refresh=True)
         finally:
-            self.plan_seconds = max(time.monotonic() - started, 0.7 * self.plan_seconds)
+            remembered = self.lookahead.refit_memory * self.plan_seconds
+            self.plan_seconds = max(time.monotonic() - started, remembered)
 
     def _reserve(self) -> int:
         """How many trials must wait to last through a refit. More would be planned on old data."""
         slots = self.backend.slots()
         if not self.durations:
             return slots
-        needed = 1.5 * slots * self.plan_seconds / max(float(np.mean(self.durations)), 1e-3)
-        return int(max(slots, min(needed, 4 * slots, self.history.size / 2)))
+        ahead = self.lookahead
+        seconds_each = max(float(np.mean(self.durations)), 1e-3)
+        needed = ahead.refit_margin * slots * self.plan_seconds / seconds_each
+        most = min(ahead.most_per_worker * slots, ahead.most_of_history * self.history.size)
+        return int(max(slots, min(needed, most)))
 
     def _record_finished(self, *, stopping: bool = False) -> None:
         finished, trouble = [], None
@@ -184,7 +200,7 @@ class Run:
                 if outcomes is not None:
                     finished.append((ids[:count], outcomes))
                     self.durations.append(seconds / count)
-                    self.study._ledger.lingering = self.quick and seconds < LINGER_SECONDS
+                    self.engine.batch_writes(self.plans_cheaply and seconds < BATCH_SECONDS)
             self._save(finished)
         if trouble and not stopping:
             raise trouble
@@ -192,11 +208,11 @@ class Run:
     def _save(self, finished: list[tuple[Ids, Outcomes]]) -> None:
         for index, (ids, outcomes) in enumerate(finished):
             try:
-                self.study._tell(ids, outcomes, keep_both=True)
+                self.engine.tell(ids, outcomes, keep_both=True)
             except StorageError as error:
                 # Trials that were still only in memory are gone, and are planned again.
                 unsaved = [job for job in finished[index:] if job[0].max() < self.history.size]
-                rescue = _rescue(unsaved, self.study._definition) if unsaved else SAFE
+                rescue = _rescue(unsaved, self.engine.definition) if unsaved else SAFE
                 raise StorageError(f"{error}. {rescue}") from error
 
     def _stop_if_nothing_works(self, *, ended: bool = False) -> None:
@@ -205,15 +221,18 @@ class Run:
             return
         failed = [number for number in self.first if number in history.reasons]
         # A dict with no objective named can never work, so one is enough.
-        unnamed = any(UNNAMED_OBJECTIVE in history.reasons[number] for number in failed)
+        unnamed = any(
+            history.outputs.get(number) is not None
+            and not self.engine.definition.goal_at(history.points[number]).names
+            for number in failed
+        )
         if failed and (ended or unnamed or len(failed) == FIRST_TRIALS):
-            path = self.study.path
+            path = self.engine.path
             afresh = f"They count toward the budget unless you delete {path}. " if path else ""
             raise SimulatorError(
                 f"The run stopped, because all {history.n_failed} evaluations so far failed. "
                 f"{afresh}"
-                f"Trial {failed[0]}: {history.reasons[failed[0]]}",
-                self.study,
+                f"Trial {failed[0]}: {history.reasons[failed[0]]}"
             )
 
 

@@ -2,28 +2,23 @@
 
 from __future__ import annotations
 
-import json
 from contextlib import closing
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from pmto._core import Definition, Ids, SimulatorError
-from pmto._model.task_model import TaskModel
+from pmto._core import Definition, Ids, SimulatorError, Validation, definition_of
+from pmto._engine import Engine, validation_of
+from pmto._model import Predictor
 from pmto._running.progress import progress_display
 from pmto._running.scheduler import FIRST_TRIALS
-from pmto._running.validation import Validation
-from pmto._workers._backends import Workers
-from pmto._workers._batch import as_finished
-from pmto._workers._simulator import FunctionSimulator, Simulator
+from pmto._workers import FunctionSimulator, Simulator, Workers, as_finished
 from pmto.methods._base import Stream
 from pmto.methods._designs import latin_hypercube
 from pmto.problems._base import whole_number
 from pmto.problems._definition import Outcomes, Problem
 from pmto.problems._spaces import Array, Choice
-
-if TYPE_CHECKING:
-    from pmto._study import Study
 
 MOST_EVALUATIONS = 100_000
 PROBE_STEP = 0.02  # Of a variable's range.
@@ -36,35 +31,35 @@ def simulator_of(definition: Definition, given: Any, vectorized: bool | None) ->
         return FunctionSimulator(Problem(given, **options, vectorized=bool(vectorized)))
     if vectorized is not None:
         raise ValueError("a Problem has its own vectorized; give that to Problem")
-    theirs = Definition(given.solution, given.task, given._goal).facts()
+    theirs = replace(definition_of(given), known=None).facts()
     for what, fact in theirs.items():
         if str(fact) != str(ours := definition.facts()[what]):
             raise ValueError(f"the problem's {what} is ({fact}), but the study's is ({ours})")
     return FunctionSimulator(given)
 
 
-def validate(
-    study: Study,
+def run_validation(
+    engine: Engine,
     simulator: Simulator,
     budget: int,
     probes: int | None,
     workers: Workers,
     progress: bool,
 ) -> Validation:
-    budget, definition = whole_number("budget", budget), study._definition
+    budget, definition = whole_number("budget", budget), engine.definition
     probes = budget // 6 * 2 if probes is None else whole_number("probes", probes, 0)
     if budget > MOST_EVALUATIONS:
         raise ValueError(f"a validation has at most {MOST_EVALUATIONS:,} evaluations")
     if probes >= budget:
         raise ValueError(f"the probes are part of the budget, so there must be fewer than {budget}")
-    model, known = study.task_model(), study.n_evaluations
-    study._method.check(definition, known + budget)
+    model, known = engine.predictor(), engine.n_evaluations
+    engine.method.check(definition, known + budget)
     rng = definition.generator(Stream.VALIDATION, known)
     answers, intervals = _answers(definition, model, budget - probes, rng)
     nearby, parents = _probes(definition, answers, probes, rng)
     points, ids = np.vstack([answers, nearby]), np.full(len(answers) + len(nearby), -1)
     try:
-        _evaluate(study, simulator, workers, points, ids, progress)
+        _evaluate(engine, simulator, workers, points, ids, progress)
     finally:
         checks = {
             row: {"id": int(ids[row]), "interval": intervals[row].tolist(), "probes": []}
@@ -75,26 +70,26 @@ def validate(
                 checks[parent]["probes"].append(number)
         if checks:
             record = {"n_evaluations": known, "checks": list(checks.values())}
-            study._ledger.keep("validation", json.dumps(record).encode())
-    assert (validation := study.validation) is not None
+            engine.save_note("validation", record)
+    assert (validation := validation_of(engine)) is not None
     return validation
 
 
 def _answers(
-    definition: Definition, model: TaskModel, count: int, rng: np.random.Generator
+    definition: Definition, model: Predictor, count: int, rng: np.random.Generator
 ) -> tuple[Array, Array]:
     """Return points in the trained range, and (points, 3, objectives): expected, low and high."""
     space, size = definition.task, definition.n_objectives
-    drawn, (low, high) = space.to_features(latin_hypercube(space, count, rng)), model._trained_range
+    drawn, (low, high) = space.to_features(latin_hypercube(space, count, rng)), model.trained_range
     # A choice keeps its drawn option if that was ever trained, and otherwise takes one that was.
     drawn[:, space.n_ordered :] += 0.5 * rng.random(drawn[:, space.n_ordered :].shape)
     tasks = space.from_features(low + drawn * (high - low))
     weights = rng.dirichlet(np.ones(size), count)
-    x, allowed = model._solve(tasks, weights)
+    x, allowed = model.solve(tasks, weights)
     if not allowed.any():
         raise ValueError("the known constraints allow no solution for any of the fresh tasks")
     x, tasks, weights = x[allowed], tasks[allowed], weights[allowed]
-    expected = model._expected(x, tasks, weights)
+    expected = model.expected(x, tasks, weights)
     parts = [expected[name].reshape(len(x), size) for name in ("value", "low", "high")]
     return np.hstack([x, tasks]), np.stack(parts, axis=1)
 
@@ -102,7 +97,10 @@ def _answers(
 def _probes(
     definition: Definition, answers: Array, count: int, rng: np.random.Generator
 ) -> tuple[Array, Ids]:
-    """Return points and the rows of their answers. A pair moves one variable to either side."""
+    """Return points beside ``answers`` (n, W), and the row of each one's answer.
+
+    A pair moves one variable to either side.
+    """
     space, turns = definition.solution, np.arange(count)
     parents = turns // 2 % len(answers)
     rounds = turns // 2 // len(answers)
@@ -116,7 +114,7 @@ def _probes(
             continue
         if code[0] == space.code_bounds[int(side > 0), column]:
             step *= -0.5  # There is no room on this side.
-        moved = parameter._from_unit(np.clip(parameter._to_unit(code) + step, 0, 1))[0]
+        moved = parameter.from_unit(np.clip(parameter.to_unit(code) + step, 0, 1))[0]
         whole_step = np.clip(code[0] + np.sign(step), *space.code_bounds[:, column])
         point[column] = whole_step if moved == code[0] else moved
     if not count:
@@ -127,17 +125,17 @@ def _probes(
 
 
 def _evaluate(
-    study: Study, simulator: Simulator, workers: Workers, points: Array, ids: Ids, progress: bool
+    engine: Engine, simulator: Simulator, workers: Workers, points: Array, ids: Ids, progress: bool
 ) -> None:
-    """Add each result to the study as it arrives, and put its trial's id in ``ids``.
+    """Add the result at each of ``points`` (n, W) as it arrives, and put its id in ``ids`` (n,).
 
     Failures wait for a first success: those of a wrong function must not teach the model.
     """
-    ledger, first = study._ledger, study._ledger.history.size
+    first = engine.history.size
     waiting: list[tuple[Ids, Outcomes]] = []
     with (
         closing(as_finished(simulator, workers, points, first)) as finished,
-        progress_display(progress, ledger.history, first + len(points)) as show,
+        progress_display(progress, engine.history, first + len(points)) as show,
     ):
         for part in finished:
             waiting.append(part)
@@ -145,18 +143,15 @@ def _evaluate(
                 if sum(len(rows) for rows, _ in waiting) >= FIRST_TRIALS:
                     break
                 continue
-            with ledger.writing() as change:
-                rows = np.concatenate([rows for rows, _ in waiting])
-                ends = np.cumsum([len(done) for _, done in waiting])
-                places = np.split(np.arange(len(rows)), ends[:-1])
-                parts = [(at, done) for at, (_, done) in zip(places, waiting, strict=True)]
-                outcomes = Outcomes.placed(parts, len(rows), study._definition.n_results)
-                ledger.add(change, points[rows], outcomes)
-            ids[rows], waiting = change.events[0].ids, []
+            rows = np.concatenate([rows for rows, _ in waiting])
+            ends = np.cumsum([len(done) for _, done in waiting])
+            places = np.split(np.arange(len(rows)), ends[:-1])
+            parts = [(at, done) for at, (_, done) in zip(places, waiting, strict=True)]
+            outcomes = Outcomes.placed(parts, len(rows), engine.definition.n_results)
+            ids[rows], waiting = engine.add(points[rows], outcomes), []
             show()
     if waiting:
         raise SimulatorError(
             "The validation stopped, because all its evaluations failed; the study is unchanged. "
-            f"The first: {waiting[0][1].reasons[0]}",
-            study,
+            f"The first: {waiting[0][1].reasons[0]}"
         )

@@ -1,9 +1,11 @@
-"""TODO"""
+"""The study file: its tables, the journal that keeps memory equal to it, and locks on trials.
 
-from pmto._core import Plan
-from pmto._storage.journal import LINGER_SECONDS, Journal
+It may import ``_core``, ``problems`` and ``surrogates._base``. It knows nothing of methods.
+"""
+
+from pmto._storage.journal import BATCH_SECONDS, Journal
 from pmto._storage.signals import interrupt_held
 from pmto._storage.sqlite import Store
 from pmto._storage.trial_locks import TrialLocks
 
-__all__ = ["TrialLocks", "LINGER_SECONDS", "Journal", "Plan", "Store", "interrupt_held"]
+__all__ = ["BATCH_SECONDS", "Journal", "Store", "TrialLocks", "interrupt_held"]

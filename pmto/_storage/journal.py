@@ -17,9 +17,9 @@ from pmto._storage.signals import interrupt_held
 from pmto._storage.sqlite import RETRY_SECONDS, Session, Store
 from pmto.problems._definition import Outcomes
 from pmto.problems._spaces import Array
-from pmto.surrogates._base.serialise import prefixed, under
+from pmto.surrogates._base import prefixed, under
 
-LINGER_SECONDS = 0.5
+BATCH_SECONDS = 0.5  # The most work that a crash may cost a run of cheap evaluations.
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class _Transaction:
 
 
 class Journal:
-    """While ``lingering``, changes reach the file together, within ``LINGER_SECONDS``.
+    """While ``batching_writes``, changes reach the file together, within ``BATCH_SECONDS``.
 
     A write to disk takes as long as thousands of cheap evaluations. The file stays locked
     for writing meanwhile, so that no other process can hand out the same ids.
@@ -60,7 +60,7 @@ class Journal:
         self.history = History(definition.width, definition.n_results, definition.prices)
         self._no_plan = Plan(np.empty((0, definition.width)))
         self.plan, self.cursor = self._no_plan, Cursor()
-        self.lingering = self._frozen = False
+        self.batching_writes = self._frozen = False
         self.lock = threading.RLock()
         self._n_events = 0
         self._notes: dict[str, bytes] = {}
@@ -108,10 +108,10 @@ class Journal:
                     if self._open:
                         self._open.events.append(event)
             finally:
-                if self._open and not self.lingering:
+                if self._open and not self.batching_writes:
                     self._commit(self._open)
                 elif self._open and not self._open.timer:
-                    self._open.timer = threading.Timer(LINGER_SECONDS, self._due, [self._open])
+                    self._open.timer = threading.Timer(BATCH_SECONDS, self._due, [self._open])
                     self._open.timer.start()
 
     def add(self, change: Change, points: Array, outcomes: Outcomes) -> None:
@@ -119,26 +119,26 @@ class Journal:
         change.events.append(Event(self.history.next_ids(len(points)), points, outcomes))
         change.take = 0 if self.plan.lasting else len(self.queue)
 
-    def keep(self, name: str, data: bytes) -> None:
+    def save_note(self, name: str, data: bytes) -> None:
         """Save a note that is no part of the trials."""
         with self.lock:
-            self.settle()
+            self.flush()
             self._notes[name] = data
             if self.store:
                 with self.store.session(write=True) as session:
                     session.put(name, data)
 
-    def kept(self, name: str) -> bytes | None:
+    def read_note(self, name: str) -> bytes | None:
         with self.lock:
             if self.store and not self._open:
                 with self.store.session() as session:
                     return session.get(name)
             return self._open.session.get(name) if self._open else self._notes.get(name)
 
-    def settle(self) -> None:
-        """Stop lingering, and save what waits."""
+    def flush(self) -> None:
+        """Stop batching writes, and save what waits."""
         with self.lock, interrupt_held():
-            self.lingering = False
+            self.batching_writes = False
             self._raise_trouble()
             if self._open:
                 self._commit(self._open)

@@ -19,7 +19,8 @@ from pmto.problems._definition import Outcomes
 
 APPLICATION_ID = 0x504D544F  # "PMTO"
 FORMAT_VERSION = 2
-LOCK_WAIT_SECONDS, RETRY_SECONDS = 120, 0.001
+LOCK_WAIT_SECONDS = 120  # For another process's write, before giving up.
+RETRY_SECONDS = 0.001  # Short, to catch the gap between two batches of writes.
 SMALL_PAGES, LARGE_PAGES = 2**12, 2**15  # Large pages write big batches twice as fast.
 SCHEMA = (
     f"PRAGMA application_id = {APPLICATION_ID}",

@@ -1,4 +1,8 @@
-"""Method objects, to pass as ``method=`` when a name's default options will not do."""
+"""Method objects, to pass as ``method=`` when a name's default options will not do.
+
+Methods may import ``_core``, ``evolution``, ``surrogates`` and ``problems``, and know nothing of
+files or workers.
+"""
 
 from pmto.evolution._archives import MONET, MTME, PTME
 from pmto.evolution._multifactorial import (
@@ -17,10 +21,10 @@ from pmto.evolution._multifactorial import (
     EMaTOMKT,
     MaTGA,
 )
-from pmto.methods._auto.options import Auto
+from pmto.methods._auto import Auto
 from pmto.methods._base import Method
-from pmto.methods._minimax.options import Minimax, MinimaxPMTO, MinimaxSAEA
-from pmto.methods._paper.options import GPUCB, PMTO, PMTOFixedTasks, PMTORandomTasks
+from pmto.methods._minimax import Minimax, MinimaxPMTO, MinimaxSAEA
+from pmto.methods._paper import GPUCB, PMTO, PMTOFixedTasks, PMTORandomTasks
 from pmto.methods._registry import names
 
 __all__ = [

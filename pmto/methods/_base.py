@@ -11,10 +11,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from pmto._core import Definition, Elites, Evaluations, TaskSet
-from pmto._storage import Plan
+from pmto._core import Definition, Elites, Evaluations, Plan
 from pmto.problems._spaces import Array
-from pmto.surrogates._policies.single import Policy
+from pmto.surrogates._policies import Policy
 
 MOST_SOLUTION_PARAMETERS = 50
 MOST_FEATURES = 200
@@ -63,7 +62,7 @@ class Method(ABC):
         return plain, sorted(options.keys() - plain.keys())
 
     def task_list(self, definition: Definition, budget: int | None) -> Array | None:
-        """Return the tasks in the order in which results name them, if they have one."""
+        """Return the codes (K, T) of the fixed tasks, if any, in the order that results use."""
         return None
 
     def check_new(self, definition: Definition, budget: int | None) -> None:  # noqa: B027
@@ -83,7 +82,7 @@ class Method(ABC):
 
     def check(self, definition: Definition, n_rows: int | None) -> None:
         """Refuse what this method cannot do, before anything is spent."""
-        if isinstance(definition, TaskSet):
+        if not definition.has_task_parameters:
             raise ValueError(
                 f"{self.name} needs tasks with parameters, and a MultiTask has none. "
                 "Use eme-bi, or for several objectives mo-mfea-ii"
@@ -102,14 +101,15 @@ class Method(ABC):
                 )
 
     @abstractmethod
-    def plan(self, request: StudySnapshot, count: int, task: Array | None) -> Plan:
-        """Return untried points: ``count`` at ``task``, or else as many as suit the method.
+    def plan(self, snapshot: StudySnapshot, count: int, task: Array | None) -> Plan:
+        """Return untried points: ``count`` at ``task`` (T,), or else as many as suit the method.
 
         An empty plan says that there are none left.
         """
 
     @abstractmethod
-    def fit(self, request: StudySnapshot) -> Policy: ...
+    def fit(self, snapshot: StudySnapshot) -> Policy:
+        """Return the map from a task to its best solution, given the results so far."""
 
 
 def check_device(device: str) -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from pmto._core import Definition, TaskSet, warn
+from pmto._core import Definition, warn
 from pmto.evolution._archives import MONET, MTME, PTME
 from pmto.evolution._base import Solver
 from pmto.evolution._multifactorial import (
@@ -24,11 +24,11 @@ from pmto.evolution._multifactorial import (
     EMaTOMKT,
     MaTGA,
 )
-from pmto.methods._auto.options import Auto
+from pmto.methods._auto import Auto
 from pmto.methods._base import Method
-from pmto.methods._evolutionary.method import Absent, Evolutionary
-from pmto.methods._minimax.options import Minimax, MinimaxPMTO, MinimaxSAEA, RobustMethod
-from pmto.methods._paper.options import GPUCB, PMTO, PMTOFixedTasks, PMTORandomTasks
+from pmto.methods._evolutionary import Absent, Evolutionary
+from pmto.methods._minimax import Minimax, MinimaxPMTO, MinimaxSAEA, RobustMethod
+from pmto.methods._paper import GPUCB, PMTO, PMTOFixedTasks, PMTORandomTasks
 from pmto.problems._base import one_of, suggest
 
 MethodLike = str | Method | Solver
@@ -64,6 +64,11 @@ def names() -> list[str]:
     return list(METHODS)
 
 
+def summaries() -> dict[str, str]:
+    """Return a line about each method, by name."""
+    return {name: kind._summary for name, kind in ALL_METHODS.items()}  # noqa: SLF001
+
+
 def kind_of(name: Any) -> Any:
     if not isinstance(name, str) or name not in ALL_METHODS:
         raise ValueError(f"there is no method {name!r}. {suggest(name, ALL_METHODS)}")
@@ -72,7 +77,7 @@ def kind_of(name: Any) -> Any:
 
 def meant_by(method: MethodLike, definition: Definition) -> MethodLike:
     """Unlike tasks give the default surrogate nothing to align, so a solver stands in."""
-    if method != "auto" or not isinstance(definition, TaskSet):
+    if method != "auto" or definition.has_task_parameters:
         return method
     return "mo-mfea-ii" if definition.n_objectives > 1 or definition.constrained else "eme-bi"
 

@@ -1,6 +1,7 @@
 """The report's figures, on Matplotlib axes.
 
 Each function draws on ``ax``, or on new axes, and returns them. They need the ``plot`` extra.
+They check their arguments and hand on to ``_figures``, and may import any layer but ``_cli``.
 """
 
 from pmto.plot._comparison import comparison

@@ -1,16 +1,9 @@
-"""The curves of a comparison."""
+"""The figure of a comparison."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
-import numpy as np
-
-from pmto.plot._canvas import Axes, given_or_new, literal, spans_decades
-from pmto.problems._spaces import Array
-
-if TYPE_CHECKING:
-    from pmto._comparison._result import Comparison
+from pmto._comparison import Comparison, draw_curves
+from pmto._figures import Axes, given_or_new
 
 
 def comparison(result: Comparison, score: str | None = None, *, ax: Axes | None = None) -> Axes:
@@ -19,31 +12,4 @@ def comparison(result: Comparison, score: str | None = None, *, ax: Axes | None 
     By default that is the first score, or for unlike tasks the mean of all, each scaled from 0
     for the best record to 1 for the worst.
     """
-    if score is None and ("usable" in result.scores or len(result.scores) == 1):
-        score = result.scores[0]
-    ax, shown = given_or_new(ax), []
-    for method in result.methods:
-        counts = sorted({r["evaluations"] for r in result.records if r["method"] == method})
-        runs = [
-            result.values(method, score, n) if score else _overall(result, method, n)
-            for n in counts
-        ]
-        low, middle, high = np.transpose([np.quantile(run, [0.25, 0.5, 0.75]) for run in runs])
-        [line] = ax.plot(counts, middle, "o-", markersize=4, label=literal(method))
-        ax.fill_between(counts, low, high, color=line.get_color(), alpha=0.15, linewidth=0)
-        shown += low[np.isfinite(low)].tolist()
-    wide = spans_decades(shown) and min(shown) > 0
-    ax.set(xscale="log", yscale="log" if wide else "linear", xlabel="Evaluations")
-    ax.set_ylabel(literal(score or "Mean scaled score (0 is best)"))
-    ax.legend(fontsize="small")
-    return ax
-
-
-def _overall(result: Comparison, method: str, evaluations: int) -> Array:
-    def costs(records: list[dict[str, float]]) -> Array:
-        rows = [[record.get(name) for name in result.scores] for record in records]
-        return np.array(rows, dtype=np.float64) * list(result._signs.values())
-
-    every, own = costs(result.records), costs(list(result._runs(method, evaluations).values()))
-    low, high = np.fmin.reduce(every), np.fmax.reduce(every)
-    return np.nan_to_num((own - low) / np.where(high > low, high - low, 1), nan=1).mean(axis=1)
+    return draw_curves(result, score, given_or_new(ax))

@@ -1,4 +1,7 @@
-"""TODO"""
+"""Checks of arguments, hints for misspelt names, and optional dependencies.
+
+It imports nothing of ours.
+"""
 
 from pmto.problems._base.checks import one_of, positive_number, share, switch, whole_number
 from pmto.problems._base.extras import require

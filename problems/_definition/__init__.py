@@ -1,7 +1,9 @@
-"""TODO"""
+"""What a user declares: goals, known constraints, ``Problem`` and ``MultiTask``.
+
+It may import ``problems._spaces`` and ``problems._base``.
+"""
 
 from pmto.problems._definition.goal import (
-    UNNAMED_OBJECTIVE,
     Constraints,
     Goal,
     Outcomes,
@@ -9,16 +11,16 @@ from pmto.problems._definition.goal import (
     plain,
 )
 from pmto.problems._definition.gymnasium import from_gymnasium
-from pmto.problems._definition.known import ABSENT, Known, KnownConstraints, Mask
-from pmto.problems._definition.multitask import Member, MultiTask, Task, position_of
-from pmto.problems._definition.problem import Problem
+from pmto.problems._definition.known import ABSENT, InputConstraints, KnownConstraints, Mask
+from pmto.problems._definition.multitask import Member, MultiTask, Task, members_of, position_of
+from pmto.problems._definition.problem import Problem, declaration_of
 from pmto.problems._definition.pymoo import is_pymoo
 
 __all__ = [
     "ABSENT",
     "Constraints",
     "Goal",
-    "Known",
+    "InputConstraints",
     "KnownConstraints",
     "Mask",
     "Member",
@@ -26,7 +28,8 @@ __all__ = [
     "Outcomes",
     "Problem",
     "Task",
-    "UNNAMED_OBJECTIVE",
+    "declaration_of",
+    "members_of",
     "describe_error",
     "from_gymnasium",
     "is_pymoo",

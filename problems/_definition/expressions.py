@@ -83,7 +83,7 @@ class Condition:
         for named, given in ((left, right), (right, left)):
             if (found := self._parameter(named)) and isinstance(given, ast.Constant):
                 if isinstance(parameter := self._spaces[found[0]][found[1]], Choice):
-                    parameter._code(given.value)
+                    parameter.to_code(given.value)
                     return _is_option(*found, EQUALITIES[kind], given.value)
         one, other = self._number(left), self._number(right)
         return lambda columns: step(EQUALITIES[kind](one(columns), other(columns)))

@@ -16,14 +16,13 @@ from pmto.problems._spaces import Array, as_float
 
 DIRECTIONS = ("minimize", "maximize")
 LONGEST_REASON = 4000
-UNNAMED_OBJECTIVE = "say which to optimise with objective="
 
 Constraints = Mapping[str, Sequence[float | None]]
 
 
 @dataclass(frozen=True)
 class Outcomes:
-    """Results of a batch. A failed row is NaN, and has a reason under its position.
+    """Results of a batch. ``values`` is (n, R); a failed row is NaN, and has a reason by position.
 
     A dict that the function returned is in ``outputs``, or if it held plain columns for the
     whole batch, in ``columns``.
@@ -219,7 +218,7 @@ class Goal:
         return np.array([1.0 if entry == "minimize" else -1.0 for entry in self.directions])
 
     def violation(self, values: Array) -> Array:
-        """Return the sum of each row's shortfalls; 0 is feasible."""
+        """Return (n,): the total shortfall of each row of ``values`` (n, R). 0 is feasible."""
         if not self.limits:
             return np.zeros(len(values))
         low, high = np.array([limit.bounds for limit in self.limits]).T
@@ -247,7 +246,9 @@ class Goal:
             raise _Failure(describe_error(returned))
         if isinstance(returned, Mapping):
             if not self.names:
-                raise ValueError(f"got the outputs {list(returned)}; {UNNAMED_OBJECTIVE}")
+                raise ValueError(
+                    f"got the outputs {list(returned)}; say which to optimise with objective="
+                )
             for name in self.outputs:
                 if name not in returned:
                     raise ValueError(f"got no output {name!r}. {suggest(name, map(str, returned))}")

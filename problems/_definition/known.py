@@ -38,7 +38,7 @@ def _pool_near_bounds(size: int) -> Array:
 
 
 @dataclass(frozen=True)
-class Known:
+class InputConstraints:
     """A rule is ``None`` where a file once had a function."""
 
     rules: tuple[Rule | None, ...]
@@ -46,7 +46,9 @@ class Known:
     task: Space
 
     @classmethod
-    def declare(cls, given: KnownConstraints | None, solution: Space, task: Space) -> Known | None:
+    def declare(
+        cls, given: KnownConstraints | None, solution: Space, task: Space
+    ) -> InputConstraints | None:
         rules = (
             tuple(given) if isinstance(given, list | tuple) else () if given is None else (given,)
         )

@@ -128,10 +128,10 @@ class MultiTask:
             except (TypeError, ValueError) as error:
                 raise type(error)(f"task {key!r}: {error}") from None
         self._members = tuple(
-            Member(key, task.solution, task._goal, task.cost)
+            Member(key, task.solution, task._goal, task.cost)  # noqa: SLF001
             for key, task in zip(keys, self._tasks, strict=True)
         )
-        self._width = max(task._goal.width for task in self._tasks)
+        self._width = max(member.goal.width for member in self._members)
 
     @property
     def names(self) -> list[Key]:
@@ -166,13 +166,18 @@ class MultiTask:
             task = self._tasks[position]
             rows = order[ends[position] - counts[position] : ends[position]]
             try:
-                parts.append((rows, task._call(points[rows, : len(task.solution)])))
+                x = points[rows, : len(task.solution)]
+                parts.append((rows, task._call(x)))  # noqa: SLF001
             except (Exception, SystemExit) as error:
                 parts.append((rows, Outcomes.failure(describe(error), count=len(rows))))
         return Outcomes.placed(parts, len(points), self._width)
 
     def __repr__(self) -> str:
         return f"<MultiTask: {len(self)} tasks{f', {self.label}' if self.label else ''}>"
+
+
+def members_of(tasks: MultiTask) -> tuple[Member, ...]:
+    return tasks._members  # noqa: SLF001
 
 
 def _as_task(given: Any) -> Task:

@@ -3,13 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from pmto.problems._definition.goal import Constraints, Goal, Outcomes
-from pmto.problems._definition.known import Known, KnownConstraints
+from pmto.problems._definition.known import InputConstraints, KnownConstraints
 from pmto.problems._spaces import Array, Space, SpaceLike
+
+
+@dataclass
+class Declaration:
+    """What a ``Problem`` says besides its function and spaces. Users never see it."""
+
+    goal: Goal
+    known: InputConstraints | None
+    robust: bool = False  # Whether a built-in problem's tasks are disturbances.
+    tasks: Array | None = None  # (n, T): the fixed tasks of a benchmark that has its own.
 
 
 class Problem:
@@ -47,10 +58,14 @@ class Problem:
         self.solution = Space.declare(solution, "solution")
         self.task = Space.declare(task, "task")
         self.vectorized = bool(vectorized)
-        self._goal = Goal.declare(direction, objective, constraints)
-        self._known = Known.declare(known_constraints, self.solution, self.task)
-        self._robust = False  # Whether a built-in problem's tasks are disturbances.
-        self._tasks: Array | None = None  # The fixed tasks of a benchmark that has its own.
+        self._declaration = Declaration(
+            Goal.declare(direction, objective, constraints),
+            InputConstraints.declare(known_constraints, self.solution, self.task),
+        )
+
+    @property
+    def _goal(self) -> Goal:
+        return self._declaration.goal
 
     @property
     def direction(self) -> str | list[str]:
@@ -78,7 +93,7 @@ class Problem:
         return self._call(points[:, :size], points[:, size:])
 
     def _call(self, x: Array, task: Array) -> Outcomes:
-        """Evaluate rows of codes."""
+        """Evaluate the codes ``x`` (n, S) and ``task`` (n, T)."""
         if self.vectorized:
             returned = self.function(self.solution.batch(x), self.task.batch(task))
             return self._goal.read_batch(returned, len(x))
@@ -91,3 +106,7 @@ class Problem:
 
     def __repr__(self) -> str:
         return f"<Problem: {self._goal}; solution ({self.solution}); task ({self.task})>"
+
+
+def declaration_of(problem: Problem) -> Declaration:
+    return problem._declaration  # noqa: SLF001

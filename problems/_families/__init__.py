@@ -1,4 +1,7 @@
-"""TODO"""
+"""The built-in problems, which ``_catalogue`` lists by name.
+
+It may import ``problems._definition`` and the layers below it.
+"""
 
 from pmto.problems._families.archery import archery
 from pmto.problems._families.arm import arm_3, arm_10

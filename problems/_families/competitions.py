@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pmto.problems._base import whole_number
-from pmto.problems._definition import MultiTask, Problem
+from pmto.problems._definition import MultiTask, Problem, declaration_of
 from pmto.problems._families import official as _official
 from pmto.problems._families.arm import ARM_TASKS, reach
 from pmto.problems._families.centroids import lloyd
@@ -150,5 +150,5 @@ def planar_arm(
         vectorized=True,
     )
     samples: Array = np.random.default_rng(whole_number("seed", seed, 0)).random((50 * n_tasks, 2))
-    problem._tasks = lloyd(samples[:n_tasks], samples, 100)
+    declaration_of(problem).tasks = lloyd(samples[:n_tasks], samples, 100)
     return problem

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from pmto.problems._definition import Problem
+from pmto.problems._definition import Problem, declaration_of
 from pmto.problems._families.synthetic import Columns, stack
 from pmto.problems._spaces import Array, Real
 
@@ -60,7 +60,7 @@ def _robust(formula: Formula, size: int, design: Real, disturbance: Real, /) -> 
         task={f"disturbance{index + 1}": disturbance for index in range(size)},
         vectorized=True,
     )
-    problem._robust = True
+    declaration_of(problem).robust = True
     return problem
 
 

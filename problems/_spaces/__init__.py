@@ -1,4 +1,7 @@
-"""TODO"""
+"""Parameters and spaces, with the conversions between values, codes and features.
+
+It may import ``problems._base``.
+"""
 
 from pmto.problems._spaces.parameters import Array, Choice, Integer, Parameter, Real, as_float
 from pmto.problems._spaces.space import Space, SpaceLike, into_box, is_frame

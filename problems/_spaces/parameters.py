@@ -2,6 +2,9 @@
 
 Every parameter has a *code*, one float64 that stands for its value exactly: the
 number itself, or a choice's position. Study files hold codes.
+
+The methods serve ``Space`` and the table readers, and are no part of the public interface.
+Their arrays are one column, (n,).
 """
 
 from __future__ import annotations
@@ -66,14 +69,14 @@ class _Range:
     def _edges(self) -> tuple[float, float]:
         return self.low, self.high
 
-    def _to_unit(self, codes: Array) -> Array:
+    def to_unit(self, codes: Array) -> Array:
         low, high = self._edges
         if self.log:
             positive = np.maximum(codes, np.finfo(np.float64).tiny)
             return (np.log(positive) - math.log(low)) / (math.log(high) - math.log(low))
         return (codes - low) / (high - low)
 
-    def _from_unit(self, unit: Array) -> Array:
+    def from_unit(self, unit: Array) -> Array:
         low, high = self._edges
         if self.log:
             codes = np.exp(math.log(low) + unit * (math.log(high) - math.log(low)))
@@ -83,7 +86,7 @@ class _Range:
         codes = np.where(unit <= 0, low, np.where(unit >= 1, high, codes))
         return np.clip(codes, self.low, self.high)
 
-    def _describe(self) -> str:
+    def describe(self) -> str:
         scale = " (log)" if self.log else ""
         return f"{self.low:.12g} to {self.high:.12g} {self.unit}".rstrip() + scale
 
@@ -97,13 +100,13 @@ class Real(_Range):
         object.__setattr__(self, "low", float(self.low))
         object.__setattr__(self, "high", float(self.high))
 
-    def _code(self, value: Any) -> float:
+    def to_code(self, value: Any) -> float:
         return as_float(value)
 
-    def _value(self, code: float) -> Any:
+    def to_value(self, code: float) -> Any:
         return float(code)
 
-    def _values(self, codes: Array) -> NDArray[Any]:
+    def to_values(self, codes: Array) -> NDArray[Any]:
         return codes.copy()
 
 
@@ -126,19 +129,19 @@ class Integer(_Range):
         # Gives the end values as large a share of the unit interval as the others.
         return self.low - 0.5, self.high + 0.5
 
-    def _from_unit(self, unit: Array) -> Array:
-        return np.rint(super()._from_unit(unit)) + 0.0  # Adding zero turns -0.0 into 0.0.
+    def from_unit(self, unit: Array) -> Array:
+        return np.rint(super().from_unit(unit)) + 0.0  # Adding zero turns -0.0 into 0.0.
 
-    def _code(self, value: Any) -> float:
+    def to_code(self, value: Any) -> float:
         number = as_float(value)
         if not number.is_integer():
             raise ValueError(f"{number!r} is not a whole number")
         return number
 
-    def _value(self, code: float) -> Any:
+    def to_value(self, code: float) -> Any:
         return int(code)
 
-    def _values(self, codes: Array) -> NDArray[Any]:
+    def to_values(self, codes: Array) -> NDArray[Any]:
         return codes.astype(np.int64)
 
 
@@ -165,28 +168,28 @@ class Choice:
             raise ValueError(f"options must differ from each other, but got {list(plain)}")
         object.__setattr__(self, "options", plain)
 
-    def _to_unit(self, codes: Array) -> Array:
+    def to_unit(self, codes: Array) -> Array:
         return (codes + 0.5) / len(self.options)
 
-    def _from_unit(self, unit: Array) -> Array:
+    def from_unit(self, unit: Array) -> Array:
         return np.clip(np.floor(unit * len(self.options)), 0, len(self.options) - 1)
 
-    def _code(self, value: Any) -> float:
+    def to_code(self, value: Any) -> float:
         try:
             return float(self.options.index(value))
         except (ValueError, TypeError):
             raise ValueError(f"{value!r} is not one of {list(self.options)}") from None
 
-    def _value(self, code: float) -> Any:
+    def to_value(self, code: float) -> Any:
         return self.options[int(code)]
 
-    def _values(self, codes: Array) -> NDArray[Any]:
+    def to_values(self, codes: Array) -> NDArray[Any]:
         numeric = all(_is_number(option) for option in self.options)
         boolean = all(isinstance(option, bool) for option in self.options)
         options = np.array(self.options, dtype=None if numeric or boolean else object)
         return options[codes.astype(np.intp)]
 
-    def _describe(self) -> str:
+    def describe(self) -> str:
         return "one of " + ", ".join(map(str, self.options))
 
 

@@ -3,6 +3,9 @@
 A point has four forms. *Values* are what users see. *Codes* are one exact float
 per parameter. *Unit* coordinates map each code to [0, 1], for designs and
 evolution. *Features* are unit coordinates with each choice one-hot, for GPs.
+
+Arrays have a row for each point: codes and unit coordinates are (n, len(space)), and features
+(n, n_features). Only ``by_name``, ``point`` and ``read_one`` deal in one row.
 """
 
 from __future__ import annotations
@@ -102,7 +105,7 @@ class Space:
         return zip(self.names, self.parameters, strict=True)
 
     def __str__(self) -> str:
-        return "; ".join(f"{name}: {parameter._describe()}" for name, parameter in self.items())
+        return "; ".join(f"{name}: {parameter.describe()}" for name, parameter in self.items())
 
     def to_json(self) -> dict[str, Any]:
         kinds = {kind: name for name, kind in _KINDS.items()}
@@ -132,7 +135,7 @@ class Space:
             row, j = np.argwhere(beyond)[0]
             raise ValueError(
                 f"{self.role} {self.names[j]!r} is {codes[row, j]:.17g}, "
-                f"outside its range, {self.parameters[j]._describe()}"
+                f"outside its range, {self.parameters[j].describe()}"
             )
         return codes + 0.0, form
 
@@ -191,7 +194,7 @@ class Space:
         codes = np.empty(len(column))
         for row, value in enumerate(column):
             try:
-                codes[row] = parameter._code(value)
+                codes[row] = parameter.to_code(value)
             except ValueError as error:
                 where = f" in row {row}" if len(column) > 1 else ""
                 raise ValueError(f"{self.role} {self.names[j]!r}{where}: {error}") from None
@@ -208,10 +211,10 @@ class Space:
 
     def by_name(self, codes: Array) -> dict[str, Any]:
         """Return one point as a dict of plain Python values."""
-        return {name: p._value(code) for (name, p), code in zip(self.items(), codes, strict=True)}
+        return {name: p.to_value(code) for (name, p), code in zip(self.items(), codes, strict=True)}
 
     def columns(self, codes: Array) -> dict[str, NDArray[Any]]:
-        return {name: p._values(codes[:, j]) for j, (name, p) in enumerate(self.items())}
+        return {name: p.to_values(codes[:, j]) for j, (name, p) in enumerate(self.items())}
 
     def rows(self, codes: Array) -> NDArray[Any]:
         """Return values as a table: of objects if a choice is not numeric."""
@@ -245,12 +248,12 @@ class Space:
     def to_unit(self, codes: Array) -> Array:
         if (box := self.box) is not None:
             return (codes - box[0]) / (box[1] - box[0])
-        return np.column_stack([p._to_unit(codes[:, j]) for j, p in enumerate(self.parameters)])
+        return np.column_stack([p.to_unit(codes[:, j]) for j, p in enumerate(self.parameters)])
 
     def from_unit(self, unit: Array) -> Array:
         if (box := self.box) is not None:
             return into_box(unit, *box)
-        return np.column_stack([p._from_unit(unit[:, j]) for j, p in enumerate(self.parameters)])
+        return np.column_stack([p.from_unit(unit[:, j]) for j, p in enumerate(self.parameters)])
 
     @cached_property
     def _blocks(self) -> list[slice]:
@@ -289,7 +292,7 @@ class Space:
             if isinstance(parameter, Choice):
                 features[:, block] = column[:, None] == np.arange(len(parameter.options))
             else:
-                features[:, block.start] = parameter._to_unit(column)
+                features[:, block.start] = parameter.to_unit(column)
         return features
 
     def from_features(self, features: Array) -> Array:
@@ -297,7 +300,7 @@ class Space:
         columns = [
             features[:, block].argmax(axis=1).astype(np.float64)
             if isinstance(parameter, Choice)
-            else parameter._from_unit(features[:, block.start])
+            else parameter.from_unit(features[:, block.start])
             for parameter, block in zip(self.parameters, self._blocks, strict=True)
         ]
         return np.column_stack(columns)

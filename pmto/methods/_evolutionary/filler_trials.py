@@ -4,21 +4,25 @@ from __future__ import annotations
 
 import numpy as np
 
-from pmto._core import TaskSet
 from pmto.evolution._operators import GaussianMutation
 from pmto.methods._base import StudySnapshot
 from pmto.methods._designs import Untried
 from pmto.problems._spaces import Array
-from pmto.surrogates._policies.elites import nearest
+from pmto.surrogates._base import nearest
 
-RECENT_RESULTS = 2**14
+RECENT_RESULTS = 2**14  # Parents come from these, so that a long run is not read whole.
 
 
-def spares(request: StudySnapshot, listed: Array | None, count: int, task: Array | None) -> Array:
-    """Return mutations of the best recent solution at each trial's task, or near it."""
-    definition, rng = request.definition, request.rng
+def filler_trials(
+    snapshot: StudySnapshot, listed: Array | None, count: int, task: Array | None
+) -> Array:
+    """Return (count, W): mutations of the best recent solution at each trial's task, or near it.
+
+    The trials are at ``task`` (T,), or else at tasks drawn from ``listed`` (K, T).
+    """
+    definition, rng = snapshot.definition, snapshot.rng
     tasks = rng.choice(listed, count) if task is None else np.tile(task, (count, 1))  # type: ignore[arg-type]
-    recent = request.evaluations.part(-RECENT_RESULTS)
+    recent = snapshot.evaluations.part(-RECENT_RESULTS)
     genes, points = rng.random((count, len(definition.solution))), recent.points[recent.ok]
     if len(points):
         scores = definition.scores(points, recent.values[recent.ok])
@@ -30,6 +34,6 @@ def spares(request: StudySnapshot, listed: Array | None, count: int, task: Array
             rows[:] = around.min()
         genes = GaussianMutation()(definition.to_genes(points[rows]), rng)
     planned = definition.from_genes(genes, tasks)
-    if not definition.known and (isinstance(definition, TaskSet) or task is None):
+    if not definition.known and (not definition.has_task_parameters or task is None):
         return planned
-    return Untried(request, recent).near(planned)
+    return Untried(snapshot, recent).near(planned)

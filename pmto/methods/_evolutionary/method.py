@@ -3,18 +3,27 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from pmto._core import Definition, TaskSet
-from pmto._storage import Plan
-from pmto.evolution._base import ASSUMED_BUDGET, Search, Solver
+from pmto._core import Definition, Plan
+from pmto.evolution._base import (
+    ASSUMED_BUDGET,
+    BudgetTooSmall,
+    Search,
+    Solver,
+    SolverHooks,
+    hooks_of,
+)
 from pmto.evolution._operators import rehearse, to_plain
 from pmto.methods._base import Method, Stream, StudySnapshot
 from pmto.methods._designs import fixed_tasks
+from pmto.methods._evolutionary.elite_model import fit_elite_policy
+from pmto.methods._evolutionary.solver_run import SolverRun
 from pmto.problems._spaces import Array
-from pmto.surrogates._policies.elites import EliteAnswers
+from pmto.surrogates._policies import ElitePolicy
 
 MOST_EVALUATIONS = 200_000_000
 
@@ -34,6 +43,10 @@ class Evolutionary(Method):
     def in_generations(self) -> bool:  # type: ignore[override]
         return self.solver.in_generations
 
+    @cached_property
+    def hooks(self) -> SolverHooks:
+        return hooks_of(self.solver)
+
     def saved_options(self) -> tuple[dict[str, Any], list[str]]:
         plain, unsaved = {}, []
         for name, value in vars(self.solver).items():
@@ -44,7 +57,7 @@ class Evolutionary(Method):
         return plain, unsaved
 
     def check(self, definition: Definition, n_rows: int | None) -> None:
-        if not self.solver._multi_objective:
+        if not self.hooks.multi_objective:
             self._check_goal(definition)
         if (n_rows or 0) > MOST_EVALUATIONS:
             raise ValueError(
@@ -54,9 +67,9 @@ class Evolutionary(Method):
     def check_new(self, definition: Definition, budget: int | None) -> None:
         search = self.search(definition, budget, self.task_list(definition, budget))
         try:
-            self.solver._check(search)
-        except ValueError as error:
-            if (prices := definition.prices) is None or "budget" not in str(error):
+            self.hooks.check(search)
+        except BudgetTooSmall as error:
+            if (prices := definition.prices) is None:
                 raise
             raise ValueError(
                 f"{error}. The budget of {budget:,} counts cost, and an evaluation costs "
@@ -66,14 +79,16 @@ class Evolutionary(Method):
             rehearse(name, option, search.n_genes)
 
     def task_list(self, definition: Definition, budget: int | None) -> Array | None:
-        solver = self.solver
-        count = None if solver._draws_tasks else solver._default_tasks(budget or ASSUMED_BUDGET)
+        hooks = self.hooks
+        count = None if hooks.draws_tasks else hooks.default_tasks(budget or ASSUMED_BUDGET)
         return fixed_tasks(definition, count)
 
     def search(self, definition: Definition, budget: int | None, tasks: Array | None) -> Search:
-        unlike, count = isinstance(definition, TaskSet), 1 if tasks is None else len(tasks)
+        """Return a fresh run on the codes ``tasks`` (K, T), or on tasks that the solver draws."""
+        unlike = not definition.has_task_parameters
+        count = 1 if tasks is None else len(tasks)
         sizes = [len(definition.solution)] * count
-        if isinstance(definition, TaskSet):
+        if unlike:
             sizes = [len(member.solution) for member in definition.members]
         if budget and (prices := definition.prices) is not None:
             budget = max(int(budget / prices.mean()), 1)
@@ -88,15 +103,11 @@ class Evolutionary(Method):
             definition.generator(Stream.DESIGN),
         )
 
-    def plan(self, request: StudySnapshot, count: int, task: Array | None) -> Plan:
-        from pmto.methods._evolutionary.solver_run import SolverRun
+    def plan(self, snapshot: StudySnapshot, count: int, task: Array | None) -> Plan:
+        return SolverRun.of(self, snapshot).plan(snapshot, count, task)
 
-        return SolverRun.of(self, request).plan(request, count, task)
-
-    def fit(self, request: StudySnapshot) -> EliteAnswers:
-        from pmto.methods._evolutionary.elite_model import elite_answers
-
-        return elite_answers(request, self.solver)
+    def fit(self, snapshot: StudySnapshot) -> ElitePolicy:
+        return fit_elite_policy(snapshot, self.solver)
 
 
 @dataclass(frozen=True, kw_only=True)

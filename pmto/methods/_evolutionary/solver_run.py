@@ -11,15 +11,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pmto._core import MIXER, Evaluations, Ids, Keys, Lookup, row_keys
-from pmto._storage import Plan
+from pmto._core import MIXER, Evaluations, Ids, Keys, Lookup, Plan, row_keys
 from pmto.evolution._base import Brood
 from pmto.evolution._operators import rank_within
 from pmto.methods._base import StudySnapshot
 from pmto.methods._designs import Untried
-from pmto.methods._evolutionary.filler_trials import spares
+from pmto.methods._evolutionary.filler_trials import filler_trials
 from pmto.problems._spaces import Array
-from pmto.surrogates._base.serialise import prefixed, under
+from pmto.surrogates._base import prefixed, under
 
 if TYPE_CHECKING:
     from pmto.methods._evolutionary.method import Evolutionary
@@ -38,16 +37,16 @@ class SolverRun(Mapping[str, Any]):
     """
 
     def __init__(
-        self, method: Evolutionary, request: StudySnapshot, *, whatever_options: bool = False
+        self, method: Evolutionary, snapshot: StudySnapshot, *, whatever_options: bool = False
     ) -> None:
-        self.method, self.solver, self.definition = method, method.solver, request.definition
-        self.tasks = method.task_list(request.definition, request.budget)
-        self.search = method.search(request.definition, request.budget, self.tasks)
+        self.method, self.solver, self.definition = method, method.solver, snapshot.definition
+        self.tasks = method.task_list(snapshot.definition, snapshot.budget)
+        self.search = method.search(snapshot.definition, snapshot.budget, self.tasks)
         self.key = np.array(
             [STATE_VERSION, zlib.crc32(json.dumps(method.saved_options()).encode())]
         )
         self.brood: Brood | None = None
-        saved = dict(request.state)
+        saved = dict(snapshot.state)
         same = self.key == saved.get("key", -1)
         if same[0]:
             self.search.state = SimpleNamespace(**_copied(under("solver", saved)))
@@ -57,12 +56,12 @@ class SolverRun(Mapping[str, Any]):
             self.points, self.order = saved["points"], saved["order"]
             self.n_seen = int(saved["n_seen"])
         else:
-            self.solver._restart(self.search)
+            self.method.hooks.restart(self.search)
             self.points, self.order, self.n_seen = np.empty((0, 0)), np.empty(0, dtype=np.intp), 0
 
     @classmethod
-    def of(cls, method: Evolutionary, request: StudySnapshot) -> SolverRun:
-        return request.state if isinstance(request.state, cls) else cls(method, request)
+    def of(cls, method: Evolutionary, snapshot: StudySnapshot) -> SolverRun:
+        return snapshot.state if isinstance(snapshot.state, cls) else cls(method, snapshot)
 
     def _arrays(self) -> dict[str, Any]:
         own = {"key": self.key, "points": self.points, "order": self.order, "n_seen": self.n_seen}
@@ -79,17 +78,17 @@ class SolverRun(Mapping[str, Any]):
     def __len__(self) -> int:
         return len(self._arrays())
 
-    def plan(self, request: StudySnapshot, count: int, task: Array | None) -> Plan:
-        self.search.rng = request.rng
-        if task is not None or not self.catch_up(request.evaluations):
-            return Plan(spares(request, self.tasks, count, task), self, lasting=True)
-        self.solver._keep_up(self.search)
+    def plan(self, snapshot: StudySnapshot, count: int, task: Array | None) -> Plan:
+        self.search.rng = snapshot.rng
+        if task is not None or not self.catch_up(snapshot.evaluations):
+            return Plan(filler_trials(snapshot, self.tasks, count, task), self, lasting=True)
+        self.method.hooks.keep_up(self.search)
         brood = self._checked(self.solver.propose(self.search, count))
         genes, tasks, order = brood.genes, brood.tasks, np.arange(len(brood.genes))
         if self.solver.in_generations:  # Tasks take turns, so that a budget cuts them evenly.
             order = rank_within(tasks).argsort(kind="stable")
             genes, tasks = genes.take(order, axis=0), tasks[order]
-        if self.solver._draws_tasks:
+        if self.method.hooks.draws_tasks:
             codes = self._legal(tasks)
             brood.tasks = self.definition.task.to_unit(codes)
         else:
@@ -100,7 +99,7 @@ class SolverRun(Mapping[str, Any]):
             points, allowed = self.definition.repaired(self.points)
             self.points, self.order = points[allowed], order[allowed]
             if not allowed.any():
-                return Plan(Untried(request).remaining(count, self.tasks), self, lasting=True)
+                return Plan(Untried(snapshot).remaining(count, self.tasks), self, lasting=True)
         return Plan(self.points, self, lasting=True)
 
     def _checked(self, brood: Brood) -> Brood:
@@ -164,7 +163,7 @@ class SolverRun(Mapping[str, Any]):
 
     def _costs(self, results: Evaluations) -> Array:
         scores = self.definition.scores(results.points, results.values)
-        scores = scores if self.solver._multi_objective else scores[:, 0]
+        scores = scores if self.method.hooks.multi_objective else scores[:, 0]
         return np.where(scores < np.inf, scores.clip(-LARGEST_COST, LARGEST_COST), np.inf)
 
     @cached_property
@@ -175,7 +174,7 @@ class SolverRun(Mapping[str, Any]):
     def _admit(self, results: Evaluations) -> None:
         """Results at tasks that the solver does not have serve the task model alone."""
         codes, usable = self.definition.split(results.points)[1], results.ok
-        if self.solver._draws_tasks:
+        if self.method.hooks.draws_tasks:
             tasks: Any = self.definition.task.to_unit(codes)
         else:
             tasks = self._positions(row_keys(codes))

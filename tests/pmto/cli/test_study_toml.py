@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from pmto._cli._setup import load_setup
-from pmto._cli._simulator_table import build_simulator
+from pmto._cli.setup import load_setup
+from pmto._cli.simulator_table import build_simulator
 
 HEAD = """# Réglage
 budget = 10

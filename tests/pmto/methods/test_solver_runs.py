@@ -60,7 +60,7 @@ def test_ask_and_tell_work_in_any_order_with_lost_and_added_results(method):
         assert len(asked) == 60
         due, late = [*asked[3:], *late], asked[1:3]
         rows = [{"id": t.id, "value": bowl(t.x, t.task)} for t in rng.permutation(np.array(due))]
-        pmto._tables._trials.tell_table(study, rows)
+        pmto._tables.tell_table(study._engine, rows)
     assert np.median(np.abs(answers(study) - TASKS)) < 0.03
 
 

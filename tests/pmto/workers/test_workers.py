@@ -108,7 +108,7 @@ def test_a_function_that_cannot_be_sent_is_reported_at_the_start(name):
 
 
 def test_free_workers_wait_neither_for_the_slowest_nor_for_a_refit(monkeypatch):
-    calls, plan, during_refit = [], Auto._plan, []
+    calls, plan, during_refit = [], Auto.plan, []
 
     def slow_plan(method, request, count, task):
         if before := len(calls):
@@ -123,7 +123,7 @@ def test_free_workers_wait_neither_for_the_slowest_nor_for_a_refit(monkeypatch):
         time.sleep(0.05)
         return bowl(x, task)
 
-    monkeypatch.setattr(Auto, "_plan", slow_plan)
+    monkeypatch.setattr(Auto, "plan", slow_plan)
     with ThreadPoolExecutor(3) as threads:
         study = run(simulate, executor=threads, budget=20)
     assert {trial.status for trial in study.trials} == {"ok"}

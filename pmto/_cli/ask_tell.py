@@ -1,0 +1,87 @@
+"""``pmto ask`` and ``pmto tell``: for evaluations that run elsewhere."""
+
+from __future__ import annotations
+
+import json
+from typing import Annotated, Any
+
+import numpy as np
+from typer import Argument, Option
+
+from pmto._cli.setup import open_or_start, open_study
+from pmto._cli.shared import (
+    AsJson,
+    StudyPath,
+    TaskValues,
+    emit,
+    file_or_input,
+    typed_task,
+)
+from pmto._tables import Numbers, as_text, tell_table, trial_columns
+from pmto.problems._base import whole_number
+from pmto.problems._definition import Outcomes
+
+
+def ask(
+    study: StudyPath,
+    task: TaskValues = None,
+    count: Annotated[int, Option("--count", "-n", help="How many trials.")] = 1,
+    as_json: AsJson = False,
+) -> None:
+    """Print new trials to evaluate, as CSV with an empty column for the value."""
+    with open_or_start(study) as opened:
+        engine = opened._engine
+        definition, history = engine.definition, engine.history
+        at: Any = None
+        if task and not definition.has_task_parameters:
+            name = " ".join(task).removeprefix("task=")
+            named = any(member.key == name for member in definition.members)
+            at = int(name) if name.isdecimal() and not named else name
+        elif task:
+            at = definition.task.by_name(typed_task(definition.task, task, bounded=True)[0])
+        asked = opened.ask(whole_number("--count", count), at)
+    ids = np.array([trial.id for trial in asked], dtype=np.int64)
+    trials = [
+        {"id": number} | definition.by_name(history.points[number]) for number in ids.tolist()
+    ]
+    columns = trial_columns(definition, history, ids)
+    emit(
+        trials,
+        as_text({k: v for k, v in columns.items() if k not in ("reason", "outputs")}),
+        as_json,
+    )
+
+
+def tell(
+    study: StudyPath,
+    trial: Annotated[int | None, Argument(metavar="[ID]", help="The trial's id.")] = None,
+    value: Annotated[
+        str | None, Argument(help="A number, a JSON list, or a JSON object of outputs.")
+    ] = None,
+    failed: Annotated[str | None, Option(metavar="REASON", help="Record a failure.")] = None,
+    file: Annotated[
+        str | None, Option(help="CSV or JSON rows of id and value, or - for input.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Record the result of one trial, or a file of results."""
+    if [value, failed, file].count(None) != 2 or (trial is None) == (file is None):
+        raise ValueError("give ID VALUE, or ID --failed REASON, or --file FILE")
+    opened = open_study(study)
+    engine, count = opened._engine, 1
+    if trial is None:
+        count = tell_table(engine, file_or_input(file or "-"))
+    elif value is None:
+        engine.tell(
+            np.array([whole_number("a trial id", trial, 0)]), Outcomes.failure(failed or "failed")
+        )
+    elif value.lstrip().startswith(("{", "[")):
+        opened.tell(trial, json.loads(value))
+    else:
+        opened.tell(trial, Numbers([value], lambda: None if "," in value else ".")(value))
+    total = opened.n_evaluations
+    emit(
+        {"told": count, "evaluations": total},
+        f"Recorded {count}; the study holds {total}.",
+        as_json,
+    )

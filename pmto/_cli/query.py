@@ -1,0 +1,164 @@
+"""``pmto query``."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from typer import Argument, Option
+
+from pmto._analysis import too_few_results
+from pmto._cli.setup import open_study
+from pmto._cli.shared import (
+    AsJson,
+    Sheet,
+    TaskValues,
+    emit,
+    file_or_input,
+    note,
+    read_tasks,
+    typed_task,
+)
+from pmto._core import is_database
+from pmto._engine import Engine, robust_point_of
+from pmto._model import Predictor, load_model
+from pmto._tables import as_text, result_columns, space_cells, space_columns
+from pmto.methods._minimax import RobustMethod
+from pmto.problems._spaces import Array, Space
+
+
+def query(
+    source: Annotated[str, Argument(help="A model file, a study file or a study.toml.")],
+    task: TaskValues = None,
+    tasks: Annotated[
+        str | None, Option(metavar="FILE", help="A table of tasks, or - for input.")
+    ] = None,
+    sheet: Sheet = None,
+    weights: Annotated[
+        str | None, Option(metavar="W1,W2", help="How much each objective matters.")
+    ] = None,
+    front: Annotated[bool, Option("--front", help="The task's whole Pareto set, as CSV.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Print the best solution for a task or a table of them, or else the robust design."""
+    if (task and tasks) or (sheet and not tasks):
+        raise ValueError("give either NAME=VALUE pairs, or --tasks with or without --sheet")
+    if front and (tasks or weights):
+        raise ValueError("--front takes one task as NAME=VALUE pairs, and no --weights")
+    model, caution = _source_of(source)
+    if isinstance(model, Engine):
+        if task or tasks or weights or front:
+            raise ValueError("a study of robust design has one answer, so query takes no task")
+        emit(*_robust(model), as_json)
+        return
+    if tasks:
+        codes = read_tasks(model.task, file_or_input(tasks), bounded=False, sheet=sheet)
+    else:
+        codes = typed_task(model.task, task or [], bounded=False)
+    if caution:
+        note(caution)
+    if front:
+        emit(*_front(model, codes[0]), as_json)
+        return
+    x, numbers = model.estimate(codes, model.read_weights(_weights(weights), len(codes)))
+    model.warn_if_doubtful(codes, x)
+    if not model.definition.constrained:
+        del numbers["feasible"], numbers["no_solution"]
+    elif model.policy.kind == "elites":
+        del numbers["feasible"]
+    columns = {name: column.tolist() for name, column in numbers.items()}
+    answers = [
+        {"task": model.task.by_name(codes[row]), "x": model.solution.by_name(x[row])}
+        | {name: column[row] for name, column in columns.items()}
+        for row in range(len(x) if as_json or not tasks else 0)
+    ]
+    if tasks:
+        names = space_columns(model.task, model.solution, reserved=columns)
+        cells = space_cells(model.task, codes, names) | space_cells(model.solution, x, names)
+        emit(answers, as_text(cells | _flat(model, numbers)), as_json)
+    else:
+        emit(answers[0], _worded(model, answers[0]), as_json)
+
+
+def _source_of(target: str) -> tuple[Predictor | Engine, str | None]:
+    """Return what answers, which for robust design is the study, and a caution about it."""
+    path = Path(target).expanduser()
+    is_model = path.is_file() and not is_database(path) and path.suffix not in (".toml", ".pmto")
+    if is_model or path.suffix == ".npz":
+        return load_model(path), None
+    if "=" in target and not path.exists():
+        raise ValueError(f"name the study or model first, as in: pmto query study.toml {target}")
+    engine = open_study(target)._engine
+    if isinstance(engine.method, RobustMethod):
+        return engine, None
+    return engine.predictor(), too_few_results(engine)
+
+
+def _robust(engine: Engine) -> tuple[dict[str, Any], str]:
+    definition = engine.definition
+    point, value = robust_point_of(engine)
+    named = definition.by_name(point)
+    worst = "; ".join(_assignments(definition.task, named["task"]))
+    lines = [
+        *_assignments(definition.solution, named["x"]),
+        f"worst value {value:.6g}, at {worst}",
+    ]
+    return {"design": named["x"], "disturbance": named["task"], "value": value}, "\n".join(lines)
+
+
+def _front(model: Predictor, task: Array) -> tuple[list[dict[str, Any]], str]:
+    front, objectives = model.front(task), _objectives(model)
+    x = model.solution.read(front.x)[0]
+    cells = space_cells(model.solution, x, space_columns(model.solution, reserved=objectives))
+    answers = [
+        {"x": model.solution.by_name(row), "value": values}
+        for row, values in zip(x, front.values.tolist(), strict=True)
+    ]
+    return answers, as_text(cells | dict(zip(objectives, front.values.T.tolist(), strict=True)))
+
+
+def _assignments(space: Space, point: dict[str, Any]) -> list[str]:
+    lines = []
+    for name, value in point.items():
+        shown = f"{value:.7g}" if isinstance(value, float) else value
+        lines.append(f"{name} = {shown} {getattr(space[name], 'unit', '')}".rstrip())
+    return lines
+
+
+def _weights(typed: str | None) -> list[float] | dict[str, float] | None:
+    if typed is None:
+        return None
+    try:
+        if "=" not in typed:
+            return [float(part) for part in typed.split(",")]
+        pairs = (part.rsplit("=", 1) for part in typed.split(","))
+        return {name.strip(): float(weight) for name, weight in pairs}
+    except ValueError:
+        raise ValueError(
+            f"--weights takes numbers such as 0.7,0.3 or mass=3,life=1, but got {typed!r}"
+        ) from None
+
+
+def _objectives(model: Predictor) -> list[str]:
+    return list(result_columns(model.definition))[: len(model.definition.goal)]
+
+
+def _flat(model: Predictor, numbers: dict[str, Any]) -> dict[str, list[Any]]:
+    """With several objectives, each has columns of its own."""
+    columns: dict[str, list[Any]] = {}
+    for name, column in numbers.items():
+        headings = [name] if column.ndim == 1 else [f"{o}.{name}" for o in _objectives(model)]
+        columns |= dict(zip(headings, column.reshape(len(column), -1).T.tolist(), strict=True))
+    return columns
+
+
+def _worded(model: Predictor, answer: dict[str, Any]) -> str:
+    lines = _assignments(model.solution, answer["x"])
+    names = _objectives(model) if isinstance(answer["value"], list) else ["value"]
+    ranges = np.reshape([answer[part] for part in ("value", "low", "high")], (3, -1)).T
+    for name, (value, low, high) in zip(names, ranges, strict=True):
+        lines.append(f"expected {name} {value:.6g} (90 %: {low:.6g} to {high:.6g})")
+    if "feasible" in answer:
+        lines.append(f"feasible with probability {min(answer['feasible'], 0.999):.3f}")
+    return "\n".join(lines)

@@ -1,0 +1,22 @@
+"""``pmto report``."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from pmto._cli.setup import open_study
+from pmto._cli.shared import StudyPath
+
+
+def report(
+    study: StudyPath = "study.toml",
+    out: Annotated[Path | None, Option(help="The .html file; by default beside the study.")] = None,
+) -> None:
+    """Write one HTML page: how good the answers are, where they are weak, and the progress."""
+    opened = open_study(study)
+    assert opened.path is not None
+    opened.report(out := out or opened.path.with_suffix(".html"))
+    print(f"Wrote {out}.")

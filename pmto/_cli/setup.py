@@ -1,0 +1,215 @@
+"""What a run consists of, from a study.toml or a built-in problem's name."""
+
+from __future__ import annotations
+
+import inspect
+import os
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from pmto._cli.declarations import (
+    ROBUST_SPACES,
+    SETTINGS,
+    SIMULATOR_KEYS,
+    SPACES,
+    TABLES,
+    read_goal,
+    read_space,
+)
+from pmto._cli.toml_file import Section, read_toml
+from pmto._core import Definition, definition_of, is_database
+from pmto._engine import Engine, stored_method
+from pmto._optimize import study_options
+from pmto._study import Study
+from pmto.methods._registry import MethodLike, kind_of, resolve, robust_method
+from pmto.problems._base import positive_number, suggest, whole_number
+from pmto.problems._catalogue import FAMILIES, get
+from pmto.problems._definition import MultiTask, Problem, declaration_of
+
+
+@dataclass(frozen=True)
+class Setup:
+    """``source`` is a built-in problem, or the ``[simulator]`` table of the file ``origin``."""
+
+    definition: Definition
+    source: Problem | MultiTask | Section
+    origin: Path
+    out: Path
+    method: str | None = None
+    budget: int | None = None
+    seed: int | None = None
+    tasks: Any = None
+    workers: int = 1
+    timeout: float | None = None
+    options: dict[str, Any] = field(default_factory=dict)
+    robust: bool = False
+
+    def overridden(self, **given: Any) -> Setup:
+        return replace(self, **{key: value for key, value in given.items() if value is not None})
+
+    @property
+    def needed_budget(self) -> int:
+        if self.budget is None:
+            raise ValueError(
+                "say how many evaluations to spend, with --budget or budget = in the file"
+            )
+        return self.budget
+
+    @property
+    def about(self) -> dict[str, Any]:
+        """The arguments of ``Study`` that say what the problem is."""
+        if not isinstance(self.source, Section):
+            return study_options(self.source, self.tasks)
+        definition, known = self.definition, self.definition.known
+        spaces: dict[str, Any] = {"solution": definition.solution, "task": definition.task}
+        rest = {"tasks": self.tasks, "known_constraints": known and known.rules}
+        return spaces | definition.goal.as_options() | rest
+
+    def method_named(self, name: str) -> MethodLike:
+        """The file's ``[options]`` belong to the file's own method."""
+        meant, own = (self._meant(each) for each in (name, self.method or "auto"))
+        return _with_options(meant, self.options if meant == own else {})
+
+    def _meant(self, name: str) -> str:
+        return str(robust_method(name)) if self.robust else name
+
+    def study(self) -> Study:
+        resumed = self.method is None and self.out.is_file() and is_database(self.out)
+        stored = stored_method(self.out) if resumed else None
+        chosen = _with_options(stored or self._meant(self.method or "auto"), self.options)
+        return Study(**self.about, method=chosen, seed=self.seed, path=self.out, budget=self.budget)
+
+    def existing(self) -> Study:
+        if not self.out.exists():
+            raise FileNotFoundError(f"{self.origin} has no study file yet; it would be {self.out}")
+        return self.study()
+
+    @contextmanager
+    def started(self) -> Iterator[Study]:
+        """Yield the study. A new file that an error leaves empty would only block a correction."""
+        is_new = not self.out.exists()
+        study = self.study()
+        try:
+            yield study
+        except (ValueError, FileNotFoundError):
+            if is_new and not study.trials:
+                self.out.unlink()
+            raise
+
+
+def _with_options(name: str, options: dict[str, Any]) -> MethodLike:
+    if not options:
+        return name
+    kind = kind_of(name)
+    known = [
+        key for key in inspect.signature(kind).parameters if key not in ("model", "acquisition")
+    ]
+    return kind(**Section(options, "options.").only(known).entries)
+
+
+def load_setup(target: str) -> Setup:
+    path = Path(target).expanduser()
+    if target in FAMILIES and not path.is_file():
+        problem = get(target)
+        robust = isinstance(problem, Problem) and declaration_of(problem).robust
+        return Setup(definition_of(problem), problem, path, Path(f"{target}.pmto"), robust=robust)
+    if path.is_dir():
+        path = path / "study.toml"
+    if not path.is_file():
+        if path.suffix or path.parent != Path():
+            raise FileNotFoundError(f"there is no file {path}. `pmto init` writes a study.toml")
+        raise ValueError(
+            f"there is no built-in problem or file {target!r}. {suggest(target, FAMILIES)}"
+        )
+    if is_database(path):
+        raise ValueError(
+            f"{path} holds results, not a simulator. "
+            f"To resume it: pmto run NAME-OR-TOML --out {path}"
+        )
+    try:
+        return _from_file(read_toml(path), path)
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def note_origin(setup: Setup, engine: Engine) -> None:
+    """Let the study file say where its simulator is described."""
+    if isinstance(setup.source, Section):
+        with suppress(ValueError):  # On Windows, another drive has no relative path.
+            origin = {"file": os.path.relpath(setup.origin.resolve(), setup.out.resolve().parent)}
+            engine.save_note("origin", origin)
+    else:
+        engine.save_note("origin", {"problem": str(setup.origin)})
+
+
+def setup_behind(target: str) -> Setup:
+    """Return a set-up, or for a study file the one that ``pmto run`` last used on it."""
+    path = Path(target).expanduser()
+    if not (path.is_file() and is_database(path)):
+        return load_setup(target)
+    origin = Engine.open(path).read_note("origin")
+    file = path.resolve().parent / origin.get("file", "")
+    if origin.get("problem") not in FAMILIES and not file.is_file():
+        raise ValueError(
+            f"{target} holds results, not a simulator. Give its study.toml or built-in problem, "
+            f"with --out {target}; or in Python, use study.validate(function)"
+        )
+    setup = load_setup(origin.get("problem") or str(file))
+    return replace(setup, out=path, method=None, seed=None, tasks=None, options={})
+
+
+def _is_setup(target: str) -> bool:
+    path = Path(target).expanduser()
+    return (
+        path.suffix.lower() == ".toml"
+        or path.is_dir()
+        or (target in FAMILIES and not path.exists())
+    )
+
+
+def open_study(target: str) -> Study:
+    """Open a study file, or the one that belongs to a study.toml or a built-in problem."""
+    return load_setup(target).existing() if _is_setup(target) else Study.open(target)
+
+
+def open_or_start(target: str) -> AbstractContextManager[Study]:
+    return load_setup(target).started() if _is_setup(target) else nullcontext(Study.open(target))
+
+
+def _from_file(top: Section, path: Path) -> Setup:
+    for key in top.entries.keys() & SIMULATOR_KEYS:
+        raise ValueError(f"{key} belongs under [simulator]")
+    simulator = top.only(SETTINGS + TABLES).section("simulator")
+    for key in simulator.entries.keys() & SETTINGS:
+        raise ValueError(f"{key} belongs at the top of the file, above the first [table]")
+    robust = not top.entries.keys().isdisjoint(ROBUST_SPACES)
+    if robust and not top.entries.keys().isdisjoint(SPACES):
+        raise ValueError(
+            "give [solution] and [task], or for robust design [design] and [disturbance]"
+        )
+    if "known_constraints" in top.section("constraints").entries:
+        raise ValueError(
+            "known_constraints belongs at the top of the file, above the first [table]"
+        )
+    solution, task = map(partial(read_space, top), ROBUST_SPACES if robust else SPACES, SPACES)
+    tasks, rules = top.get("tasks", int, list), top.texts("known_constraints")
+    definition = Definition(solution, task, read_goal(top))
+    definition = replace(definition.with_tasks(tasks).with_known(rules), tasks=None)
+    numbers: dict[str, Any] = {
+        key: whole_number(key, top.entries[key], low)
+        for key, low in (("budget", 1), ("seed", 0), ("workers", 1))
+        if key in top.entries
+    }
+    if "timeout" in top.entries:
+        numbers["timeout"] = positive_number("timeout", top.entries["timeout"])
+    method, options = top.get("method", str), top.section("options").entries
+    out = path.parent / Path(top.path("out") or f"{path.stem}.pmto").expanduser()
+    source = simulator.only(SIMULATOR_KEYS)
+    chosen: dict[str, Any] = {"tasks": tasks, "options": options, "robust": robust} | numbers
+    setup = Setup(definition, source, path, out, method, **chosen)
+    resolve(setup.method_named(method or "auto"))
+    return setup

@@ -1,0 +1,74 @@
+"""What the commands have in common: options, output and tasks typed as ``name=value``."""
+
+from __future__ import annotations
+
+import json
+import sys
+from collections.abc import Iterable
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from pmto._core import folded
+from pmto._tables import BadCell, key_of, option_words, read_table, space_columns
+from pmto.problems._base import suggest
+from pmto.problems._spaces import Array, Space
+
+INTERRUPTED = 130  # The exit status of a shell after Ctrl-C.
+
+Target = Annotated[str, Argument(help="A study.toml, or a built-in problem.")]
+Timeout = Annotated[float | None, Option(help="Seconds after which an evaluation is ended.")]
+Dask = Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to run on.")]
+AsJson = Annotated[bool, Option("--json", help="Write JSON, for programs.")]
+StudyPath = Annotated[str, Argument(metavar="STUDY", help="A study file, or its study.toml.")]
+TaskValues = Annotated[list[str] | None, Argument(metavar="[NAME=VALUE]...", help="One task.")]
+Sheet = Annotated[str | None, Option(help="The sheet to read, if a workbook has several tables.")]
+
+
+def note(message: str) -> None:
+    print(message, file=sys.stderr)
+
+
+def emit(result: Any, text: str, as_json: bool) -> None:
+    print(json.dumps(result) if as_json else text.rstrip("\n"))
+
+
+def aligned(rows: Iterable[tuple[str, Any]]) -> str:
+    pairs = list(rows)
+    width = max(len(name) for name, _ in pairs)
+    return "\n".join(f"{name:{width}}  {value}" for name, value in pairs)
+
+
+def file_or_input(name: str) -> str | bytes:
+    return sys.stdin.buffer.read() if name == "-" else name
+
+
+def read_tasks(space: Space, source: Any, *, bounded: bool, sheet: str | None = None) -> Array:
+    table = read_table(source, space_columns(space), words=option_words(space), sheet=sheet)
+    return table.codes(space, bounded=bounded)
+
+
+def typed_task(space: Space, pairs: list[str], *, bounded: bool) -> Array:
+    """Return the codes of ``name=value`` arguments, as one row."""
+    cells: dict[str, str] = {}
+    for pair in pairs:
+        name, equals, value = pair.partition("=")
+        if not equals:
+            raise ValueError(f"expected NAME=VALUE, such as {space.names[0]}=1, but got {pair!r}")
+        known = [name] if name in space.names else [n for n in space if folded(n) == folded(name)]
+        if len(known) != 1:
+            raise ValueError(f"{name!r} is not a task parameter. {suggest(name, space.names)}")
+        if key_of(space, known[0]) in cells:
+            raise ValueError(f"{name} is given twice")
+        cells[key_of(space, known[0])] = value
+    if missing := [name for name in space if key_of(space, name) not in cells]:
+        hint = ". Put spaces between the pairs" if any(p.count("=") > 1 for p in pairs) else ""
+        raise ValueError(
+            f"the task lacks a value for {', '.join(missing)}. Its ranges are {space}{hint}"
+        )
+    if not any(value.strip() for value in cells.values()):
+        raise ValueError(f"{pairs[0]} has no value")
+    try:
+        return read_tasks(space, [cells], bounded=bounded)
+    except BadCell as error:
+        raise ValueError(f"task {error.column.removeprefix('task.')!r}: {error.cause}") from None

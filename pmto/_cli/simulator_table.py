@@ -1,0 +1,183 @@
+"""The simulator that the ``[simulator]`` table of a study.toml describes."""
+
+from __future__ import annotations
+
+import re
+import shlex
+import sys
+from pathlib import Path, PurePath
+
+from pmto._cli.setup import Setup
+from pmto._cli.shared import note
+from pmto._cli.toml_file import Section
+from pmto._core import unicode_encoding
+from pmto._workers import (
+    PARAMETERS_FILE,
+    STDERR_FILE,
+    STDOUT_FILE,
+    Blanks,
+    CommandSimulator,
+    FileFunction,
+    FunctionSimulator,
+    Readout,
+    Simulator,
+)
+from pmto.problems._definition import Problem
+from pmto.problems._spaces import Choice
+
+SHELLS = ("sh", "bash", "dash", "zsh", "ksh", "csh", "tcsh", "fish", "cmd", "powershell", "pwsh")
+SHELL_SYNTAX = re.compile(r"\|\|?|&&|;|<|\d?>>?(&\d)?")
+
+
+def build_simulator(setup: Setup) -> Simulator:
+    if not isinstance(table := setup.source, Section):
+        return FunctionSimulator(table)
+    try:
+        if ("function" in table.entries) == ("command" in table.entries):
+            raise ValueError(
+                '[simulator] needs either function = "file.py:name" or command = [...]'
+            )
+        return (_function if "function" in table.entries else _command)(setup, table)
+    except ValueError as error:
+        raise ValueError(f"{setup.origin}: {error}") from None
+
+
+def _beside(setup: Setup, name: str, key: str) -> Path:
+    path = (setup.origin.parent / Path(name).expanduser()).absolute()
+    if not path.exists():
+        raise ValueError(f"simulator.{key} names {path}, which does not exist")
+    return path
+
+
+def _function(setup: Setup, table: Section) -> Simulator:
+    for key in table.entries.keys() - {"function", "vectorized"}:
+        raise ValueError(f"simulator.{key} goes with a command, not with a function")
+    file, _, name = (table.path("function") or "").rpartition(":")
+    if not file or not name.strip().isidentifier():
+        given = table.entries["function"]
+        raise ValueError(f'simulator.function must look like "file.py:name", but is {given!r}')
+    definition = setup.definition
+    problem = Problem(
+        FileFunction(_beside(setup, file.strip(), "function"), name.strip()),
+        solution=definition.solution,
+        task=definition.task,
+        **definition.goal.as_options(),
+        vectorized=bool(table.get("vectorized", bool)),
+    )
+    return FunctionSimulator(problem)
+
+
+def _command(setup: Setup, table: Section) -> Simulator:
+    if "vectorized" in table.entries:
+        raise ValueError("simulator.vectorized goes with a function, not with a command")
+    result_file = table.path("result_file")
+    if result_file and (PurePath(result_file).is_absolute() or ".." in PurePath(result_file).parts):
+        raise ValueError("simulator.result_file must lie within the evaluation's own folder")
+    templates = _templates(setup, table.section("templates"))
+    copies = tuple(_beside(setup, name, "copy").resolve() for name in table.paths("copy"))
+    runs = setup.out.with_name(f"{setup.out.stem}-runs").resolve()
+    for source in copies:
+        if source.name == result_file or runs.is_relative_to(source):
+            raise ValueError(f"simulator.copy must not hold {source}, to which the run writes")
+    local = {*templates, *(source.name for source in copies), result_file, PARAMETERS_FILE}
+    home, names = setup.origin.parent.resolve(), setup.definition.goal.outputs
+    if len(setup.definition.goal) > 1 and not names:
+        raise ValueError("with a command, objective = [...] must name an output for each direction")
+    simulator = CommandSimulator(
+        setup.definition,
+        tuple(_arguments(table, home, local)),
+        templates,
+        copies,
+        Readout(result_file, _pattern(table), names),
+        home,
+        runs,
+    )
+    simulator.filled(0, setup.definition.middle)  # A misspelled blank shows now.
+    _refuse_text_in_scripts(simulator)
+    _note_unused(simulator)
+    return simulator
+
+
+def _note_unused(simulator: CommandSimulator) -> None:
+    """A program that is handed some parameters by blanks most likely needs the others too."""
+    spaces = {"x": simulator.definition.solution, "task": simulator.definition.task}
+    blanks = {f"{role}.{name}": name for role, space in spaces.items() for name in space}
+    texts = [*simulator.arguments, *simulator.templates.values()]
+    used = set(Blanks([*blanks, *blanks.values()], single=True).used("\n".join(texts)))
+    unused = [name for blank, name in blanks.items() if used.isdisjoint((blank, name))]
+    reads_file = "parameters" in used or any(PARAMETERS_FILE in text for text in texts)
+    if 0 < len(unused) < len(blanks) and not reads_file:
+        note(f"Neither the command nor a template uses {', '.join(unused)}.")
+
+
+def _arguments(table: Section, home: Path, local: set[str | None]) -> list[str]:
+    """Split the command. The program runs in its own folder, so files beside it get full paths."""
+    arguments = table.texts("command")
+    if isinstance(table.entries["command"], str):
+        try:
+            arguments = shlex.split(
+                arguments[0].replace("\\", "\\\\") if sys.platform == "win32" else arguments[0]
+            )
+        except ValueError as error:
+            raise ValueError(f"simulator.command cannot be split into words: {error}") from None
+        if operator := next(filter(SHELL_SYNTAX.fullmatch, arguments), None):
+            raise ValueError(
+                f"simulator.command has {operator!r}, but no shell runs it. Put that in a script"
+            )
+    if not arguments:
+        raise ValueError("simulator.command is empty")
+
+    def resolved(argument: str) -> str:
+        plain = len(argument) < 250 and "\x00" not in argument and argument not in local
+        return str(home / argument) if plain and (home / argument).is_file() else argument
+
+    return list(map(resolved, arguments))
+
+
+def _refuse_text_in_scripts(simulator: CommandSimulator) -> None:
+    """A user may name a shell, but a choice's text must not become part of its script."""
+    spaces = {"x": simulator.definition.solution, "task": simulator.definition.task}
+    texts = [
+        blank
+        for role, space in spaces.items()
+        for name, parameter in space.items()
+        if isinstance(parameter, Choice)
+        and not all(re.fullmatch(r"[\w.+-]+", str(option)) for option in parameter.options)
+        for blank in (name, f"{role}.{name}")
+    ]
+    arguments = simulator.arguments
+    if texts and any(PurePath(argument).stem.lower() in SHELLS for argument in arguments):
+        for flag, script in zip(arguments, arguments[1:], strict=False):
+            if re.fullmatch(r"-[a-z]*c|/c|-command", flag.lower()):
+                for name in set(Blanks(texts, single=True).used(script)) & set(texts):
+                    raise ValueError(
+                        f"simulator.command would let a shell read the text of {name!r}. "
+                        'Pass it as a further argument, and use "$1" in the script'
+                    )
+
+
+def _templates(setup: Setup, table: Section) -> dict[str, str]:
+    templates = {}
+    for name, source in table.entries.items():
+        if isinstance(source, dict):
+            raise ValueError(
+                'simulator.templates needs quotes around a name with a dot: "in.txt" = ...'
+            )
+        if PurePath(name).name != name or name in ("..", PARAMETERS_FILE, STDOUT_FILE, STDERR_FILE):
+            raise ValueError(f"simulator.templates cannot write a file named {name!r}")
+        data = _beside(setup, table.paths(name)[0], "templates").read_bytes()
+        # Bytes of a legacy encoding pass through unchanged.
+        templates[name] = data.decode(unicode_encoding(data), errors="surrogateescape")
+    return templates
+
+
+def _pattern(table: Section) -> re.Pattern[str] | None:
+    if (text := table.get("pattern", str)) is None:
+        return None
+    try:
+        pattern = re.compile(text, re.MULTILINE)
+    except re.error as error:
+        raise ValueError(f"simulator.pattern is not a regular expression: {error}") from None
+    if pattern.groups > 1 and not pattern.groupindex:
+        raise ValueError("simulator.pattern needs one (group), or else (?P<named>groups)")
+    return pattern

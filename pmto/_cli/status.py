@@ -1,0 +1,28 @@
+"""``pmto status``."""
+
+from __future__ import annotations
+
+from pmto._analysis import commonest_failures, facts_of, spaces_of
+from pmto._cli.setup import open_study
+from pmto._cli.shared import (
+    AsJson,
+    StudyPath,
+    aligned,
+    emit,
+)
+
+
+def status(study: StudyPath = "study.toml", as_json: AsJson = False) -> None:
+    """Show how far a study is, and why trials failed."""
+    engine = open_study(study)._engine
+    facts, spaces = {"study": str(engine.path)} | facts_of(engine), spaces_of(engine.definition)
+    commonest = commonest_failures(engine.history)
+    failures = [
+        (f"{count} failed with", " ".join(reason.split())) for reason, count in commonest.items()
+    ]
+    result = facts | {role: space.to_json()["parameters"] for role, space in spaces.items()}
+    emit(
+        result | {"failures": commonest},
+        aligned([*facts.items(), *spaces.items(), *failures]),
+        as_json,
+    )

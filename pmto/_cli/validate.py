@@ -1,0 +1,48 @@
+"""``pmto validate``."""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from typer import Option
+
+from pmto._cli.cluster import dask_client
+from pmto._cli.setup import setup_behind
+from pmto._cli.shared import AsJson, Dask, StudyPath, Timeout, emit
+from pmto.problems._definition import plain
+
+
+def validate(
+    target: StudyPath = "study.toml",
+    budget: Annotated[int, Option(help="Evaluations to spend, with the probes.")] = 30,
+    probes: Annotated[int | None, Option(help="How many go beside the answers: a third.")] = None,
+    out: Annotated[Path | None, Option(help="The study file, with a study.toml.")] = None,
+    workers: Annotated[int | None, Option(help="Evaluations at a time.")] = None,
+    timeout: Timeout = None,
+    dask: Dask = None,
+    as_json: AsJson = False,
+) -> None:
+    """Try the task model's answers on fresh tasks. The results join the study."""
+    from pmto._cli.simulator_table import build_simulator
+    from pmto._running import run_validation
+    from pmto._workers import Workers
+
+    setup = setup_behind(target).overridden(out=out, workers=workers, timeout=timeout)
+    study, simulator = setup.existing(), build_simulator(setup)
+    with dask_client(dask) as client:
+        where = Workers(setup.workers, client, setup.timeout)
+        found = run_validation(study._engine, simulator, budget, probes, where, progress=True)
+    result = _without_gaps(plain(asdict(found) | {"coverage": found.coverage}))
+    emit(result, str(found), as_json)
+
+
+def _without_gaps(data: Any) -> Any:
+    """JSON has no NaN or infinity."""
+    if isinstance(data, dict):
+        return {key: _without_gaps(value) for key, value in data.items()}
+    if isinstance(data, list):
+        return list(map(_without_gaps, data))
+    return None if isinstance(data, float) and not np.isfinite(data) else data

@@ -1,0 +1,38 @@
+"""Which results from outside a study holds already, and which it is waiting for."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+
+import numpy as np
+
+from pmto._core import History, Ids
+from pmto.problems._definition import Mask
+from pmto.problems._spaces import Array
+
+
+def match_results(history: History, points: Array, values: Array) -> tuple[Mask, Ids]:
+    """Compare results ``values`` (n, R) at ``points`` (n, W) with the history.
+
+    Return (n,) whether each is new, and (n,) the pending trial that it answers, or −1.
+    """
+    # Counting, so that the rows' own replicates all stay, and stay once.
+    held = Counter(_keys(np.hstack([history.points[history.told], history.values[history.told]])))
+    waiting = defaultdict(list)
+    for number, key in zip(history.pending, _keys(history.points[history.pending]), strict=True):
+        waiting[key].append(number)
+    new = np.ones(len(points), dtype=bool)
+    answered = np.full(len(points), -1)
+    for row, key in enumerate(_keys(np.hstack([points, values]))):
+        if held[key]:
+            held[key] -= 1
+            new[row] = False
+        elif waiting and (asked := waiting.get(_keys(points[[row]])[0])):
+            answered[row] = asked.pop()
+    return new, answered
+
+
+def _keys(rows: Array) -> list[str]:
+    """Rows to 15 digits, which is what comes back from a spreadsheet."""
+    layout = "%.15g," * rows.shape[1]
+    return [layout % tuple(row) for row in (rows + 0.0).tolist()]

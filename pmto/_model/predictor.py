@@ -1,0 +1,195 @@
+"""A task model on arrays: the policy, with the spaces and the goal that give it meaning."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pmto._core import (
+    Definition,
+    Elites,
+    Front,
+    warn,
+)
+from pmto.problems._base import one_of, positive_number
+from pmto.problems._spaces import Array, Choice, Space
+from pmto.surrogates._policies import Policy
+
+LIKELY = 0.5  # A task whose answer is feasible with less probability has "no solution".
+NEAR_ZERO = 0.01  # Results this near 0, as a share of the largest, suggest a bound there.
+
+
+@dataclass(frozen=True, eq=False)
+class Predictor:
+    """What ``TaskModel``, validation, the figures and the command line all answer from.
+
+    In the methods, ``codes`` is (n, T) tasks, ``x`` (n, S) solutions, both as codes, and
+    ``weights`` is (n, M) with rows that sum to 1.
+    """
+
+    definition: Definition
+    policy: Policy
+    trained_range: Array  # (2, task features): the corners of the box of the tasks that worked.
+    sides: Array  # (M,): see `_sides_of_zero`.
+
+    @classmethod
+    def of(cls, definition: Definition, policy: Policy, elites: Elites, values: Array) -> Predictor:
+        """Wrap a policy that was fitted to a study with these elites and results (n, R)."""
+        tasks = definition.split(elites.points[elites.starts])[1]
+        return cls(
+            replace(definition, tasks=None),
+            policy,
+            _trained_range(definition, tasks),
+            _sides_of_zero(values[:, : definition.n_objectives]),
+        )
+
+    @property
+    def solution(self) -> Space:
+        return self.definition.solution
+
+    @property
+    def task(self) -> Space:
+        return self.definition.task
+
+    def front(self, task: Array) -> Front:
+        """Return the predicted Pareto set of ``task`` (T,), without likely infeasible solutions."""
+        codes, weights = task[None], self.policy.preferences
+        x, numbers = self.estimate(codes.repeat(len(weights), axis=0), weights)
+        self.warn_if_doubtful(codes, x[[numbers["no_solution"].argmin()]])
+        rows = np.unique(x, axis=0, return_index=True)[1]
+        rows = rows[~numbers["no_solution"][rows]]
+        values = numbers["value"].reshape(len(x), -1)[rows]
+        costs = values * self.definition.goal.signs
+        beaten = ((costs[:, None] >= costs).all(2) & (costs[:, None] > costs).any(2)).any(1)
+        kept = np.flatnonzero(~beaten)[values[~beaten, 0].argsort()]
+        return Front(self.task.point(codes[0]), self.solution.batch(x[rows[kept]]), values[kept])
+
+    def task_features(self, codes: Array) -> Array:
+        return self.task.to_features(np.clip(codes, *self.task.code_bounds))
+
+    def read_weights(self, weights: Any, count: int) -> Array:
+        """Return a user's list or dict of weights as (count, M). ``None`` is equal weights."""
+        goal = self.definition.goal
+        if isinstance(weights, Mapping):
+            known = [one_of("a weight's name", name, goal.names) for name in weights]
+            weights = [weights[name] if name in known else 0 for name in goal.names]
+        given = [1] * len(goal) if weights is None else np.array(weights, dtype=object).ravel()
+        numbers = np.array([positive_number("a weight", each, or_zero=True) for each in given])
+        if len(numbers) != len(goal) or not numbers.any():
+            raise ValueError(
+                f"weights needs a number for each of the {len(goal)} objective(s), not all 0, "
+                f"but got {weights!r}"
+            )
+        return np.tile(numbers / numbers.sum(), (count, 1))
+
+    def solve(self, codes: Array, weights: Array) -> tuple[Array, NDArray[np.bool_]]:
+        """Return the answers, and whether each meets the known constraints."""
+        definition, tasks = self.definition, self.task_features(codes)
+        features = self.policy.solutions(
+            tasks, self.solution, weights, definition.input_constraints
+        )
+        points, allowed = definition.repaired(
+            np.hstack([self.solution.from_features(features), codes])
+        )
+        return definition.split(points)[0], allowed
+
+    def answer(self, codes: Array, weights: Array) -> Array:
+        """Return the answers, or raise if one breaks the known constraints."""
+        x, allowed = self.solve(codes, weights)
+        if not allowed.all():
+            raise ValueError(
+                f"no solution that meets the known constraints ({self.definition.known}) "
+                f"was found for the task {self.task.by_name(codes[allowed.argmin()])}"
+            )
+        return x
+
+    def estimate(self, codes: Array, weights: Array) -> tuple[Array, dict[str, Any]]:
+        x = self.answer(codes, weights)
+        return x, self.expected(x, codes, weights)
+
+    def expected(self, x: Array, codes: Array, weights: Array) -> dict[str, Any]:
+        """Return the fields of an ``Estimate`` other than ``x``, each with n rows."""
+        features, signs = self.solution.to_features(x), self.definition.goal.signs
+        values = self.policy.intervals(features, self.task_features(codes), weights)
+        values = values * signs[:, None]
+        values[..., 0] = np.where(values[..., 0] * self.sides < 0, 0, values[..., 0])
+        values = values[:, 0] if len(signs) == 1 else values
+        feasible = self.feasible(x, codes)
+        return {
+            "value": values[..., 0],
+            "low": values.min(axis=-1),
+            "high": values.max(axis=-1),
+            "outside": self.outside(codes),
+            "feasible": feasible,
+            "no_solution": feasible < LIKELY,
+        }
+
+    def feasible(self, x: Array, codes: Array) -> Array:
+        if not self.definition.constrained:
+            return np.ones(len(x))
+        return self.policy.feasibility(self.solution.to_features(x), self.task_features(codes))
+
+    def warn_if_doubtful(self, codes: Array, x: Array) -> None:
+        if (outside := self.outside(codes)).any():
+            warn(self._outside_message(codes, outside))
+        if (hopeless := self.feasible(x, codes) < LIKELY).any():
+            others = f", and {hopeless.sum() - 1} more" if hopeless.sum() > 1 else ""
+            warn(
+                "There seems to be no feasible solution for "
+                f"{self.task.by_name(codes[hopeless][0])}{others}. "
+                "The answer is the nearest that was found."
+            )
+
+    def outside(self, codes: Array) -> NDArray[np.bool_]:
+        features, (low, high) = self.task_features(codes), self.trained_range
+        untrained = ((features < low - 1e-12) | (features > high + 1e-12)).any(axis=1)
+        return untrained | self.task.beyond(codes).any(axis=1)
+
+    def describe_trained_range(self) -> str:
+        low, high = self.task.from_features(self.trained_range)
+        return ", ".join(
+            f"{name} {low[j]:.6g} to {high[j]:.6g}"
+            for j, (name, parameter) in enumerate(self.task.items())
+            if not isinstance(parameter, Choice)
+        )
+
+    def _outside_message(self, codes: Array, outside: NDArray[np.bool_]) -> str:
+        first = self.task.by_name(codes[outside][0])
+        which = (
+            f"{outside.sum()} tasks, such as {first}, are" if outside.sum() > 1 else f"{first} is"
+        )
+        within = f" ({ranges})" if (ranges := self.describe_trained_range()) else ""
+        return f"{which} outside the trained range{within}. Do not rely on the answer."
+
+
+def _trained_range(definition: Definition, tasks: Array) -> Array:
+    """Return the box, in features, of the distinct ``tasks`` (K, T) that worked.
+
+    Tasks drawn from a range never quite reach its ends, so a gap that such a draw
+    would leave is not counted as untrained.
+    """
+    features = definition.task.to_features(tasks)
+    low, high = features.min(axis=0), features.max(axis=0)
+    if not isinstance(definition.tasks, np.ndarray):
+        slack = min(0.25, 4 / len(tasks)) * (high - low > 0.5)
+        low, high = np.where(low <= slack, 0, low), np.where(high >= 1 - slack, 1, high)
+    return np.array([low, high])
+
+
+def _sides_of_zero(values: Array) -> Array:
+    """Return 1 or −1 for an objective that came close to 0 from that side, and never crossed it.
+
+    Such a quantity, an error or an energy, has no results beyond 0. A surrogate's mean can dip
+    there, so the expected value stops at 0. The interval may still reach across.
+    ``values`` is (n, M), with NaN for failures.
+    """
+    low, high = np.nanmin(values, axis=0), np.nanmax(values, axis=0)
+    from_above, from_below = (
+        (low >= 0) & (low < NEAR_ZERO * high),
+        (high <= 0) & (high > NEAR_ZERO * low),
+    )
+    return from_above - from_below.astype(np.float64)

@@ -1,0 +1,262 @@
+"""Finds a table's header, and reads its columns by name."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from difflib import get_close_matches
+from itertools import chain, islice
+from typing import Any
+
+import numpy as np
+
+from pmto._core import folded
+from pmto._tables.cells import Numbers, decimal_marks, is_blank, option_reader, unguarded
+from pmto._tables.sources import Reading, readings
+from pmto.problems._base import suggest
+from pmto.problems._spaces import Array, Choice, Parameter, Space
+
+# From a column's key to the names that it may have, the preferred one first.
+Wanted = Mapping[str, Sequence[str]]
+HEADER_WITHIN_ROWS = 200
+MOST_ROWS = 2_000_000
+_WITH_UNIT = re.compile(r"(.+?)\s*[(\[](.*)[)\]]\s*")
+
+
+class BadCell(ValueError):
+    """A cell that will not do. ``column`` is its heading, and ``cause`` says what is wrong."""
+
+    column: str
+    cause: str
+
+
+@dataclass(frozen=True)
+class Table:
+    """``numbers`` are the rows' numbers as a spreadsheet shows them."""
+
+    name: str
+    header: list[str]
+    positions: dict[str, int]
+    columns: dict[str, list[Any]]
+    numbers: list[int]
+    last: Sequence[Any]
+    separator: str | None
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    @property
+    def unused(self) -> list[str]:
+        return [h for j, h in enumerate(self.header) if h and j not in self.positions.values()]
+
+    def last_row(self) -> dict[str, Any]:
+        return {name: cell for name, cell in zip(self.header, self.last, strict=False) if name}
+
+    def decimal_mark(self) -> str | None:
+        cells = list(chain.from_iterable(self.columns.values()))
+        if marks := decimal_marks(cells):
+            return marks.pop() if len(marks) == 1 else None
+        commas = any(isinstance(cell, str) and re.search(r"\d,\d", cell) for cell in cells)
+        # Semicolons are the mark of a locale in which 9.000 is nine thousand.
+        return None if commas or (self.separator == ";" and len(self.header) > 1) else "."
+
+    def read(self, key: str, convert: Callable[[Any], Any]) -> list[Any]:
+        """Convert a column's cells, and name the row and column of one that will not do."""
+        converted: list[Any] = []
+        try:
+            converted.extend(map(convert, self.columns[key]))
+        except ValueError as error:
+            raise self.bad_cell(len(converted), key, str(error)) from None
+        return converted
+
+    def bad_cell(self, index: int, key: str, cause: str) -> BadCell:
+        column = self.header[self.positions[key]]
+        error = BadCell(f"{self.name}, row {self.numbers[index]}, column {column!r}: {cause}")
+        error.column, error.cause = column, cause
+        return error
+
+    def codes(self, space: Space, *, bounded: bool = True) -> Array:
+        columns = [self._codes(key_of(space, name), p, bounded) for name, p in space.items()]
+        return np.column_stack(columns) + 0.0
+
+    def _codes(self, key: str, parameter: Parameter, bounded: bool) -> Array:
+        numbers = Numbers(self.columns[key], self.decimal_mark)
+        if isinstance(parameter, Choice):
+            option = option_reader(parameter, numbers)
+            return np.array(self.read(key, lambda cell: parameter.to_code(option(cell))))
+        heading = self.header[self.positions[key]]
+        stated = _WITH_UNIT.fullmatch(heading)
+        if stated and parameter.unit and not folded(key).endswith(folded(heading)):
+            if stated[2].strip() != parameter.unit:
+                raise ValueError(f"{self.name}: the column {heading!r} must be in {parameter.unit}")
+
+        def code(cell: Any) -> float:
+            if is_blank(cell):
+                raise ValueError("the cell is empty")
+            return parameter.to_code(numbers(cell))
+
+        codes = np.array(self.read(key, code))
+        inside = np.clip(codes, parameter.low, parameter.high)
+        close = np.isclose(codes, inside, rtol=1e-14, atol=0)  # Spreadsheets keep 15 digits.
+        if bounded and not close.all():
+            row = int(close.argmin())
+            cause = f"{codes[row]:.15g} is outside the range, {parameter.describe()}"
+            raise self.bad_cell(row, key, cause)
+        return np.where(close, inside, codes)
+
+
+def key_of(space: Space, name: str) -> str:
+    return f"{'x' if space.role == 'solution' else 'task'}.{name}"
+
+
+def space_columns(*spaces: Space, reserved: Iterable[str] = ()) -> dict[str, tuple[str, ...]]:
+    """A parameter goes by its name, or as ``x.name`` or ``task.name`` if that is taken."""
+    taken = [*reserved, *(name for space in spaces for name in space)]
+    return {
+        key_of(space, name): (name,) * (taken.count(name) == 1) + (key_of(space, name),)
+        for space in spaces
+        for name in space
+    }
+
+
+def option_words(*spaces: Space) -> list[str]:
+    choices = [p for space in spaces for p in space.parameters if isinstance(p, Choice)]
+    return [str(option) for choice in choices for option in choice.options]
+
+
+def _heading(cell: Any) -> str:
+    return "" if cell is None else unguarded(str(cell)).strip().lstrip("\ufeff")
+
+
+def _locate(header: list[str], wanted: Wanted) -> dict[str, list[int]]:
+    """Match exact names first, then any spelling, then a spelling with a unit after it."""
+
+    def loose(text: str) -> str:
+        return folded(text.lstrip("#"))
+
+    def without_unit(text: str) -> str:
+        return loose(match[1]) if (match := _WITH_UNIT.fullmatch(text)) else ""
+
+    found: dict[str, list[int]] = {}
+    for of_heading, of_name in ((str.strip, str.strip), (loose, loose), (without_unit, loose)):
+        used = set(chain.from_iterable(found.values()))
+        spellings = ["" if j in used else of_heading(text) for j, text in enumerate(header)]
+        for key in [key for key in wanted if key not in found]:
+            for name in wanted[key]:
+                if places := [
+                    j for j, text in enumerate(spellings) if text and text == of_name(name)
+                ]:
+                    found[key] = places
+                    break
+    return found
+
+
+@dataclass(frozen=True)
+class _Header:
+    reading: Reading
+    number: int
+    cells: list[str]
+    found: dict[str, list[int]]
+
+
+def _best_header(reading: Reading, required: Wanted, wanted: Wanted) -> _Header:
+    best, best_score = _Header(reading, 0, [], {}), -1
+    filled = ((n, row) for n, row in reading.rows() if not all(map(is_blank, row)))
+    try:
+        for number, row in islice(filled, HEADER_WITHIN_ROWS):
+            cells = list(map(_heading, row))
+            found = _locate(cells, wanted)
+            score = len(found.keys() & required)
+            if score > best_score:
+                best, best_score = _Header(reading, number, cells, found), score
+            if score == len(required):
+                break
+    except ValueError:
+        pass  # Quotes can seem unbalanced under a wrong separator.
+    return best
+
+
+def read_table(
+    source: Any,
+    required: Wanted,
+    optional: Wanted | None = None,
+    *,
+    words: Iterable[str] = (),
+    sheet: str | None = None,
+    hints: Mapping[str, str] | None = None,
+) -> Table:
+    """Read a CSV, TSV, JSON or xlsx file, its bytes, a data frame or a list of dicts."""
+    wanted = {**required, **(optional or {})}
+    name, ways = readings(source, [*words, *chain.from_iterable(wanted.values())])
+    if sheet is not None:
+        titles = [way.sheet for way in ways if way.sheet]
+        if not (ways := [way for way in ways if way.sheet == sheet]):
+            raise ValueError(f"{name} has no sheet {sheet!r}. {suggest(sheet, titles)}")
+    headers = [_best_header(way, required, wanted) for way in ways]
+    sheets = [
+        h.reading.sheet for h in headers if h.reading.sheet and h.found.keys() >= required.keys()
+    ]
+    if len(sheets) > 1:
+        raise ValueError(
+            f"{name} has such a table on the sheets {sheets}. Choose one as the sheet."
+        )
+    header = max(
+        headers,
+        key=lambda h: (
+            len(h.found.keys() & required),
+            h.reading.separator != " ",
+            len(h.found),
+            len(h.cells),
+        ),
+    )
+    for key, names in required.items():
+        if key not in header.found:
+            used = set(chain.from_iterable(header.found.values()))
+            others = [cell for j, cell in enumerate(header.cells) if cell and j not in used]
+            near = get_close_matches(names[0], others, n=1)
+            seen = f"Is it {near[0]!r}?" if near else f"Its header seems to be {header.cells[:30]}."
+            hint = (hints or {}).get(key, "")
+            raise ValueError(f"{name} has no column {names[0]!r}. {seen} {hint}".rstrip())
+    places = list(chain.from_iterable(header.found.values()))
+    for key, found in header.found.items():
+        if len(found) > 1 or places.count(found[0]) > 1:
+            raise ValueError(
+                f"{name} is ambiguous: more than one column could be {wanted[key][0]!r}"
+            )
+    return _body(name, header, required)
+
+
+def _body(name: str, header: _Header, required: Wanted) -> Table:
+    positions = {key: found[0] for key, found in header.found.items()}
+    columns: dict[str, list[Any]] = {key: [] for key in positions}
+    separator, width = header.reading.separator, len(header.cells)
+    needed = max(positions[key] for key in required) + 1
+    numbers: list[int] = []
+    last: Sequence[Any] = ()
+    for number, row in header.reading.rows():
+        if number <= header.number or _is_filler(row, header.cells):
+            continue
+        if separator and (len(row) < needed or not all(map(is_blank, row[width:]))):
+            commas = separator == "," and len(row) > width
+            hint = " With decimal commas, separate the columns by semicolons." if commas else ""
+            raise ValueError(
+                f"{name}, row {number}: it has {len(row)} cells, and the header has {width}.{hint}"
+            )
+        if len(numbers) == MOST_ROWS:
+            raise ValueError(f"{name} has more than the {MOST_ROWS:,} rows that a table may have")
+        numbers.append(number)
+        last = row
+        for key, position in positions.items():
+            columns[key].append(row[position] if position < len(row) else None)
+    return Table(name, header.cells, positions, columns, numbers, last, separator)
+
+
+def _is_filler(row: Sequence[Any], header: list[str]) -> bool:
+    """An empty row, a comment, or the header again where files were joined."""
+    if all(map(is_blank, row)):
+        return True
+    first = row[0] if isinstance(row[0], str) else ""
+    if first.startswith("# ") or (first.startswith("#") and len(header) > 1 == len(row)):
+        return not row[1:] or len(row) != len(header) or all(map(is_blank, row[1:]))
+    return _heading(first) == header[0] and list(map(_heading, row)) == header

@@ -1,0 +1,105 @@
+"""The value that a program printed, or left in a file."""
+
+from __future__ import annotations
+
+import json
+import re
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pmto._core import decode
+from pmto._tables import Numbers, parse_number, read_table
+from pmto.problems._base import suggest
+
+TAIL_BYTES = 2**24
+_FORTRAN_EXPONENT = re.compile(r'("(?:[^"\\]|\\.)*")|(?<=\d)[dD](?=[+-]?\d)')
+
+
+def read_tail(path: Path) -> str:
+    """Return a file's text; of a huge log, its end."""
+    with path.open("rb") as file:
+        file.seek(max(0, path.stat().st_size - TAIL_BYTES))
+        return decode(file.read())
+
+
+@dataclass(frozen=True)
+class Readout:
+    file: str | None
+    pattern: re.Pattern[str] | None
+    names: tuple[str, ...]
+
+    def read(self, folder: Path, log: str) -> Any:
+        """Return what a function would have: a number, or a dict if the results are named."""
+        path, source = folder / (self.file or log), self.file or "the output"
+        if not path.is_file():
+            raise ValueError(f"the program did not write {source}")
+        if self.pattern:
+            found = _last_match(self.pattern, read_tail(path), source)
+        elif path.suffix.lower() in (".csv", ".tsv"):
+            found = self._last_row(path)
+        else:
+            found = _last_value(read_tail(path), source)
+        if not isinstance(found, dict):
+            if len(self.names) > 1:
+                raise ValueError(f"{source} has one number, but needs to name {list(self.names)}")
+            return {self.names[0]: _number(found)} if self.names else _number(found)
+        outputs = _flattened(found)
+        names = self.names or [next(iter(outputs)) if len(outputs) == 1 else "value"]
+        for name in names:
+            if name not in outputs:
+                remedy = "" if self.names else "; set objective= to one of its outputs"
+                raise ValueError(f"{source} has no {name!r}{remedy}. {suggest(name, outputs)}")
+        numbers = {name: _number(outputs[name]) for name in names}
+        return outputs | numbers if self.names else numbers[names[0]]
+
+    def _last_row(self, path: Path) -> Any:
+        with suppress(ValueError):
+            if "," not in (text := read_tail(path)):  # One column, perhaps with no header.
+                return parse_number(text.strip().splitlines()[-1] if text.strip() else "")
+        name = self.names[0] if self.names else "value"
+        table = read_table(path, {name: (name,)})
+        if not len(table):
+            raise ValueError(f"{path.name} has no rows")
+        cells = table.columns[name]
+        return table.last_row() | {name: Numbers(cells, table.decimal_mark)(cells[-1])}
+
+
+def _number(found: Any) -> Any:
+    return parse_number(found) if isinstance(found, str) else found
+
+
+def _flattened(outputs: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for name, value in outputs.items():
+        if isinstance(value, dict):
+            flat |= _flattened(value, f"{prefix}{name}.")
+        else:
+            flat[prefix + name] = value
+            with suppress(ValueError):
+                flat[prefix + name] = _number(value)
+    return flat
+
+
+def _last_match(pattern: re.Pattern[str], text: str, source: str) -> Any:
+    matches = list(pattern.finditer(text))
+    if not matches:
+        raise ValueError(f"the pattern {pattern.pattern!r} does not occur in {source}")
+    return matches[-1].groupdict() or matches[-1][min(pattern.groups, 1)]
+
+
+def _last_value(text: str, source: str) -> Any:
+    """Read the whole as JSON, or else the last line as a number or as JSON."""
+    if not text.strip():
+        raise ValueError(f"{source} is empty")
+    last = text.strip().splitlines()[-1].strip()
+    with suppress(ValueError):
+        return parse_number(last)
+    for part in (text, last, text[text.rfind("\n{") + 1 :]):
+        with suppress(ValueError, RecursionError):
+            return json.loads(_FORTRAN_EXPONENT.sub(lambda match: match[1] or "e", part))
+    raise ValueError(
+        f"the last line of {source}, {last[:200]!r}, is neither a number nor JSON. "
+        "Set simulator.pattern to pick the value out"
+    )
