@@ -1,7 +1,6 @@
 """A study as one HTML page."""
 
 from __future__ import annotations
-from pmto._figures import draw_validation
 
 import base64
 import io
@@ -40,6 +39,7 @@ from pmto._figures import (
     draw_sweep,
     draw_transfer,
     draw_uncertainty,
+    draw_validation,
     new_axes,
     objective_names,
     ranked,
@@ -149,9 +149,7 @@ class Page:
         engine, method = self.engine, self.engine.method
         if validation := validation_of(engine):
             caption = "The model's answers to fresh tasks. A dot on the line was foreseen exactly."
-            yield _figure(
-                f"Validation{self._which}", caption, partial(draw_validation, validation)
-            )
+            yield _figure(f"Validation{self._which}", caption, partial(draw_validation, validation))
         if held:
             caption = f"{len(held.real)} {held.what}, forecast by a model fitted without them."
             draw = partial(draw_forecasts, held)

@@ -147,16 +147,19 @@ def test_a_resume_in_a_new_process_equals_an_unbroken_run(solved):
 
 def test_threads_share_a_file_without_sharing_a_trial():
     def work(_):
-        # With this much room, trials seldom reach a bound, where two would have the same x.
-        study = new_study(path="s.pmto", solution={"x": (-4, 5)}, seed=2)
+        study = new_study(path="s.pmto", seed=None)
+        handed = []
         for _ in range(5):
             [trial] = study.ask()
             study.tell(trial, bowl(trial.x, trial.task))
+            handed.append((trial.id, trial.x, trial.task))
+        return handed
 
     with ThreadPoolExecutor(3) as threads:
-        list(threads.map(work, range(3)))
+        handed = [trial for part in threads.map(work, range(3)) for trial in part]
     trials = pmto.Study.open("s.pmto").trials
-    assert len({trial.x["x"] for trial in trials}) == 15
+    assert sorted(handed, key=lambda trial: trial[0]) == [(t.id, t.x, t.task) for t in trials]
+    assert len({(x["x"], task["t"]) for _, x, task in handed}) == 15
     assert all(trial.value == bowl(trial.x, trial.task) for trial in trials)
 
 

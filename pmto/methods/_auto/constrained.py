@@ -97,7 +97,7 @@ class ConstrainedRule:
     def propose(self, tasks: Array, pending: Array, boundary: FeasibleRegion | None) -> Array:
         space, rng, found = self.definition.solution, self.rng, []
         subproblem = self._outputs(boundary).subproblem(
-            space, self.definition.fences, -self.search.n_std, TRIAL_CONSTRAINT_N_STD
+            space, self.definition.input_constraints, -self.search.n_std, TRIAL_CONSTRAINT_N_STD
         )
         posteriors = [self.models[index].fit.posterior for index in range(self.n_objectives)]
         bounds = [
@@ -137,7 +137,7 @@ class ConstrainedRule:
     def policy(self, tasks: Array, boundary: FeasibleRegion | None) -> ParetoPolicy:
         outputs, weights = self._outputs(boundary), lattice(self.n_objectives, STORED_PREFERENCES)
         subproblem = outputs.subproblem(
-            self.definition.solution, self.definition.fences, 1, ANSWER_CONSTRAINT_N_STD
+            self.definition.solution, self.definition.input_constraints, 1, ANSWER_CONSTRAINT_N_STD
         )
         tasks, found = tasks[: MOST_WARM_STARTS // len(weights)], []
         for part in in_parts(tasks, TASKS_AT_ONCE // len(weights)):
