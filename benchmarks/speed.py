@@ -50,9 +50,11 @@ def startup() -> None:
 
 def _full_search(model: pmto.TaskModel, tasks: np.ndarray) -> np.ndarray:
     """Minimise the model's own mean from the best 8 of 512 random starts and its answer."""
-    optimizer = AcquisitionOptimizer(Mean(model._answers.costs.mean), model.solution)
+    optimizer = AcquisitionOptimizer(Mean(model._predictor.policy.costs.mean), model.solution)
     drawn = np.random.default_rng(0).random((len(tasks), 512, len(model.solution)))
-    answers = model._answers.solutions(tasks, model.solution, np.ones((len(tasks), 1)), ())[:, None]
+    answers = model._predictor.policy.solutions(
+        tasks, model.solution, np.ones((len(tasks), 1)), ()
+    )[:, None]
     starts = np.concatenate([optimizer.select_starts(drawn, tasks, 8), answers], axis=1)
     return optimizer.best_of(optimizer.local_search_each(starts, tasks, 100), tasks)
 

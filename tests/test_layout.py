@@ -4,6 +4,7 @@ import json
 import re
 import sys
 import tomllib
+from importlib import import_module
 from importlib.metadata import packages_distributions
 
 import grimp
@@ -44,13 +45,20 @@ def test_at_most_ten_modules_lie_loose_in_pmto():
 
 
 def test_a_private_package_is_imported_through_its_init(graph):
+    def is_export(importer, module):
+        """grimp takes `from package import name` for the file, if one has that name too."""
+        package, _, name = module.rpartition(".")
+        details = graph.get_import_details(importer=importer, imported=module)
+        spelt_out = any(module in each["line_contents"] for each in details)
+        return not spelt_out and name in import_module(package).__all__
+
     bypasses = [
         (importer, module)
         for package in packages(graph)
         if "._" in package
         for module in graph.find_descendants(package)
         for importer in graph.find_modules_that_directly_import(module)
-        if not f"{importer}.".startswith(f"{package}.")
+        if not f"{importer}.".startswith(f"{package}.") and not is_export(importer, module)
     ]
     assert bypasses == []
 

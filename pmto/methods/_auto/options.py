@@ -5,8 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from pmto._core import Definition
-from pmto._storage import Plan
+from pmto._core import Definition, Plan
 from pmto.methods._auto.settings import AutoSettings
 from pmto.methods._base import Method, StudySnapshot, check_device
 from pmto.problems._base import positive_number, suggest

@@ -6,8 +6,7 @@ from contextlib import AbstractContextManager
 
 import numpy as np
 
-from pmto._core import distinct_rows
-from pmto._storage import Plan
+from pmto._core import Plan, distinct_rows
 from pmto.methods._auto.rule import AcquisitionRule
 from pmto.methods._auto.settings import AutoSettings
 from pmto.methods._auto.task_choice import uncertain_tasks

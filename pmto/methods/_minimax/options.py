@@ -8,8 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import NoReturn, Protocol
 
-from pmto._core import Definition
-from pmto._storage import Plan
+from pmto._core import Definition, Plan
 from pmto.methods._base import Method, StudySnapshot
 from pmto.problems._base import share, whole_number
 from pmto.problems._spaces import Array

@@ -7,8 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pmto._core import Evaluations, best_of_each_task
-from pmto._storage import Plan
+from pmto._core import Evaluations, Plan, best_of_each_task
 from pmto.methods._base import Stream, StudySnapshot
 from pmto.methods._designs import Untried, latin_hypercube
 from pmto.methods._paper import PMTO, UNSTATED_BUDGET, PaperRun

@@ -7,8 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pmto._core import distinct_rows
-from pmto._storage import Plan
+from pmto._core import Plan, distinct_rows
 from pmto.methods._base import Stream, StudySnapshot
 from pmto.methods._designs import Untried, sobol
 from pmto.methods._output_model import OutputModel

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from pmto._storage import Plan
+from pmto._core import Plan
 from pmto.methods._base import StudySnapshot, check_device
 from pmto.methods._paper.settings import PaperSettings
 from pmto.problems._base import positive_number, whole_number

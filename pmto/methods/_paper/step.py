@@ -6,8 +6,7 @@ import math
 
 import numpy as np
 
-from pmto._core import best_of_each_task, distinct_rows
-from pmto._storage import Plan
+from pmto._core import Plan, best_of_each_task, distinct_rows
 from pmto.evolution._task_evolution import diversity, evolve
 from pmto.methods._base import Stream, StudySnapshot
 from pmto.methods._designs import Untried, fixed_tasks, latin_hypercube

@@ -213,7 +213,7 @@ def test_a_tight_rule_on_integers_is_met_for_every_task(method, rule):
     options = {"method": method, "known_constraints": rule, "budget": 20, **COUNTS}
     study, limits = run(lambda x, task: -x["a"], **options), np.array([5.0, 6, 20, 100])
     assert all(sum(trial.x.values()) <= trial.task["n"] for trial in study.trials)
-    found = study.task_model()._answer(limits[:, None], np.ones((4, 1)))
+    found = study.task_model()._predictor.answer(limits[:, None], np.ones((4, 1)))
     assert (found.sum(axis=1) <= limits).all()
 
 
@@ -231,7 +231,7 @@ def test_a_solvers_model_and_export_say_which_tasks_had_no_feasible_trial():
 
 def test_the_probability_of_a_limit_is_students_t(limited):
     [output], inputs = (
-        limited.task_model()._answers.outputs.outcome_constraints,
+        limited.task_model()._predictor.policy.outputs.outcome_constraints,
         np.c_[TASKS + 0.2, TASKS],
     )
     mean, spread = output.model.forecast(inputs)
@@ -249,7 +249,7 @@ def test_an_output_that_rests_at_zero_keeps_its_slope_near_the_limit():
     np.testing.assert_allclose(
         x["a"] + 0.5 * x["b"] - 0.6 * tasks, 0.03, atol=np.log(2) / 12 - 0.03
     )
-    assert model._answers.outputs.outcome_constraints[0].model.warp.offset > 0.29
+    assert model._predictor.policy.outputs.outcome_constraints[0].model.warp.offset > 0.29
 
 
 def test_an_export_serves_a_study_with_another_goal():

@@ -31,8 +31,8 @@ def test_options_are_kept_in_the_file():
     study.ask(13)
     assert list(per_task(study.trials).values()) == [5, 5, 5]
     assert (
-        study._method
-        == run(method="pmto-ft", budget=2, path="s.pmto")._method
+        study._engine.method
+        == run(method="pmto-ft", budget=2, path="s.pmto")._engine.method
         == PMTOFixedTasks(initial_solutions=5)
     )
 

@@ -69,7 +69,7 @@ def test_results_told_backwards_give_the_trials_of_optimize(method):
     study = new_study(method=method, budget=300, tasks=5)
     while study.n_evaluations < 300:
         asked = study.ask()
-        asked += study.ask(len(study._ledger.queue)) if len(study._ledger.queue) else []
+        asked += study.ask(study._engine.n_queued) if study._engine.n_queued else []
         for trial in reversed(asked):
             study.tell(trial, bowl(trial.x, trial.task))
     assert study.trials[:300] == run(method=method, budget=300, tasks=5).trials[:]
@@ -179,7 +179,7 @@ def test_a_history_on_disk_reads_as_one_in_memory(monkeypatch):
     monkeypatch.setattr(_rows, "MOST_BYTES_IN_MEMORY", 50_000)
     monkeypatch.setattr(_history, "BLOCK_ROWS", 700)
     study, found = results()
-    assert study._ledger.history.points._n_filed > 8000
+    assert study._engine.history.points._n_filed > 8000
     for one, other in zip(found, expected, strict=True):
         np.testing.assert_array_equal(one, other)
 
@@ -190,7 +190,7 @@ def test_named_outputs_of_a_batch_stay_columns_and_read_back():
 
     run(function, objective="miss", vectorized=True, method="mfea", budget=900, path="s.pmto")
     study = pmto.Study.open("s.pmto")
-    assert not study._ledger.history.outputs._single
+    assert not study._engine.history.outputs._single
     for trial in study.trials:
         x = trial.x["x"]
         assert json.dumps(trial.outputs) == json.dumps(
@@ -293,7 +293,7 @@ def test_a_study_toml_sets_a_solvers_options_and_several_results():
     )
     cli("run", "--seed", 0)
     study = pmto.Study.open("study.pmto")
-    assert study._method.solver.crossover.eta == 3
+    assert study._engine.method.solver.crossover.eta == 3
     assert [t.feasible for t in study.trials] == [t.x["x"] <= 0.5 for t in study.trials]
 
 
@@ -311,7 +311,7 @@ def test_an_extended_run_outgrows_its_first_population_and_keeps_its_history():
     before = run(budget=120, path="a.pmto", **options).transfer().made.sum()
     assert run(budget=300, path="a.pmto", **options).transfer().made.sum() > before > 0
     study = run(budget=4000, path="a.pmto", **options)
-    assert study._ledger.plan.state["solver.genes"].shape[1] > 50
+    assert study._engine.snapshot().state["solver.genes"].shape[1] > 50
     run(budget=120, path="b.pmto", **options)
     assert points(run(budget=4000, path="b.pmto", **options)) == points(study)
 
