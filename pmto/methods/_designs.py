@@ -45,7 +45,11 @@ def _every_point(space: Space) -> Iterator[tuple[int, ...]]:
 
 
 class Untried:
-    """Hands out points that differ from all that are told, pending or already handed out."""
+    """Hands out points that differ from all that are told, pending or already handed out.
+
+    A ``point`` is (W,), and ``points`` are (n, W). ``x`` and ``tasks`` are their solution and task
+    columns, and ``task`` is one row of the latter.
+    """
 
     def __init__(self, snapshot: StudySnapshot, among: Evaluations | None = None) -> None:
         self._definition, self._rng = snapshot.definition, snapshot.rng

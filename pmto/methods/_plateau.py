@@ -20,7 +20,7 @@ SHORTEST_STEP, LONGEST_STEP, RIM = 0.02, 0.15, 0.12
 
 
 def misses(costs: Array) -> NDArray[np.bool_]:
-    """Mark the rows on the plateau, if the first rows, which fill the space, show one."""
+    """Mark the ``costs`` (n,) on the plateau, if the first rows, which fill the space, show one."""
     none = np.zeros(len(costs), dtype=bool)
     if len(costs) < LEAST_ROWS:
         return none
@@ -36,6 +36,8 @@ def near_misses(inputs: Array, missed: NDArray[np.bool_]) -> NDArray[np.bool_]:
     """Mark the misses beside an earlier hit. Without such a rim, the hits would look like noise.
 
     Later hits do not count, so that the fitted rows only ever grow at their end.
+
+    ``inputs`` is (n, D), and ``missed`` (n,).
     """
     from scipy.spatial import KDTree
 
@@ -49,7 +51,10 @@ def near_misses(inputs: Array, missed: NDArray[np.bool_]) -> NDArray[np.bool_]:
 
 
 def spreading_share(missed: NDArray[np.bool_]) -> float:
-    """Return the share of a batch that goes near the hits. One more trial always does not."""
+    """Return the share of a batch that goes near the hits. One more trial always does not.
+
+    ``missed`` (n,) marks the rows on the plateau.
+    """
     if not missed.any():
         return 0.0
     if (~missed).sum() < LEAST_HITS:
@@ -65,7 +70,10 @@ def near_hits(
     pool: Array | None,
     rng: np.random.Generator,
 ) -> Array:
-    """Move hits, the better ones more often, in solution and task. Tasks stay in a ``pool``."""
+    """Move hits, the better ones more often, in solution and task. Tasks stay in a ``pool``.
+
+    ``points`` is (n, W), ``gains`` (n,), and ``pool`` holds the task columns of points.
+    """
     x, tasks = definition.split(points[rng.choice(len(points), count, p=gains / gains.sum())])
     solution, space = definition.solution, definition.task
     steps = np.exp(rng.uniform(np.log(SHORTEST_STEP), np.log(LONGEST_STEP), (count, 1)))

@@ -152,7 +152,7 @@ class TrainingData:
     def boundary(
         self, n_std: float, shunned: NDArray[np.bool_] | None = None
     ) -> FeasibleRegion | None:
-        """``shunned`` marks rows of ``inputs`` that are to count as failures."""
+        """``shunned`` (n,) marks the rows of ``inputs`` that are to count as failures."""
         if shunned is None:
             return self._success_classifier.region(n_std) if self._success_classifier else None
         worked = self._succeeded.copy()

@@ -1,4 +1,34 @@
-"""TODO"""
+"""What every other package of the surrogates uses. It may import only NumPy.
+
+Notation, for all of ``surrogates`` and the GP methods. Features lie in the unit cube, and costs
+are minimised.
+
+======  ===========  ====================================================================
+Symbol  Shape        Meaning
+======  ===========  ====================================================================
+n, k                 rows of a call; candidates for each row
+q                    pending trials
+S, T                 solution features; task features
+V                    ordered (real or integer) solution features, which come first
+D, C                 all features, S + T; context features, D − V
+M, L                 objectives; constraints
+U, p                 inducing points; hyperparameters
+W                    parameters of a study's point, in which a choice is one number
+x       (n, S)       solutions
+tasks   (n, T)       tasks
+inputs  (n, D)       solutions, then tasks
+c       (n, C)       ``context``: the solution's choices, then the task
+m(c)    (n, V)       ``shifts``: how far the landscape has moved in each context
+z       (n, V)       the ordered features less their shifts
+h       (n,)         ``latent``: the landscape, a function of z and c
+J       (n, V)       ``slopes``: ∂h/∂z
+w       (n,)         ``warp``: the model is w(cost) = h(z, c) + noise
+r       (n,)         ``targets``: w(cost) − Σ J ∘ m, in which the shifts are linear
+K       (n, n)       the covariance of r, with the noise
+α       (U,)         ``weights``: K⁻¹r
+θ       (p,)         ``theta``: the hyperparameters
+======  ===========  ====================================================================
+"""
 
 from pmto.surrogates._base.adam import Adam
 from pmto.surrogates._base.domain import Domain, Score, climb, is_continuous, lowest, paired, scored

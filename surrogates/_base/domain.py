@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from pmto.surrogates._base.types import Array
 
-# Takes rows of (solution, task) features; returns a number for each.
+# Takes inputs (n, D), and returns a number (n,) for each.
 Score = Callable[[Array], Array]
 
 
@@ -26,11 +26,14 @@ class Domain(Protocol):
     @property
     def real_features(self) -> NDArray[np.bool_]: ...
 
-    def snap(self, features: Array) -> Array: ...
+    def snap(self, features: Array) -> Array:
+        """Round ``features`` (n, S) to legal points."""
 
-    def draw(self, count: int, rng: np.random.Generator) -> Array: ...
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        """Return random legal points (count, S)."""
 
-    def neighbours(self, features: Array) -> Iterator[Array]: ...
+    def neighbours(self, features: Array) -> Iterator[Array]:
+        """Yield ``features`` (n, S) with one integer or choice changed, for each such change."""
 
 
 def is_continuous(domain: Domain) -> bool:
@@ -38,21 +41,26 @@ def is_continuous(domain: Domain) -> bool:
 
 
 def paired(candidates: Array, tasks: Array) -> Array:
-    """Turn candidates (tasks, each, features) into rows of (solution, task) features."""
+    """Join ``candidates`` (n, k, S) and their ``tasks`` (n, T) into inputs (n·k, D)."""
     count, each, size = candidates.shape
     return np.hstack([candidates.reshape(count * each, size), np.repeat(tasks, each, axis=0)])
 
 
 def scored(score: Score, candidates: Array, tasks: Array) -> Array:
+    """Return the scores (n, k) of ``candidates`` (n, k, S) at ``tasks`` (n, T)."""
     return score(paired(candidates, tasks)).reshape(candidates.shape[:2])
 
 
 def lowest(candidates: NDArray[Any], scores: Array) -> NDArray[Any]:
+    """Pick for each row of ``candidates`` (n, k, S) the one with the least of ``scores`` (n, k)."""
     return candidates[np.arange(len(candidates)), scores.argmin(axis=1)]
 
 
 def climb(score: Score, domain: Domain, x: Array, tasks: Array, sweeps: int = 4) -> Array:
-    """Round to legal points, then change one integer or choice at a time while that helps."""
+    """Round to legal points, then change one integer or choice at a time while that helps.
+
+    ``x`` is (n, S), and ``tasks`` (n, T).
+    """
     x, active = domain.snap(x), np.arange(len(x))
     for _ in range(0 if is_continuous(domain) else sweeps):
         options = np.stack([x[active], *domain.neighbours(x[active])], axis=1)

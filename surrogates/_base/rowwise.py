@@ -18,12 +18,12 @@ CHUNK_CELLS = 24_000  # Keeps a chunk's temporaries in the processor's cache.
 
 
 def rowwise_matmul(rows: Array, matrix: Array) -> Array:
-    """``rows @ matrix``, one row at a time."""
+    """``rows`` (n, a) times ``matrix``, (a, b) or (n, a, b), one row at a time."""
     return (np.ascontiguousarray(rows)[:, None, :] @ matrix)[:, 0]
 
 
 class Centres:
-    """Fixed points, ready for ``log2_rbf`` against one row at a time."""
+    """Fixed ``points`` (U, d), ready for an RBF kernel against one row at a time."""
 
     def __init__(self, points: Array) -> None:
         halves = -0.5 * np.square(points).sum(axis=1)
@@ -31,12 +31,14 @@ class Centres:
         self._matrix *= LOG2_E
 
     def log2_rbf(self, rows: Array) -> Array:
+        """Return the kernel's logarithm to base 2, (n, U), for ``rows`` (n, d)."""
         padded = np.ones((len(rows), rows.shape[1] + 2))
         padded[:, :-2] = rows
         padded[:, -2] = -0.5 * np.square(padded[:, :-2]).sum(axis=1)
         return rowwise_matmul(padded, self._matrix)
 
     def rbf(self, rows: Array) -> Array:
+        """Return the kernel (n, U) for ``rows`` (n, d)."""
         return np.exp2(np.maximum(self.log2_rbf(rows), -200.0))
 
 
@@ -46,7 +48,7 @@ def chunks(count: int, width: int) -> list[slice]:
 
 
 def nearest(known: Array, tasks: Array) -> Rows:
-    """Return the nearest row of ``known`` for each task, whatever else is asked with it."""
+    """Return the number of the nearest row of ``known`` (k, T) for each of ``tasks`` (n, T)."""
     found, columns = np.empty(len(tasks), dtype=np.intp), np.ascontiguousarray(known.T)
     step = max(ENTRIES_AT_ONCE // len(known), 1)
     for start in range(0, len(tasks), step):

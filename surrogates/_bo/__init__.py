@@ -1,4 +1,8 @@
-"""TODO"""
+"""Bayesian optimisation on a fitted GP: the next trials, and the final policy.
+
+It may import every other package of the surrogates. It loads torch, and BoTorch when a name of
+``botorch`` is first used.
+"""
 
 from typing import TYPE_CHECKING
 

@@ -1,4 +1,4 @@
-"""Objectives written in torch, for the search that works on NumPy arrays."""
+"""Acquisitions written in torch, for the search that works on NumPy arrays."""
 
 from __future__ import annotations
 
@@ -15,12 +15,13 @@ SCORED_ROWS = 512
 
 
 class TorchAcquisition(Acquisition):
-    """An objective whose gradient comes from autograd."""
+    """An acquisition whose gradient comes from autograd."""
 
     device = "cpu"
 
     @abstractmethod
-    def forward(self, inputs: Tensor) -> Tensor: ...
+    def forward(self, inputs: Tensor) -> Tensor:
+        """Return the values (n,) at ``inputs`` (n, D)."""
 
     def values(self, inputs: Array) -> Array:
         with torch.no_grad():

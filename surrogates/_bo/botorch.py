@@ -1,4 +1,4 @@
-"""The surrogate as a BoTorch model, and BoTorch's acquisitions as objectives of ours."""
+"""The surrogate as a BoTorch model, and BoTorch's acquisitions as ours."""
 
 from __future__ import annotations
 
@@ -58,12 +58,15 @@ class AlignedGP(Model):
         return torch.Size()
 
     def transform(self, Y: Tensor) -> Tensor:
+        """Map values ``Y``, of any shape, to the posterior's scale."""
         return tensor(-self._fit.warp(-array(Y.double())), Y.device)
 
     def untransform(self, Y: Tensor) -> Tensor:
+        """Map ``Y``, of any shape, back from the posterior's scale."""
         return tensor(-self._fit.warp.invert(-array(Y.double())), Y.device)
 
     def _linearise(self, X: Tensor) -> tuple[Tensor, Points]:
+        """Return the mean (n,) at ``X`` (n, d) and its linearisation, differentiably."""
         conditioned = self._fit.posterior
         kernel, inducing_points, size = (
             conditioned.on_device,
@@ -98,6 +101,10 @@ class AlignedGP(Model):
         observation_noise: bool | Tensor = False,
         posterior_transform: PosteriorTransform | None = None,
     ) -> Any:
+        """Return the joint posterior of each batch of ``X`` (…, q, d).
+
+        ``observation_noise`` may give the variances (…, q, 1) to add.
+        """
         conditioned, shape = self._fit.posterior, X.shape[:-1]
         mean, points = self._linearise(X.double().reshape(-1, X.shape[-1]))
         removed, returned = (

@@ -37,7 +37,10 @@ def beyond_step(policy: SinglePolicy, fit: AlignedFit, domain: Domain) -> NDArra
 def _best_solutions(
     fit: AlignedFit, optimizer: AcquisitionOptimizer, tasks: Array, rng: np.random.Generator
 ) -> Array:
-    """Search the mean from three starts; keep the minimum with the lowest ``mean + sd``."""
+    """Search the mean from three starts; keep the minimum with the lowest ``mean + sd``.
+
+    ``tasks`` is (n, T), and the result (n, S).
+    """
     candidates = starting_points(fit, optimizer.domain, tasks, 12, rng)
     minima = optimizer.local_search_each(optimizer.select_starts(candidates, tasks, 3), tasks, 21)
 
@@ -55,6 +58,7 @@ def warm_starts(
     tasks: Array,
     rng: np.random.Generator,
 ) -> WarmStarts:
+    """Find the best solutions of ``tasks`` (n, T), and take their shifts off."""
     posterior_mean, size = fit.posterior.mean, domain.n_ordered
     x = _best_solutions(
         fit, AcquisitionOptimizer(Mean(posterior_mean), domain, boundary), tasks, rng

@@ -45,6 +45,7 @@ def recently_calibrated(fit: AlignedFit) -> PredictiveModel:
 
 
 def _errors_seen(fit: AlignedFit, rows: Rows) -> Array:
+    """Return the median, 5 % and 95 % quantile of the standardised errors of ``rows`` (n,)."""
     return np.quantile(
         fit.standardised_loo_residuals()[rows, 0], [0.5, 0.05, 0.95], method="weibull"
     )
@@ -53,6 +54,7 @@ def _errors_seen(fit: AlignedFit, rows: Rows) -> Array:
 def _predictive_model(
     fit: AlignedFit, seen: Array, checked: float = np.finfo(np.float64).max
 ) -> PredictiveModel:
+    """Trust the quantiles ``seen`` (3,) the more, the more rows there are."""
     posterior, trust = fit.posterior, 1 / (1 + (20 / len(fit.costs)) ** 3)
     errors = UNINFORMED_ERRORS + trust * (seen - UNINFORMED_ERRORS)
     row_noise = posterior.noise[posterior.rows]

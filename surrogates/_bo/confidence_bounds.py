@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class LatentConfidenceBound(Acquisition):
-    """``mean − n_std · sd`` of the landscape ``h``, with the shifts taken as known."""
+    """``mean − n_std · sd`` of the latent ``h``, with the shifts taken as known."""
 
     posterior: Posterior
     mean: PosteriorMean

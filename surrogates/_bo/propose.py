@@ -19,7 +19,10 @@ TASKS_AT_ONCE = 200  # Bounds a search's memory.
 def starting_points(
     fit: AlignedFit, domain: Domain, tasks: Array, n_random: int, rng: np.random.Generator
 ) -> Array:
-    """Random solutions; then the aligned solutions of the nearest tasks and of the best rows."""
+    """Random solutions; then the aligned solutions of the nearest tasks and of the best rows.
+
+    ``tasks`` is (n, T), and the result (n, k, S).
+    """
     size, count = domain.n_features, len(tasks)
     aligned = np.hstack([fit.points.z, fit.inputs[:, domain.n_ordered : size]])
     # The jitter varies the choice among the many rows that a fixed task has.
@@ -43,7 +46,7 @@ def propose_solutions(
     *,
     probing: bool = True,
 ) -> Array:
-    """Return solution features for rows of task features."""
+    """Return solutions (n, S) to try at ``tasks`` (n, T), while ``pending`` (q, D) run."""
     posterior, posterior_mean = fit.posterior.kriging_believer(pending), fit.posterior.mean
     on_mean = AcquisitionOptimizer(Mean(posterior_mean), domain, boundary)
     on_bound = replace(
@@ -77,7 +80,10 @@ def swap_discrete(
     rng: np.random.Generator,
     tuning: SearchTuning,
 ) -> Array:
-    """Change one integer or choice in a share of the rows, lest an early favourite go untested."""
+    """Change one integer or choice in a share of the rows, lest an early favourite go untested.
+
+    ``x`` (n, S) is changed in place. ``tasks`` (n, T) are as the optimizer takes them.
+    """
     if is_continuous(optimizer.domain):
         return x
     rows = np.flatnonzero(rng.random(len(x)) < tuning.swapped_share)
@@ -97,6 +103,8 @@ def _probes(
 
     The floor of a valley has no slope, and so says nothing of where the valley lies.
     Each step ends where the mean has risen by a few times the noise.
+
+    ``x`` and the result are (n, V), and ``context`` is (n, C).
     """
     # Noise that persists over many rows is real, and hides the floor: then only the sides teach.
     count = len(fit.costs)

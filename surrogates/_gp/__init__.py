@@ -1,4 +1,8 @@
-"""TODO"""
+"""Fitting: the aligned GP and its rivals, the classifier, and the PMTO paper's RBF GP.
+
+It may import ``_policies`` and what lies below. It loads torch and SciPy, and GPyTorch when a name
+of ``rbf`` is first used. ``_base`` has the notation, and docs/method.md the sources.
+"""
 
 from typing import TYPE_CHECKING
 

@@ -44,6 +44,7 @@ class AlignedFit:
         device: str = "cpu",
         tuning: FitTuning = DEFAULT_FIT,
     ) -> AlignedFit:
+        """Return the fit to ``inputs`` (n, D) and ``costs`` (n,) at the first hyperparameters."""
         space = HyperparameterSpace(spec, n_ordered, inputs.shape[1] - n_ordered)
         theta = space.start.copy()
         ridges = space.part(theta, "shift_ridges")
@@ -66,6 +67,7 @@ class AlignedFit:
         return even_rows(len(self.costs), REFERENCE_ROWS)
 
     def centred(self) -> AlignedFit:
+        """Make the shifts average zero over the reference rows, as their prior does."""
         return replace(self, shifts=self.shifts - self.shifts[self._reference_rows].mean(axis=0))
 
     @property
@@ -86,7 +88,10 @@ class AlignedFit:
         return self.posterior.data_fit + self.posterior.half_logdet - jacobian + prior
 
     def append_data(self, inputs: Array, costs: Array) -> AlignedFit:
-        """Take in rows added after the old ones, linearised where this fit expects them."""
+        """Take in rows added after the old ones, linearised where this fit expects them.
+
+        ``inputs`` (n, D) and ``costs`` (n,) hold all rows, the old ones first.
+        """
         old = len(self.costs)
         _, new = self.posterior.mean.linearise(inputs[old:])
         shifts = np.vstack([self.shifts, inputs[old:, : new.z.shape[1]] - new.z])
@@ -170,6 +175,7 @@ class AlignedFit:
         return theta
 
     def with_ridges(self, rng: np.random.Generator) -> AlignedFit:
+        """Give each shift the best direction that a scan finds."""
         variables = rng.permutation(self.shifts.shape[1])
         theta = scan_ridges(self.neg_log_posterior(), self.theta, self._subset(rng), variables, rng)
         return self if theta is self.theta else replace(self, theta=theta)
@@ -194,12 +200,13 @@ class AlignedFit:
         return fit.relinearised(fit.shifts, fit.posterior.mean)
 
     def relinearised(self, shifts: Array, posterior_mean: PosteriorMean) -> AlignedFit:
+        """Move to ``shifts`` (n, V), and take the slopes there from ``posterior_mean``."""
         z = self.inputs[:, : shifts.shape[1]] - shifts
         _, slopes = posterior_mean.latent(z, self.points.context)
         return replace(self, shifts=shifts, slopes=slopes)
 
     def _rigid(self, shifts: Array) -> Posterior:
-        """Fit ``h`` alone to the basis rows, once they are moved by ``shifts``."""
+        """Fit ``h`` alone to the inducing points, once the rows are moved by ``shifts`` (n, V)."""
         rows = inducing_rows(len(shifts))
         kernel = self.posterior.kernel
         rigid = replace(kernel, shift_variances=kernel.shift_variances[:0])
@@ -227,7 +234,7 @@ class AlignedFit:
         return self.relinearised(self.shifts + chosen * move, latent)
 
     def downweight_outliers(self) -> AlignedFit:
-        """Give rows that the others miss by over three standard deviations their own noise."""
+        """Give the rows that the others miss by far their own noise."""
         errors, variances = self.posterior.loo_residuals
         variances = np.maximum(variances - self.extra_noise, self.noise)
         excess = errors**2 - self.tuning.outlier_n_std**2 * variances
@@ -236,6 +243,7 @@ class AlignedFit:
     def refined(
         self, rounds: int, steps: int, rng: np.random.Generator, scan: bool = False
     ) -> AlignedFit:
+        """Alternate ``steps`` on the hyperparameters with one on the shifts, ``rounds`` times."""
         fit = self
         for index in range(rounds):
             # Any earlier, new rows would be discounted for being news.
@@ -249,13 +257,14 @@ class AlignedFit:
         return fit
 
     def standardised_loo_residuals(self) -> Array:
-        """Return columns: each row's standardised leave-one-out error, and the log of its unit."""
+        """Return (n, 2): each row's standardised leave-one-out error, and the log of its unit."""
         errors, variances = self.posterior.loo_residuals
         std = np.sqrt(np.maximum(variances - self.extra_noise, self.noise))
         unit = np.log(std) - self.warp.log_slope(self.costs) + np.log(self.warp.scale)
         return np.column_stack([errors / std, unit])
 
     def reordered(self, rows: Rows) -> AlignedFit:
+        """Return the fit with its data in the order ``rows`` (n,)."""
         names = ("inputs", "costs", "shifts", "slopes", "extra_noise")
         moved = replace(self, **{name: getattr(self, name)[rows] for name in names})
         return moved.on_scale_of(self.warp).centred()

@@ -1,4 +1,9 @@
-"""Where evaluations fail: a probit GP, fitted by parallel expectation propagation."""
+"""Where evaluations fail: a probit GP, fitted by parallel expectation propagation.
+
+EP (Minka, 2001; Rasmussen and Williams, 2006, algorithm 3.5) replaces each label by a Gaussian
+*site*, chosen so that the posterior's mean and variance match those with the true label. Here all
+sites move at once, by a damped step, so that a round takes one factorisation.
+"""
 
 from __future__ import annotations
 
@@ -17,7 +22,7 @@ CONSTANT_VARIANCE = 4.0  # Of the latent's constant term: most rows may work, or
 
 
 class _Sites:
-    """The Gaussian factors that stand in for the labels."""
+    """The Gaussian factors that stand in for the labels ``signs`` (n,), each 1 or −1."""
 
     def __init__(self, signs: Array) -> None:
         self.signs = signs
@@ -27,7 +32,10 @@ class _Sites:
         )
 
     def update(self, prior: Array) -> None:
-        """Condition on the sites as they are, then move them toward the labels' moments."""
+        """Condition on the sites as they are, then move them toward the labels' moments.
+
+        ``prior`` (n, n) is the latent function's covariance.
+        """
         roots = np.sqrt(self.site_precisions)
         factor = cholesky(np.eye(len(roots)) + prior * np.outer(roots, roots), lower=True)
         self.inverse = roots[:, None] * cho_solve((factor, True), np.diag(roots))
@@ -55,6 +63,7 @@ class _Sites:
 
 
 def fit_classifier(inputs: Array, worked: NDArray[np.bool_]) -> ProbitClassifier | None:
+    """Learn which of ``inputs`` (n, D) ``worked`` (n,). Return ``None`` if there is no pattern."""
     if worked.all() or not worked.any():
         return None
     # Later rows lie nearer to the edge, so they get the larger share.

@@ -36,7 +36,7 @@ class Prior(NamedTuple):
 
 
 class HyperparameterSpace:
-    """Names the parts of the vector. All are logarithms but the ridges."""
+    """Names the parts of ``theta``, which is (p,) throughout. All are logarithms but the ridges."""
 
     def __init__(self, spec: ModelSpec, n_ordered: int, n_context: int) -> None:
         self.spec = spec
@@ -97,9 +97,11 @@ class HyperparameterSpace:
         self._present = np.array([rough, 1.0, rough, rough, rough * spec.varying])
 
     def part(self, theta: Array, name: str) -> Array:
+        """Return a writable view of one part, in the shape of its prior."""
         return theta[self._slices[name]].reshape(self.priors[name].shape)
 
     def kernel(self, theta: Array, reference: Array) -> Kernel:
+        """``reference`` (R, C) holds the contexts over which the shifts average zero."""
         positive = np.exp(theta)
         return Kernel(
             self.part(positive, "inverse_lengthscales"),

@@ -2,6 +2,28 @@
 
 Autograd would keep and revisit a dozen n × n temporaries for each term. Here
 every term's gradient is one elementwise product and one thin matrix product.
+
+The loss, with w' the warp's derivative at each cost, is::
+
+    L = ½ rᵀK⁻¹r + ½ log det K − Σ log w' − log p(θ)
+
+Since d(K⁻¹) = −K⁻¹ dK K⁻¹ and d log det K = tr(K⁻¹ dK), with the ``sensitivity`` G = K⁻¹ − ααᵀ::
+
+    dL = ½ Σ G ∘ dK + αᵀ dr − Σ d log w' − d log p(θ)
+
+1. A term s·B of K gives ∂L/∂log s = ½ s Σ G ∘ B. For the noise, B is the identity.
+2. A stationary term is κ(−½‖uᵢ − uⱼ‖²) on scaled inputs u. With A = G ∘ κ', the derivative of
+   Σ G ∘ κ by uᵢ is 2 Σⱼ Aᵢⱼ (uⱼ − uᵢ), which ``pullback`` takes from one product A [1, u].
+   For the RBF, κ' = κ. A column of u is proportional to its inverse lengthscale, so the
+   derivative by the log of that is the column's sum of ½ u ∘ ``pullback``. A ridge's column is
+   linear in the ridge, so there the centred context takes the place of u.
+3. A shift adds aaᵀ ∘ (B − b1ᵀ − 1bᵀ), where a = √s Jᵥ, B is its RBF kernel, and
+   b = B1/n − 1ᵀB1/2n² centres it. The first part is as in 2, with A = G ∘ aaᵀ ∘ B. The rest adds
+   −2 gᵀb to Σ G ∘ K, where g = a ∘ Ga. That equals Σ B ∘ (e1ᵀ + 1eᵀ) for e = (mean(g)/2 − g)/n,
+   so it is as in 2 again, with those weights (``_centring_pullback``).
+4. The warp changes r and w', and scales row i of J as it does w'ᵢ. So ∂L/∂log w'ᵢ is −1 plus the
+   sum of row i of G ∘ (the shifts' terms). Only dr and d log w' are taken by forward
+   differences, which need no matrix.
 """
 
 from __future__ import annotations
@@ -28,14 +50,16 @@ RELATIVE_JITTER = 1e-13
 
 
 def safe_rbf(inputs: Tensor) -> Tensor:
+    """Return the RBF kernel (…, n, n) among ``inputs`` (…, n, d)."""
     # The floor keeps subnormal numbers, which are very slow, out of the products.
     return log2_rbf(inputs, inputs).clamp_min_(-200).exp2_()
 
 
 def pullback(weights: Tensor, inputs: Array, scales: Array) -> tuple[Array, Array]:
-    """For ``W = weights ∘ scales scalesᵀ``, return its row sums and ``∂ΣW/∂inputs``.
+    """For ``A = weights ∘ scales scalesᵀ``, return its row sums (…, n) and ``∂ΣA/∂inputs``.
 
-    ``W`` is taken to depend on ``inputs`` as an RBF kernel does.
+    ``A`` is taken to depend on ``inputs`` (…, n, d) as an RBF kernel does. ``weights`` is (…, n,
+    n), and ``scales`` (…, n, 1).
     """
     columns = np.concatenate([scales, scales * inputs], axis=-1)
     products = scales * array(weights @ tensor(columns, weights.device))
@@ -44,12 +68,15 @@ def pullback(weights: Tensor, inputs: Array, scales: Array) -> tuple[Array, Arra
 
 
 def _centring_pullback(k_rbf: Tensor, inputs: Array, pulls: Array) -> tuple[Array, Array]:
-    """As ``pullback``, for ``W = bells ∘ (u1ᵀ + 1uᵀ)``: what centring adds to its weights."""
-    u = (pulls.mean(axis=1, keepdims=True) / 2 - pulls) / pulls.shape[1]
-    columns = np.concatenate([np.ones_like(u), inputs], axis=-1)
-    both = array(k_rbf @ tensor(np.concatenate([columns, u * columns], axis=-1), k_rbf.device))
+    """As ``pullback``, for what centring adds: step 3 above, with ``pulls`` (V, n, 1) for g.
+
+    ``k_rbf`` is (V, n, n), and ``inputs`` (V, n, C + 1).
+    """
+    e = (pulls.mean(axis=1, keepdims=True) / 2 - pulls) / pulls.shape[1]
+    columns = np.concatenate([np.ones_like(e), inputs], axis=-1)
+    both = array(k_rbf @ tensor(np.concatenate([columns, e * columns], axis=-1), k_rbf.device))
     plain, weighted = np.split(both, 2, axis=-1)
-    products = u * plain + weighted
+    products = e * plain + weighted
     return products[..., 0], 2 * (products[..., 1:] - products[..., :1] * inputs)
 
 
@@ -69,7 +96,7 @@ class NegLogPosterior:
     device: str
 
     def targets(self, theta: Array, rows: Rows) -> tuple[Array, Array, Array]:
-        """Return the linearised targets, the slopes, and the warp's log derivative."""
+        """Return r (n,), J (n, V) and log w' (n,) under ``theta`` (p,), for ``rows`` (n,)."""
         warp = self.warp.reshaped(self.costs, *self.space.warp_shape(theta))
         costs = self.costs[rows]
         log_slope = warp.log_slope(costs)
@@ -78,6 +105,7 @@ class NegLogPosterior:
         return warp(costs) - (slopes * shifts).sum(axis=1), slopes, log_slope
 
     def __call__(self, theta: Array, rows: Rows) -> tuple[float, Array]:
+        """Return the loss at ``theta`` (p,) on ``rows`` (n,), and its gradient (p,)."""
         space, device = self.space, self.device
         kernel = space.kernel(theta, self.points.context[rows])
         matern, smooth, squares, quadratic, varying = kernel.variances.tolist()

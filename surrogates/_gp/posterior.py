@@ -35,9 +35,11 @@ def inducing_rows(count: int) -> Rows:
 
 
 class Posterior:
-    """An exact GP on the basis rows; other rows act through the basis (FITC).
+    """The GP given ``targets`` (n,) with ``noise`` variances (n,). It is exact on few rows.
 
-    With one row more than the basis, the model is thus all but the exact one.
+    On many, a subset are the inducing points of FITC (Snelson and Ghahramani, 2006): each row's
+    covariance with the others passes through them, and what that leaves of its variance joins its
+    noise. With one row more than the inducing points, the model is thus all but the exact one.
     """
 
     def __init__(
@@ -76,7 +78,7 @@ class Posterior:
         return tensor(values, self.device)
 
     def cross(self, points: Points) -> Tensor:
-        """Prior covariance of points with the basis, built in blocks that fit the cache."""
+        """Return the prior covariance (n, U) with the inducing points, in cache-sized blocks."""
         starts = range(0, len(points), BLOCK_ROWS)
         blocks = (points[start : start + BLOCK_ROWS] for start in starts)
         return torch.cat(
@@ -84,7 +86,7 @@ class Posterior:
         )
 
     def _loadings(self) -> Iterator[tuple[Tensor, Tensor, Tensor]]:
-        """Yield blocks of rows: their loadings on the basis and targets, over their spread."""
+        """Yield blocks of n rows: loadings (U, n) and targets (n,) over a std (n,), and that."""
         for start in range(0, len(self.points), ABSORBED_ROWS):
             rows = slice(start, start + ABSORBED_ROWS)
             points = self.points[rows].map(self.tensor)
@@ -103,12 +105,16 @@ class Posterior:
         return torch.cholesky_solve(pull[:, None], self.inner)
 
     def explained(self, cross: Tensor) -> tuple[Tensor, Tensor]:
-        """Return A and B such that the posterior covariance is the prior's − AᵀA + BᵀB."""
+        """Return A and B such that the posterior covariance is the prior's − AᵀA + BᵀB.
+
+        ``cross`` (n, U) is as ``self.cross`` returns it. A and B are (U, n), but B is empty if the
+        posterior is exact.
+        """
         loadings = whiten(self.factor, cross.mT)
         return loadings, loadings[..., :0, :] if self.exact else whiten(self.inner, loadings)
 
     def reduce(self, prior: Tensor, cross: Tensor) -> Tensor:
-        """Return posterior variances from prior ones and covariances with the basis."""
+        """Return posterior variances (n,) from ``prior`` ones (n,) and ``cross`` (n, U)."""
         removed, returned = self.explained(cross)
         return (prior - removed.square().sum(-2) + returned.square().sum(-2)).clamp_min(1e-18)
 
@@ -117,14 +123,17 @@ class Posterior:
         return array(self.reduce(self.on_device.variance(on_device), self.cross(on_device)))
 
     def latent_std(self, z: Tensor, context: Tensor) -> Tensor:
-        """Return the standard deviation of ``h``, differentiably."""
+        """Return the std (n,) of ``h`` at ``z`` (n, V) and ``context`` (n, C), differentiably."""
         cross = self.on_device.latent(
             z, context, self.inducing_points.z, self.inducing_points.context
         )
         return self.reduce(self.on_device.latent_variance(z), cross).sqrt()
 
     def _shift_terms(self, context: Array) -> Iterator[tuple[Tensor, Tensor, Tensor, Tensor]]:
-        """Yield for each shift: its variance, its ``shift_views``, and its cross covariance."""
+        """Yield for each shift: its variance, its ``shift_views``, and its cross covariance.
+
+        ``context`` is (n, C).
+        """
         if not len(self.kernel.shift_variances):
             return
         views, less = self.on_device.shift_views(self.tensor(context))
@@ -139,14 +148,14 @@ class Posterior:
             )
 
     def shift_std(self, context: Array) -> Array:
-        """Return the standard deviation of each shift, shape (n, V)."""
+        """Return the standard deviation (n, V) of each shift at ``context`` (n, C)."""
         std = np.zeros((len(context), self.points.z.shape[1]))
         for v, (variance, _, less, cross) in enumerate(self._shift_terms(context)):
             std[:, v] = array(self.reduce(variance * (1 - 2 * less), cross).sqrt())
         return std
 
     def shift_covariance(self, context: Array) -> Array:
-        """Return the posterior covariance of the shifts, summed over the variables."""
+        """Return the shifts' covariance (n, n) at ``context`` (n, C), summed over the variables."""
         total = np.zeros((len(context), len(context)))
         for variance, view, less, cross in self._shift_terms(context):
             removed, returned = self.explained(cross)
@@ -155,7 +164,10 @@ class Posterior:
         return total
 
     def kriging_believer(self, inputs: Array) -> Posterior:
-        """Take pending rows as observed at their mean, which shrinks only the variance."""
+        """Take pending ``inputs`` (q, D) as observed at their mean: only the variance shrinks.
+
+        The name is from Ginsbourger, Le Riche and Carraro (2010).
+        """
         if not len(inputs):
             return self
         mean, new = self.mean.linearise(inputs)
@@ -166,7 +178,7 @@ class Posterior:
 
     @cached_property
     def loo_residuals(self) -> tuple[Array, Array]:
-        """Each row's error when predicted from the others, and that error's variance."""
+        """Each row's error (n,) when predicted from the others, and that error's variance (n,)."""
         if self.exact:
             precision = torch.cholesky_inverse(self.factor).diagonal()
             return array(self.weights / precision), array(1 / precision)

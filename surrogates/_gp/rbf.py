@@ -43,6 +43,8 @@ def gradient(raw: Array, inputs: Array, targets: Array, device: str) -> Array:
     """Return the gradient of the negative log marginal likelihood by GPyTorch's raw parameters.
 
     With autograd, a fit takes two to four times as long.
+
+    ``raw`` is (p,), ``inputs`` (n, d), and ``targets`` (k, n).
     """
     count = len(targets)
     scales, lengths, noises = raw[:count], raw[count:-count].reshape(count, 1, -1), raw[-count:]
@@ -68,7 +70,10 @@ def gradient(raw: Array, inputs: Array, targets: Array, device: str) -> Array:
 
 
 class RbfGP(torch.nn.Module):
-    """A GP for each row of ``targets`` (k, n), all on the same ``inputs`` (n, d)."""
+    """A GP for each row of ``targets`` (k, n), all on the same ``inputs`` (n, d).
+
+    ``raw`` (p,) may give the hyperparameters of an earlier fit.
+    """
 
     def __init__(
         self, inputs: Array, targets: Array, raw: Array | None = None, device: str = "cpu"
@@ -102,6 +107,7 @@ class RbfGP(torch.nn.Module):
         return 1 / array(self.kernel.base_kernel.lengthscale[:, 0])
 
     def _factor(self, inputs: Tensor) -> Tensor:
+        """Return the Cholesky factors (k, n, n) of the noisy covariances of ``inputs`` (n, d)."""
         noise = torch.diag_embed(self.likelihood.noise.expand(-1, len(inputs)))
         return cholesky(self.kernel.forward(inputs, inputs) + noise)
 
@@ -122,7 +128,7 @@ class RbfGP(torch.nn.Module):
         return factor, torch.cholesky_solve(self.targets[..., None], factor)
 
     def add_pending(self, pending: Array) -> None:
-        """Take pending rows as observed at their mean, which shrinks only the variance."""
+        """Take ``pending`` (q, d) as observed at their mean, which shrinks only the variance."""
         if len(pending):
             inputs = tensor(pending, self.device)
             self.targets = torch.cat([self.targets, self.moments(inputs)[0]], dim=1)
@@ -130,7 +136,7 @@ class RbfGP(torch.nn.Module):
             del self._solved
 
     def moments(self, inputs: Tensor) -> tuple[Tensor, Tensor]:
-        """Return the standardised posterior mean and standard deviation, each (k, m)."""
+        """Return the standardised mean and its std, each (k, n), at ``inputs`` (n, d)."""
         (factor, weights), cross = self._solved, self.kernel.forward(self.inputs, inputs)
         variance = self.kernel.outputscale[:, None] - whiten(factor, cross).square().sum(1)
         return (cross * weights).sum(1), variance.clamp_min(1e-18).sqrt()

@@ -38,7 +38,11 @@ def _directions(size: int, rng: np.random.Generator) -> Array:
 def scan_ridges(
     objective: NegLogPosterior, theta: Array, rows: Rows, variables: Rows, rng: np.random.Generator
 ) -> Array:
-    """Give each of ``variables`` the best ridge of a scan, where that raises the evidence."""
+    """Give each of ``variables`` the best ridge of a scan, where that raises the evidence.
+
+    ``theta`` is (p,). ``rows`` (n,) numbers the data to use, and ``variables`` (V,) orders the
+    shifts.
+    """
     space, device = objective.space, objective.device
     targets, slopes, _ = objective.targets(theta, rows)
     context = objective.points.context[rows]

@@ -55,6 +55,12 @@ class Candidate:
 
 @dataclass(frozen=True)
 class ModelSelector:
+    """The candidates by name. ``best`` is the one with the least ``loo_nlpd``; none are averaged.
+
+    Throughout, ``inputs`` is (n, D) and ``costs`` (n,), and they begin with the rows already
+    fitted.
+    """
+
     candidates: dict[str, Candidate]
     n_rounds: int = 0
 
@@ -70,7 +76,7 @@ class ModelSelector:
         device: str = "cpu",
         tuning: FitTuning = DEFAULT_FIT,
     ) -> ModelSelector:
-        """Fit from nothing. ``inputs`` are rows of (solution, task) features."""
+        """Fit from nothing."""
         names = tuning.specs if aligned and n_ordered else tuning.unaligned_specs
         order = rng.permutation(len(costs))
         first = order[: tuning.first_rows if len(costs) > 2 * tuning.first_rows else None]
@@ -114,7 +120,7 @@ class ModelSelector:
     def grown_in_stages(
         self, inputs: Array, costs: Array, order: Rows, rng: np.random.Generator
     ) -> ModelSelector:
-        """Take in many rows a share at a time, shuffled, since a table may well be sorted."""
+        """Take in many rows a share at a time, in ``order`` (n,), since a table may be sorted."""
         selector = self
         while selector.n_rows < len(costs):
             rows = order[: _next_stage(selector.n_rows)]
@@ -126,6 +132,7 @@ class ModelSelector:
         return ModelSelector(candidates, selector.n_rounds)
 
     def after_round(self, inputs: Array, costs: Array, rng: np.random.Generator) -> ModelSelector:
+        """Take in the new rows, refine every candidate, and try the ways out of a local optimum."""
         tuning = self.tuning
         ranked = sorted(self.candidates, key=lambda name: self.candidates[name].loo_nlpd)
         aligned = [name for name in ranked if SPECS[name].aligned]

@@ -24,7 +24,7 @@ def array(values: Tensor) -> Array:
 
 
 def cholesky(matrix: Tensor) -> Tensor:
-    """Factor a covariance, adding to its diagonal, in place, only what rounding demands."""
+    """Factor ``matrix`` (…, n, n), adding to the diagonal, in place, only what rounding demands."""
     diagonal = matrix.detach().diagonal(dim1=-2, dim2=-1)
     for jitter in (0.0, 1e-13, 1e-11, 1e-9, 1e-7, 1e-5, 1e-3):
         if jitter:
@@ -36,6 +36,7 @@ def cholesky(matrix: Tensor) -> Tensor:
 
 
 def whiten(factor: Tensor, columns: Tensor) -> Tensor:
+    """Solve the lower triangular ``factor`` (…, n, n) for ``columns`` (…, n, k)."""
     return torch.linalg.solve_triangular(factor, columns, upper=False)
 
 
@@ -47,7 +48,7 @@ def _libraries() -> ThreadpoolController:
 def with_gradient(
     function: Callable[[Tensor], Tensor], x: Array, device: str
 ) -> tuple[Array, Array]:
-    """Return a function's value for each row of ``x``, and its gradient by that row."""
+    """Return a function's value (n,) for each row of ``x`` (n, d), and its gradient (n, d)."""
     leaf = tensor(x, device).requires_grad_()
     values = function(leaf)
     return array(values), np.nan_to_num(array(torch.autograd.grad(values.sum(), leaf)[0]))

@@ -1,4 +1,7 @@
-"""TODO"""
+"""Searches for the best solution of many tasks at once, on any ``Acquisition``.
+
+It may import ``_predict`` and ``_base``, and loads neither torch nor SciPy.
+"""
 
 from pmto.surrogates._optim.acquisition import Acquisition, ConfidenceBound, FiniteDifferenced, Mean
 from pmto.surrogates._optim.bfgs import ValueAndGrad

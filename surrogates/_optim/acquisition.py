@@ -18,15 +18,18 @@ class Acquisition(ABC):
     """Something to minimise, on rows of (solution, task) features."""
 
     @abstractmethod
-    def values(self, inputs: Array) -> Array: ...
+    def values(self, inputs: Array) -> Array:
+        """Return the values (n,) at ``inputs`` (n, D)."""
 
     @abstractmethod
     def fix_context(self, context: Array) -> ValueAndGrad:
-        """Return it as a function of the ordered solution features, all others held fixed."""
+        """Return it as a function of the ordered features, at each row of ``context`` (n, C)."""
 
 
 @dataclass(frozen=True)
 class Mean(Acquisition):
+    """The posterior mean, on the warped scale."""
+
     mean: PosteriorMean
 
     def values(self, inputs: Array) -> Array:
@@ -39,7 +42,7 @@ class Mean(Acquisition):
 
 @dataclass(frozen=True)
 class ConfidenceBound(Acquisition):
-    """``sign · (mean − bound) + caution · sd``, on the warped scale. Its gradient is the mean's."""
+    """``sign · (mean − bound) + n_std · sd`` of a warped output. Its gradient is the mean's."""
 
     model: PredictiveModel
     n_std: float

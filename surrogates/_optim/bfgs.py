@@ -8,11 +8,11 @@ import numpy as np
 
 from pmto.surrogates._base import Array, Mask, Rows, rowwise_matmul
 
-# Takes positions and the rows that they belong to; returns values and gradients.
+# Takes positions (n, V) and the rows (n,) that they belong to; gives values (n,), gradients (n, V).
 ValueAndGrad = Callable[[Array, Rows], tuple[Array, Array]]
 
-FIRST_STEP = 0.03
-LONGEST_STEP = 0.3
+FIRST_STEP = 0.03  # In the unit cube: short, since no curvature is known yet.
+LONGEST_STEP = 0.3  # A longer step would leave its basin.
 
 
 def descend(
@@ -23,9 +23,10 @@ def descend(
     free: Mask | bool = True,
     tolerance: float = 1e-6,
 ) -> tuple[Array, Array]:
-    """Return positions and values after projected BFGS, with one evaluation a step.
+    """Return positions (n, V) and values (n,) after projected BFGS from ``start`` (n, V).
 
-    No row affects another, and no row ends worse than it began.
+    Each step takes one evaluation. ``free`` (V,) marks the features that may move. No row affects
+    another, and no row ends worse than it began.
     """
     x, active = start.copy(), np.arange(len(start))
     values, gradients = slope(x, active)
@@ -70,10 +71,15 @@ def descend(
 
 
 def _longest(vectors: Array) -> Array:
+    """Return the maximum norms (n,) of ``vectors`` (n, V), kept above zero."""
     return np.maximum(np.abs(vectors).max(axis=1), 1e-100)
 
 
 def _bfgs(inverse: Array, move: Array, change: Array, curvature: Array) -> Array:
+    """Update ``inverse`` Hessians (n, V, V) by a ``move`` (n, V) and the gradient's ``change``.
+
+    ``curvature`` (n,) is the inner product of those two.
+    """
     scaled = move / curvature[:, None]
     pulled = rowwise_matmul(change, inverse)
     cross = scaled[:, :, None] * pulled[:, None, :]

@@ -1,4 +1,4 @@
-"""The search for each task's best solution within limits, by an augmented Lagrangian."""
+"""The search for each task's best solution within constraints, by an augmented Lagrangian."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ LONGEST_PROJECTION = 0.15  # A linearised constraint is trusted no further.
 
 
 def as_constraints(boundary: FeasibleRegion | None) -> list[Acquisition]:
-    """Return the edge of the failing region, if there is one, as a limit."""
+    """Return the feasible region, if there is one, as a constraint."""
     return (
         [FiniteDifferenced(lambda inputs: -boundary.signed_distance(inputs)[0])] if boundary else []
     )
@@ -33,20 +33,25 @@ def as_constraints(boundary: FeasibleRegion | None) -> list[Acquisition]:
 
 @dataclass(frozen=True)
 class AugmentedLagrangianOptimizer(AcquisitionOptimizer):
-    """Each of ``constraints`` must be at most 0. They see the first ``n_inputs`` features of a row.
+    """Each of ``constraints`` must be at most 0. They see the first ``n_inputs`` columns of a row.
 
-    A limit's ``values`` may hold a margin that its gradient ignores. It is fixed for a round.
+    With ``d`` a constraint over its slope, so about a distance, each round minimises ``f + Σ max(λ
+    + ρ d, 0)² / 2ρ``, and then sets the multiplier ``λ`` to ``max(λ + ρ d, 0)``. ``ρ`` is the
+    ``stiffness``. A constraint's ``values`` may hold a margin that its gradient ignores, which is
+    fixed for a round.
     """
 
     constraints: Sequence[Acquisition] = ()
     n_inputs: int | None = None
 
     def _excesses(self, inputs: Array) -> Array:
+        """Return the constraints' values (n, L) at ``inputs`` (n, D)."""
         return np.column_stack(
             [constraint.values(inputs[:, : self.n_inputs]) for constraint in self.constraints]
         )
 
     def score(self, inputs: Array) -> Array:
+        """Rank ``inputs`` (n, D): the feasible by their value, then the rest by their excess."""
         values = self.acquisition.values(inputs)
         if not self.constraints:
             return values
@@ -54,7 +59,7 @@ class AugmentedLagrangianOptimizer(AcquisitionOptimizer):
         return np.where(excess > 0, 1e3 * (1 + excess), np.minimum(values, 999))
 
     def _slopes(self, context: Array) -> ValueAndGrad:
-        """Return all limits at once: (rows, limits), and (rows, limits, ordered features)."""
+        """Fix ``context`` (n, C) for the constraints: values (n, L) and gradients (n, L, V)."""
         seen = context[
             :, : None if self.n_inputs is None else self.n_inputs - self.domain.n_ordered
         ]
@@ -98,7 +103,10 @@ class AugmentedLagrangianOptimizer(AcquisitionOptimizer):
         return self.project_feasible(np.hstack([ordered, x[:, size:]]), tasks, free)
 
     def project_feasible(self, x: Array, tasks: Array, free: Mask | bool = True) -> Array:
-        """Take the shortest steps that mend the broken limits and keep the near ones."""
+        """Take the shortest steps that mend the broken constraints and keep the near ones.
+
+        ``x`` is (n, S), ``tasks`` (n, T), and ``free`` (V,).
+        """
         size, x = self.domain.n_ordered, x.copy()
         if not self.constraints or not size:
             return x
@@ -123,9 +131,11 @@ class AugmentedLagrangianOptimizer(AcquisitionOptimizer):
 
 
 def _length(vectors: Array) -> Array:
+    """Return the lengths (…) of ``vectors`` (…, V)."""
     return np.sqrt(np.square(vectors).sum(axis=-1))
 
 
 def _shortest(normals: Array, distances: Array) -> Array:
+    """Find the least moves (n, V) that go ``distances`` (n, L) against ``normals`` (n, L, V)."""
     gram = (normals[:, :, None] * normals[:, None]).sum(axis=3) + 1e-3 * np.eye(normals.shape[1])
     return -(np.linalg.solve(gram, distances[..., None]) * normals).sum(axis=1)

@@ -27,6 +27,8 @@ def scenarios(domain: Domain, count: int, rng: np.random.Generator) -> Array:
 
 @dataclass(frozen=True)
 class MinimaxProblem:
+    """``cost`` takes rows of S design features and T disturbance features."""
+
     cost: Score
     designs: Domain
     disturbances: Domain
@@ -40,12 +42,15 @@ class MinimaxProblem:
         )
 
     def costs(self, designs: Array, disturbances: Array) -> Array:
-        """``disturbances`` has shape (designs, each, features), or serves every design."""
+        """Return costs (n, k): ``designs`` (n, S) under ``disturbances``, (n, k, T) or (k, T)."""
         shape = (len(designs), *disturbances.shape[-2:])
         return -scored(self._adversary.score, np.broadcast_to(disturbances, shape), designs)
 
     def worst_cases(self, designs: Array, starts: Array) -> Array:
-        """Return a few local worst cases of each design, the worst first."""
+        """Return local worst cases (n, WORST_STARTS, T) of ``designs`` (n, S), the worst first.
+
+        ``starts`` is (n, k, T) or (k, T).
+        """
         starts = np.broadcast_to(starts, (len(designs), *starts.shape[-2:]))
         adversary = self._adversary
         selected = adversary.select_starts(starts, designs, WORST_STARTS, APART)
@@ -57,6 +62,9 @@ class MinimaxProblem:
         """Return the best designs of ``count`` basins, the best first.
 
         Each is improved against its own worst disturbances, which are then searched anew.
+
+        ``candidates`` is (n, S), the disturbances ``starts`` are (k, T), and the result is (count,
+        S).
         """
         worst, chosen = self.costs(candidates, starts).max(axis=1), []
         for _ in range(count):
@@ -79,6 +87,7 @@ class MinimaxProblem:
         ]
 
     def _improved(self, designs: Array, against: Array, softness: float) -> Array:
+        """Lower the soft maximum of each of ``designs`` (n, S) over its ``against`` (n, k, T)."""
         size = self.designs.n_features
 
         def soft_worst(rows: Array) -> Array:

@@ -1,4 +1,4 @@
-"""The search for each task's best solution on some objective, within the working region."""
+"""The search for each task's best solution on an acquisition, within the feasible region."""
 
 from __future__ import annotations
 
@@ -24,22 +24,25 @@ from pmto.surrogates._predict import FeasibleRegion, PosteriorMean
 
 @dataclass(frozen=True)
 class AcquisitionOptimizer:
+    """Local searches from several starts. Throughout, ``tasks`` is (n, T)."""
+
     acquisition: Acquisition
     domain: Domain
     boundary: FeasibleRegion | None = None
 
     def score(self, inputs: Array) -> Array:
+        """Return the values (n,) at ``inputs`` (n, D), with the infeasible ranked last."""
         values = self.acquisition.values(inputs)
         return values + self.boundary.infeasibility_penalty(inputs) if self.boundary else values
 
     def best_of(self, candidates: Array, tasks: Array) -> Array:
-        """Choose among candidates of shape (tasks, each, features)."""
+        """Return the best (n, S) of each task's ``candidates`` (n, k, S)."""
         return lowest(candidates, scored(self.score, candidates, tasks))
 
     def select_starts(
         self, candidates: Array, tasks: Array, count: int, apart: float = 0.1
     ) -> Array:
-        """Return each task's best ``count`` candidates, ``apart`` from each other if possible."""
+        """Return the best (n, count, S) of ``candidates`` (n, k, S), ``apart`` where possible."""
         scores, chosen = scored(self.score, candidates, tasks), []
         for _ in range(count):
             chosen.append(lowest(candidates, scores))
@@ -47,11 +50,12 @@ class AcquisitionOptimizer:
         return np.stack(chosen, axis=1)
 
     def local_search_each(self, candidates: Array, tasks: Array, steps: int) -> Array:
+        """Search from every one of ``candidates`` (n, k, S), and return that shape."""
         rows, size = paired(candidates, tasks), candidates.shape[2]
         return self.local_search(rows[:, :size], rows[:, size:], steps).reshape(candidates.shape)
 
     def local_search(self, x: Array, tasks: Array, steps: int) -> Array:
-        """Descend with integers relaxed; then round, climb, and descend on the reals again."""
+        """Descend from ``x`` (n, S) with integers relaxed; round, climb, descend on the reals."""
         x = self._descend(x, tasks, steps, True)
         if not is_continuous(self.domain):
             x = climb(self.score, self.domain, x, tasks)
@@ -59,9 +63,11 @@ class AcquisitionOptimizer:
         return x
 
     def local_search_reals(self, x: Array, tasks: Array, steps: int) -> Array:
+        """Descend from ``x`` (n, S) with its integers and choices held."""
         return self._descend(x, tasks, steps, self.domain.real_features)
 
     def _descend(self, x: Array, tasks: Array, steps: int, free: Mask | bool) -> Array:
+        """Descend from ``x`` (n, S) along the ``free`` (V,) features."""
         size, boundary = self.domain.n_ordered, self.boundary
         if not size or not np.any(free):
             return x
@@ -79,18 +85,19 @@ class AcquisitionOptimizer:
         return self.project_feasible(x, tasks, free)
 
     def project_feasible(self, x: Array, tasks: Array, free: Mask | bool = True) -> Array:
+        """Move ``x`` (n, S) into the feasible region along the ``free`` (V,) features."""
         if self.boundary is None:
             return x
         return self.boundary.project(x, tasks, np.ones(self.domain.n_ordered) * free)
 
 
 def in_parts(tasks: Array, most: int) -> list[Array]:
-    """Split tasks evenly into parts of at most ``most``, to bound a search's memory."""
+    """Split ``tasks`` (n, T) evenly into parts of at most ``most``, to bound a search's memory."""
     return np.array_split(tasks, -(-len(tasks) // most))
 
 
 def apply_shifts(posterior_mean: PosteriorMean, aligned: Array, tasks: Array) -> Array:
-    """Turn aligned solutions (tasks, each, features) into solutions for those tasks."""
+    """Turn ``aligned`` solutions (n, k, S) into solutions for ``tasks`` (n, T)."""
     size, (count, each, _) = posterior_mean.n_ordered, aligned.shape
     if aligned.shape[2] == size:
         shifts = posterior_mean.shift(tasks)[:, None]

@@ -1,4 +1,4 @@
-"""Preferences among objectives, as weights that sum to 1."""
+"""Preferences among objectives, as weights that sum to 1, and the single cost that they give."""
 
 from __future__ import annotations
 
@@ -33,12 +33,18 @@ def lattice(n_objectives: int, most: int) -> Array:
 
 
 def chebyshev(scaled: Array, weights: Array) -> Array:
-    """Return the largest weighted cost, which unlike a sum reaches concave parts of a front."""
+    """Return the largest weighted cost, which unlike a sum reaches concave parts of a front.
+
+    ``scaled`` and ``weights`` are (…, M), and broadcast.
+    """
     return (scaled * weights).max(axis=-1) + TIE_BREAK * scaled.sum(axis=-1)
 
 
 def preferred(costs: Array, weights: Array) -> np.ndarray:
-    """Return the best row of a front for each row of ``weights``, with the front scaled to 0–1."""
+    """Return the best row of the front ``costs`` (k, M) for each row of ``weights`` (n, M).
+
+    The front is first scaled to 0–1.
+    """
     spans = np.ptp(costs, axis=0)
     scaled = (costs - costs.min(axis=0)) / np.where(spans > 0, spans, 1)
     return chebyshev(scaled, weights[:, None]).argmin(axis=1)
@@ -55,7 +61,10 @@ class Chebyshev(Acquisition):
     warps: Sequence[Warp]
 
     def _blend(self, warped: Sequence[Array], setting: Array) -> tuple[Array, Array]:
-        """Return the value, and its derivative by each warped cost."""
+        """Return the value (n,), and its derivative (n, M) by each of the M ``warped`` costs (n,).
+
+        ``setting`` (n, 3M) holds the three groups of columns.
+        """
         weights, ideal, spans = np.split(setting, 3, axis=1)
         costs = [warp.invert(part) for warp, part in zip(self.warps, warped, strict=True)]
         stretch = [

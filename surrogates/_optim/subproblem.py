@@ -1,4 +1,4 @@
-"""What is wanted of a solution: its objectives, a preference among them, and its limits."""
+"""What is wanted of a solution: its objectives, a preference among them, and its constraints."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ Starts = Callable[[Array, Array], Array]
 
 @dataclass(frozen=True)
 class Subproblem:
-    """``objectives`` are on the scales of their ``warps``. Each limit must be at most 0."""
+    """``objectives`` are on the scales of their ``warps``. Each constraint must be at most 0."""
 
     objectives: Sequence[Acquisition]
     warps: Sequence[Warp]
@@ -30,7 +30,7 @@ class Subproblem:
 
     @property
     def optimizer(self) -> AugmentedLagrangianOptimizer:
-        """It takes tasks as ``full_tasks`` returns them."""
+        """It takes tasks as ``with_ideal_and_nadir`` returns them."""
         one = len(self.objectives) == 1
         objective = self.objectives[0] if one else Chebyshev(self.objectives, self.warps)
         n_inputs = self.domain.n_features + self.n_task_features
@@ -39,6 +39,10 @@ class Subproblem:
         )
 
     def best(self, candidates: Array, full_tasks: Array, basins: int, steps: int) -> Array:
+        """Return solutions (n, S), searched from the best ``basins`` of ``candidates`` (n, k, S).
+
+        ``full_tasks`` are as ``with_ideal_and_nadir`` returns them.
+        """
         optimizer = self.optimizer
         if self.constraints:  # A start just beyond a limit may well be the best one.
             count, each, size = candidates.shape
@@ -54,7 +58,11 @@ class Subproblem:
     def with_ideal_and_nadir(
         self, tasks: Array, weights: Array, starts: Starts, steps: int
     ) -> Array:
-        """Add to each task its weights, and the extent of its front, from the front's ends."""
+        """Add to ``tasks`` (n, T) their ``weights`` (n, M), ideal points, and spans to the nadir.
+
+        Those come from the ends of each task's front. The result is (n, T + 3M), or with one
+        objective just the tasks.
+        """
         if (count := len(self.objectives)) == 1:
             return tasks
         distinct, which = np.unique(tasks, axis=0, return_inverse=True)
@@ -76,6 +84,7 @@ class Subproblem:
         return np.hstack([tasks, weights, frames[which]])
 
     def solve(self, tasks: Array, weights: Array, starts: Starts, basins: int, steps: int) -> Array:
+        """Return the best solutions (n, S) of ``tasks`` (n, T) under ``weights`` (n, M)."""
         return self.best(
             starts(tasks, weights),
             self.with_ideal_and_nadir(tasks, weights, starts, steps),

@@ -1,4 +1,8 @@
-"""TODO"""
+"""Policies: the maps from a task to its best solution that model files hold.
+
+It may import ``_optim``, ``_predict`` and ``_base``, and answers with NumPy alone. A stored policy
+must keep its answers, so the numbers here and in those packages are not for tuning.
+"""
 
 from pmto.surrogates._policies.base import Policy, PolicyKind
 from pmto.surrogates._policies.elites import ElitePolicy, EliteTable

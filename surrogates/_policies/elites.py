@@ -37,12 +37,17 @@ class Trend:
     slopes: Array  # (preferences, tasks, task features, size)
 
     def at(self, preference: int | Rows, rows: Rows, offsets: Array) -> Array:
+        """Return (n, size) at ``offsets`` (n, T) from tasks ``rows`` (n,); ``preference`` alike."""
         slopes = self.slopes[preference, rows]
         return self.values[preference, rows] + (offsets[..., None] * slopes).sum(axis=1)
 
     @classmethod
     def fit(cls, tasks: Array, around: Rows, values: Array) -> Trend:
-        """Each slope is shrunk by the share of the variation that it fails to explain."""
+        """Each slope is shrunk by the share of the variation that it fails to explain.
+
+        ``tasks`` is (n, T), ``around`` (n, k) numbers each one's neighbours, and ``values`` is
+        (preferences, n, size).
+        """
         (count, size), n_features = around.shape, tasks.shape[1]
         slopes = np.zeros((len(values), count, n_features, values.shape[2]))
         step = max(8 * ENTRIES_AT_ONCE // (size * (n_features + values.shape[2])), 1)
@@ -78,7 +83,7 @@ class EliteTable:
 
     @classmethod
     def fit(cls, tasks: Array, weights: Array, x: Array, costs: Array) -> EliteTable:
-        """``x`` and ``costs`` have shape (preferences, tasks, size)."""
+        """``tasks`` is (n, T), ``weights`` (P, M), ``x`` (P, n, S), and ``costs`` (P, n, M)."""
         from scipy.spatial import KDTree
 
         size = min(4 * tasks.shape[1] + 1, len(tasks))
@@ -95,6 +100,8 @@ class ElitePolicy:
     """With a ``network``, that gives the solutions, and the table their costs and spread.
 
     ``barren`` are the tasks at which no trial was feasible.
+
+    ``Policy`` gives the shapes.
     """
 
     table: EliteTable
@@ -114,6 +121,7 @@ class ElitePolicy:
         return self.table.weights
 
     def _follow(self, trend: Trend, tasks: Array, weights: Array) -> Array:
+        """Return the trend (n, size) at ``tasks`` (n, T) and ``weights`` (n, M)."""
         rows, preferences = nearest(self.table.tasks, tasks), nearest(self.table.weights, weights)
         return trend.at(preferences, rows, tasks - self.table.tasks[rows])
 
@@ -149,6 +157,3 @@ class ElitePolicy:
     def from_arrays(cls, arrays: dict[str, Any]) -> ElitePolicy:
         table = restore(EliteTable, under("elites", arrays))
         return cls(table, restore_if_there(Network, "network", arrays), arrays.get("barren"))
-
-
-EliteAnswers = ElitePolicy  # OLD

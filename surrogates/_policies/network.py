@@ -16,7 +16,7 @@ LEAST_STEPS = 3800
 
 
 def _layers(parameters: Array, n_in: int, n_out: int) -> list[Array]:
-    """Return views of each layer's weights, with the biases as the last row."""
+    """Return views of ``parameters`` (p,): each layer's weights, with biases as the last row."""
     layers, start = [], 0
     for fan_in, fan_out in pairwise((n_in, HIDDEN, HIDDEN, n_out)):
         end = start + (fan_in + 1) * fan_out
@@ -26,6 +26,7 @@ def _layers(parameters: Array, n_in: int, n_out: int) -> list[Array]:
 
 
 def _activations(layers: list[Array], inputs: Array, *, each_row: bool = False) -> list[Array]:
+    """Return ``inputs`` (n, T), and then the outputs (n, width) of each layer."""
     outputs = [inputs]
     for layer in layers:
         sums = (rowwise_matmul if each_row else np.matmul)(outputs[-1], layer[:-1]) + layer[-1]
@@ -34,7 +35,7 @@ def _activations(layers: list[Array], inputs: Array, *, each_row: bool = False) 
 
 
 def gradient(parameters: Array, inputs: Array, targets: Array) -> Array:
-    """Return the gradient of the mean squared error."""
+    """Return the gradient (p,) of the squared error on ``inputs`` (n, T), ``targets`` (n, S)."""
     result, sizes = np.empty_like(parameters), (inputs.shape[1], targets.shape[1])
     layers = _layers(parameters, *sizes)
     *feeds, answers = _activations(layers, inputs)
@@ -58,12 +59,14 @@ class Network:
     parameters: Array
 
     def __call__(self, tasks: Array) -> Array:
+        """Return solutions (n, S) for ``tasks`` (n, T)."""
         layers = _layers(self.parameters, len(self.task_mean), len(self.middle))
         inputs = (tasks - self.task_mean) / self.task_scale
         return self.middle + self.reach * _activations(layers, inputs, each_row=True)[-1]
 
     @classmethod
     def fit(cls, tasks: Array, x: Array, rng: np.random.Generator) -> Network:
+        """Learn the solutions ``x`` (n, S) of ``tasks`` (n, T)."""
         spread = tasks.std(axis=0, ddof=int(len(tasks) > 1))
         mean, scale = tasks.mean(axis=0), np.where(spread > 1e-10, spread, 1)
         middle, reach = (x.max(axis=0) + x.min(axis=0)) / 2, np.ptp(x, axis=0) / 2
@@ -72,7 +75,10 @@ class Network:
 
 
 def _trained(inputs: Array, targets: Array, rng: np.random.Generator) -> Array:
-    """Run AdamW, and return the parameters of the epoch that did best on held-out rows."""
+    """Run AdamW, and return the parameters of the epoch that did best on held-out rows.
+
+    ``inputs`` is (n, T), and ``targets`` (n, S).
+    """
     sizes = (inputs.shape[1], targets.shape[1])
     shapes = pairwise((sizes[0], HIDDEN, HIDDEN, sizes[1]))
     parameters = np.concatenate([rng.uniform(-1, 1, (i + 1) * o) / np.sqrt(i) for i, o in shapes])

@@ -38,7 +38,7 @@ ANSWER_CONSTRAINT_N_STD = 2.5  # Standard deviations inside a limit.
 
 @dataclass(frozen=True)
 class OutcomeConstraint:
-    """An output that must lie within warped ``bounds``; ``sides`` marks which of them hold."""
+    """An output that must lie within warped ``bounds`` (2,). ``sides`` (2,) marks those in use."""
 
     model: PredictiveModel
     bounds: Array
@@ -51,7 +51,10 @@ class OutcomeConstraint:
         ]
 
     def probability(self, inputs: Array) -> Array:
-        """By Student's t with 4 degrees of freedom: a surrogate's errors have heavy tails."""
+        """Return the probability (n,) that it holds at ``inputs`` (n, D).
+
+        That is by Student's t with 4 degrees of freedom: a surrogate's errors have heavy tails.
+        """
         mean, std = self.model.forecast(inputs)
         gaps = (self.bounds - mean[:, None]) * [-1, 1] / std[:, None]
         sines = gaps / np.hypot(gaps, 2)
@@ -111,6 +114,8 @@ class ParetoWarmStarts:
 
 @dataclass(frozen=True)
 class ParetoPolicy:
+    """A ``Policy`` that solves a ``Subproblem`` for each query. ``Policy`` gives the shapes."""
+
     outputs: Outputs
     warm_starts: ParetoWarmStarts
 
@@ -192,6 +197,3 @@ class ParetoPolicy:
             numbered("flag", ProbitClassifier),
         )
         return cls(outputs, restore(ParetoWarmStarts, under("landmarks", arrays)))
-
-
-TradeoffAnswers = ParetoPolicy  # OLD

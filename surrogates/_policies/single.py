@@ -1,4 +1,4 @@
-"""What a model file holds, and how it answers: plain NumPy, one row at a time."""
+"""The policy for one objective and no outcome constraints: plain NumPy, one row at a time."""
 
 from __future__ import annotations
 
@@ -34,7 +34,7 @@ TASKS_AT_ONCE = 2048
 
 @dataclass(frozen=True)
 class WarmStarts:
-    """The aligned best solutions of some tasks, from which a search for any task starts."""
+    """The aligned best ``solutions`` (k, S) of some ``tasks`` (k, T), to start searches from."""
 
     tasks: Array
     solutions: Array
@@ -42,6 +42,7 @@ class WarmStarts:
     def answer(
         self, tasks: Array, optimizer: AcquisitionOptimizer, posterior_mean: PosteriorMean
     ) -> Array:
+        """Return solutions (n, S) for ``tasks`` (n, T)."""
         closeness = Centres(self.tasks).log2_rbf(tasks)
         count = min(NEAREST_STARTS, len(self.tasks))
         nearest = np.argpartition(-closeness, count - 1, axis=1)[:, :count]
@@ -76,6 +77,7 @@ class PerVariable:
         return self(tasks)
 
     def __call__(self, tasks: Array) -> Array:
+        """Return solutions (n, S) for ``tasks`` (n, T)."""
         columns = [
             rowwise_matmul(
                 Centres(self.tasks * inverse_lengthscales).rbf(tasks * inverse_lengthscales),
@@ -106,7 +108,7 @@ class TiedOptimumModel:
     working: FeasibleRegion | None
 
     def centred(self, x: Array, tasks: Array, posterior_mean: PosteriorMean) -> Array:
-        """Replace ``x`` by the middle, where that is to be trusted."""
+        """Replace ``x`` (n, S) by the middle at ``tasks`` (n, T), where that is to be trusted."""
         middle, mean = self.middle(tasks), Mean(posterior_mean).values
         inputs = np.hstack([middle, tasks])
         rated, found = mean(inputs), np.maximum(mean(np.hstack([x, tasks])), self.level)
@@ -127,6 +129,8 @@ RULES: dict[str, type[WarmStarts | PerVariable]] = {
 
 @dataclass(frozen=True)
 class SinglePolicy:
+    """A ``Policy`` whose ``rule`` answers, within ``boundary``. ``Policy`` gives the shapes."""
+
     rule: WarmStarts | PerVariable
     costs: PredictiveModel
     boundary: FeasibleRegion | None
@@ -139,10 +143,7 @@ class SinglePolicy:
         weights: Array | None = None,
         input_constraints: Sequence[Score] = (),
     ) -> Array:
-        """Return solution features for rows of task features, and of the objectives' weights.
-
-        ``known`` constraints are a hint: the caller still repairs what breaks them.
-        """
+        """With one objective, ``weights`` say nothing. The caller keeps ``input_constraints``."""
         optimizer = AcquisitionOptimizer(Mean(self.costs.mean), domain, self.boundary)
         x = np.empty((len(tasks), domain.n_features))
         for start in range(0, len(tasks), TASKS_AT_ONCE):
@@ -189,9 +190,3 @@ class SinglePolicy:
             restore_if_there(FeasibleRegion, "boundary", arrays),
             restore_if_there(TiedOptimumModel, "solved", arrays),
         )
-
-
-def __getattr__(name: str) -> Any:  # OLD
-    if name not in ("Policy", "read_policy"):
-        raise AttributeError(name)
-    return getattr(__import__("sys").modules[__package__], name)

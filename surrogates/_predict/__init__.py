@@ -1,4 +1,7 @@
-"""TODO"""
+"""What a fitted model predicts, from arrays alone: kernel, mean, interval and feasible region.
+
+It may import ``_base``. It loads neither torch nor SciPy, since model files answer through it.
+"""
 
 from pmto.surrogates._predict.feasibility import FeasibleRegion, ProbitClassifier
 from pmto.surrogates._predict.kernel import (

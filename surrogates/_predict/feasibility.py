@@ -23,10 +23,10 @@ class FeasibleRegion:
 
     SAVED_AS: ClassVar = {"inverse_lengthscales": "rates"}
 
-    centres: Array
-    inverse_lengthscales: Array
-    weights: Array
-    plane: Array  # The constant, then a slope for each feature.
+    centres: Array  # (U, D)
+    inverse_lengthscales: Array  # (D,)
+    weights: Array  # (U,)
+    plane: Array  # (1 + D,): the constant, then a slope for each feature.
 
     @cached_property
     def _rbf_terms(self) -> tuple[Centres, Array]:
@@ -35,7 +35,7 @@ class FeasibleRegion:
         return Centres(scaled), moments
 
     def signed_distance(self, inputs: Array) -> tuple[Array, Array]:
-        """Return the value and gradient at rows of (solution, task) features."""
+        """Return the value (n,) and gradient (n, D) at ``inputs`` (n, D)."""
         (centres, moments), scaled = self._rbf_terms, inputs * self.inverse_lengthscales
         sums = np.empty((len(inputs), moments.shape[1]))
         for rows in chunks(len(inputs), len(moments)):
@@ -46,18 +46,21 @@ class FeasibleRegion:
         ) * self.inverse_lengthscales + self.plane[1:]
 
     def smooth_penalty(self, inputs: Array) -> tuple[Array, Array]:
-        """Return a smooth cost for crossing the edge, and its gradient."""
+        """Return a cost (n,) for ``inputs`` (n, D) beyond the edge, and its gradient (n, D)."""
         values, gradients = self.signed_distance(inputs)
         beyond = np.minimum(values, 0)
         return STIFFNESS * beyond**2, 2 * STIFFNESS * beyond[:, None] * gradients
 
     def infeasibility_penalty(self, inputs: Array) -> Array:
-        """Return a cost that puts any point beyond the edge behind all points within it."""
+        """Return a cost (n,) that ranks ``inputs`` (n, D) beyond the edge behind all within it."""
         values = self.signed_distance(inputs)[0]
         return np.where(values < -1e-3, 1e3 * (1 - values), 0)
 
     def project(self, x: Array, tasks: Array, free: Array) -> Array:
-        """Move solutions beyond the edge onto it, by Newton's method on the ``free`` features."""
+        """Move solutions ``x`` (n, S) that lie beyond the edge onto it, by Newton's method.
+
+        ``tasks`` is (n, T). ``free`` (V,) is 1 for each feature that may move, and else 0.
+        """
         x, n_ordered = x.copy(), len(free)
         for _ in range(8):
             values, gradients = self.signed_distance(np.hstack([x, tasks]))
@@ -88,5 +91,6 @@ class ProbitClassifier:
         return replace(self.latent_mean, weights=weights, plane=plane / self.steepness)
 
     def probability(self, inputs: Array) -> Array:
+        """Return the probability (n,) that ``inputs`` (n, D) are feasible."""
         gaps = -self.latent_mean.signed_distance(inputs)[0] / (self.std * math.sqrt(2))
         return np.vectorize(math.erfc, otypes=[np.float64])(gaps) / 2

@@ -31,6 +31,8 @@ def log2_rbf(a: ArrayOrTensor, b: ArrayOrTensor) -> ArrayOrTensor:
     """Return ``−½‖a − b‖² log₂e`` for all pairs of rows, in one matrix product.
 
     Base 2, because torch's ``exp2`` takes a third of the time of its ``exp``.
+
+    ``a`` is (…, n, d), ``b`` (…, k, d), and the result (…, n, k).
     """
     xp = namespace(a)
     half_a, half_b = (-0.5 * (v * v).sum(-1)[..., None] for v in (a, b))
@@ -39,11 +41,15 @@ def log2_rbf(a: ArrayOrTensor, b: ArrayOrTensor) -> ArrayOrTensor:
 
 
 def rbf(a: ArrayOrTensor, b: ArrayOrTensor) -> ArrayOrTensor:
+    """Return ``exp(−½‖a − b‖²)``, (…, n, k), for ``a`` (…, n, d) and ``b`` (…, k, d)."""
     return namespace(a).exp2(log2_rbf(a, b))
 
 
 def matern_parts(exponent: ArrayOrTensor) -> tuple[ArrayOrTensor, ArrayOrTensor]:
-    """Return Matérn-5/2, and its derivative by ``−½ distance²``, from ``log2_rbf``."""
+    """Return Matérn-5/2, and its derivative by ``−½ distance²``, from ``log2_rbf``.
+
+    Both have the shape of ``exponent``.
+    """
     xp = namespace(exponent)
     squared = xp.clip(exponent * (-10 / LOG2_E), 1e-30, None)
     root = xp.sqrt(squared)
@@ -79,10 +85,11 @@ class Kernel:
         return Kernel(*(convert(getattr(self, field.name)) for field in fields(self)))
 
     def scaled(self, z: ArrayOrTensor, context: ArrayOrTensor) -> ArrayOrTensor:
+        """Join ``z`` (…, n, V) and ``context`` (…, n, C), centred and in lengthscales."""
         return (namespace(z).concatenate([z, context], -1) - 0.5) * self.inverse_lengthscales
 
     def shift_inputs(self, context: ArrayOrTensor) -> ArrayOrTensor:
-        """Return each shift's view of the context, shape (V, n, C + 1)."""
+        """Return each shift's view (V, …, n, C + 1) of ``context`` (…, n, C)."""
         centred = context - 0.5
         each = (slice(None), *[None] * (context.ndim - 1))
         along = (centred * self.shift_ridges[each]).sum(-1)[..., None]
@@ -97,7 +104,10 @@ class Kernel:
         other_z: ArrayOrTensor,
         other_context: ArrayOrTensor,
     ) -> ArrayOrTensor:
-        """Covariance of ``h`` between all pairs."""
+        """Return the covariance (…, n, k) of ``h`` between all pairs.
+
+        ``z`` is (…, n, V) and ``context`` (…, n, C). The others have k rows.
+        """
         xp = namespace(z)
         matern, smooth, squares, quadratic, varying = self.variances.tolist()
         exponent = log2_rbf(self.scaled(z, context), self.scaled(other_z, other_context))
@@ -118,6 +128,7 @@ class Kernel:
         return total
 
     def latent_variance(self, z: ArrayOrTensor) -> ArrayOrTensor:
+        """Return the prior variance (…, n) of ``h`` at ``z`` (…, n, V)."""
         matern, smooth, squares, quadratic, varying = self.variances.tolist()
         k_quadratic = (quadratic + varying) * (linear_basis(z) ** 2).sum(-1) ** 2
         return 1 + matern + smooth + squares * (square_basis(z) ** 2).sum(-1) + k_quadratic
@@ -127,6 +138,8 @@ class Kernel:
 
         Adding a constant to a shift only moves ``h``. Left free, that constant absorbs the
         errors of the linearisation, and the iteration swings ever wider.
+
+        ``context`` is (n, C), or has batch axes before those.
         """
         views, reference = self.shift_inputs(context), self.shift_inputs(self.reference)
         each = (slice(None), *[None] * (context.ndim - 2))
@@ -134,7 +147,7 @@ class Kernel:
         return views, rbf(views, reference[each]).mean(-1) - overall / 2
 
     def covariance(self, a: Points, b: Points) -> ArrayOrTensor:
-        """Covariance of the linearised model between all pairs."""
+        """Return the linearised model's covariance (…, n, k) between n points and k points."""
         total = self.latent(a.z, a.context, b.z, b.context)
         if len(self.shift_variances):
             (views_a, less_a), (views_b, less_b) = map(self.shift_views, (a.context, b.context))
@@ -157,19 +170,21 @@ class Kernel:
 
 
 def linear_basis(z: ArrayOrTensor) -> ArrayOrTensor:
+    """Return 1 and the centred ``z`` (…, V), scaled to a length that does not grow with V."""
     xp = namespace(z)
     ones = xp.ones_like(z.sum(-1)[..., None])
     return xp.concatenate([ones, (2 * z - 1) * (2 / max(z.shape[-1], 2)) ** 0.5], -1)
 
 
 def square_basis(z: ArrayOrTensor) -> ArrayOrTensor:
+    """Return 1, the centred ``z`` (…, V) and its squares: (…, 2V + 1)."""
     xp = namespace(z)
     return xp.concatenate([xp.ones_like(z.sum(-1)[..., None]), 2 * z - 1, (2 * z - 1) ** 2], -1)
 
 
 @dataclass(frozen=True)
 class Points:
-    """Where the model is linearised: ``slopes`` is ``∂h/∂z`` there."""
+    """Where the model is linearised: ``z`` (n, V), ``context`` (n, C), and ``slopes`` (n, V)."""
 
     z: ArrayOrTensor
     context: ArrayOrTensor

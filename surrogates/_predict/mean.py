@@ -25,7 +25,7 @@ from pmto.surrogates._predict.kernel import (
 
 @dataclass(frozen=True)
 class PosteriorMean:
-    """``h(x − m(context), context)`` as a weighted sum of kernels on ``inducing_points``."""
+    """``h(x − m(context), context)`` as a sum of kernels, with ``weights`` (U,)."""
 
     SAVED_AS: ClassVar = {"inducing_points": "basis"}
 
@@ -93,7 +93,7 @@ class PosteriorMean:
         return (2 / max(self.n_ordered, 2)) ** 0.5
 
     def shift(self, context: Array) -> Array:
-        """Return ``m(context)``, shape (n, V)."""
+        """Return the shifts (n, V) at ``context`` (n, C)."""
         shift = np.zeros((len(context), self.n_ordered))
         views = self.kernel.shift_inputs(context)
         for v, centres in enumerate(self._shift_centres):
@@ -104,7 +104,7 @@ class PosteriorMean:
         return shift
 
     def forms(self, context: Array) -> Array:
-        """Return the polynomial part of ``h`` as a quadratic form for each context."""
+        """Return ``h``'s polynomial part as quadratic forms (n, V+1, V+1) at ``context`` (n, C)."""
         shared, own = self._polynomial
         forms = np.repeat(shared[None], len(context), axis=0)
         if varying := self.kernel.variances[4]:
@@ -116,7 +116,10 @@ class PosteriorMean:
         return forms
 
     def latent(self, z: Array, context: Array, forms: Array | None = None) -> tuple[Array, Array]:
-        """Return ``h`` and ``∂h/∂z``."""
+        """Return ``h`` (n,) and ``∂h/∂z`` (n, V) at ``z`` (n, V) and ``context`` (n, C).
+
+        ``forms`` may be given, to save computing ``self.forms(context)`` again.
+        """
         matern, smooth = self.kernel.variances[:2]
         centres, moments = self._stationary
         scaled = self.kernel.scaled(z, context)
@@ -138,7 +141,7 @@ class PosteriorMean:
         return values + (half * linear).sum(axis=1), slopes + 4 * self._stretch * half[:, 1:]
 
     def linearise(self, inputs: Array) -> tuple[Array, Points]:
-        """Return the mean at rows of (solution, task) features, and their linearisation."""
+        """Return the mean (n,) at ``inputs`` (n, D), and their linearisation."""
         context = inputs[:, self.n_ordered :]
         z = inputs[:, : self.n_ordered] - self.shift(context)
         values, slopes = self.latent(z, context)

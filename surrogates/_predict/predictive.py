@@ -21,6 +21,8 @@ class PredictiveModel:
 
     ``errors`` holds their median, 5 % and 95 % quantile in standard deviations. They were
     seen at variances up to ``checked_variance``; what goes beyond that counts in full.
+
+    ``row_noise`` (U,) is the noise variance at each inducing point.
     """
 
     SAVED_AS: ClassVar = {"mean": "surface"}
@@ -43,6 +45,7 @@ class PredictiveModel:
         return vectors / np.sqrt(np.maximum(values, self.row_noise.min()))
 
     def _moments(self, inputs: Array) -> tuple[Array, Array]:
+        """Return the warped mean (n,) and variance (n,), with the noise, at ``inputs`` (n, D)."""
         posterior_mean = self.mean
         mean, points = posterior_mean.linearise(inputs)
         variance = posterior_mean.kernel.variance(points)
@@ -54,12 +57,15 @@ class PredictiveModel:
         return mean, np.maximum(variance, 0) + self.noise
 
     def forecast(self, inputs: Array) -> tuple[Array, Array]:
-        """Return the warped mean and standard deviation, which is widened if errors were wider."""
+        """Return the warped mean (n,) and standard deviation (n,) at ``inputs`` (n, D).
+
+        The deviation is widened if the errors seen were wider.
+        """
         mean, variance = self._moments(inputs)
         return mean, np.sqrt(variance) * max(np.abs(self.errors).max() / NORMAL_95, 1)
 
     def interval(self, inputs: Array) -> Array:
-        """Return columns: the expected cost, and the ends of its 90 % interval."""
+        """Return (n, 3) at ``inputs`` (n, D): the expected cost and the ends of a 90 % interval."""
         mean, variance = self._moments(inputs)
         variance = variance[:, None]
         checked = np.minimum(variance, self.checked_variance)

@@ -15,7 +15,7 @@ PENALTY_GAP, FLAT_PENALTY_GAP = 300.0, 1e4
 
 
 def flat_penalties(costs: Array) -> NDArray[np.bool_]:
-    """Mark the rows that share one cost, vastly above all others: a simulator's "infeasible"."""
+    """Mark the ``costs`` (n,) that share one value, vastly above all others: "infeasible"."""
     rises = costs - costs.min(initial=np.inf)
     top = rises >= 0.999 * rises.max(initial=0)
     others = np.unique(rises[~top])
@@ -23,7 +23,7 @@ def flat_penalties(costs: Array) -> NDArray[np.bool_]:
 
 
 def cap_penalties(costs: Array) -> Array:
-    """Lower costs that stand far above all others to twice the others' range.
+    """Lower the ``costs`` (n,) that stand far above all others to twice the others' range.
 
     A simulator's "1e10 means infeasible" would otherwise flatten the rest.
     """
@@ -37,7 +37,10 @@ def cap_penalties(costs: Array) -> Array:
 
 @dataclass(frozen=True)
 class Warp:
-    """Box-Cox on ``(cost − lowest) / scale + offset``, then standardised."""
+    """Box-Cox on ``(cost − lowest) / scale + offset``, then standardised.
+
+    The map, ``log_slope`` and ``invert`` act on each element of an array of any shape.
+    """
 
     SAVED_AS: ClassVar = {"std": "spread"}
 
@@ -50,6 +53,7 @@ class Warp:
 
     @classmethod
     def of(cls, costs: Array, exponent: float = 1.0, offset: float = 1.0) -> Warp:
+        """Return the warp that standardises ``costs`` (n,)."""
         rises = costs - costs.min()
         # Later rows crowd around the optimum, so only the first give a steady scale.
         positive = rises[rises > 0][:SCALE_ROWS]
@@ -57,6 +61,7 @@ class Warp:
         return cls(float(costs.min()), scale).reshaped(costs, exponent, offset)
 
     def reshaped(self, costs: Array, exponent: float, offset: float) -> Warp:
+        """Keep the scale, change the shape, and standardise ``costs`` (n,) anew."""
         raw = Warp(self.lowest, self.scale, float(exponent), float(offset))
         warped = raw(costs)
         std = float(warped.std()) if np.ptp(warped) > 0 else 1.0

@@ -21,6 +21,7 @@ from pmto.surrogates._predict import FeasibleRegion
 
 
 def _users_model(options: AutoSettings, inputs: Array, costs: Array) -> Model | None:
+    """Call the user's ``model``, if there is one, on ``inputs`` (n, D) and ``costs`` (n,)."""
     if options.model is None:
         return None
     values = (costs.mean() - costs) / (costs.std(ddof=1) if np.ptp(costs) else 1)
@@ -67,6 +68,7 @@ class BoTorchRule(SingleObjectiveRule):
     def _best(
         self, acquisition: AcquisitionFunction, tasks: Array, boundary: FeasibleRegion | None
     ) -> Array:
+        """Return the solutions (n, S) that maximise ``acquisition`` at ``tasks`` (n, T)."""
         space, found = self.definition.solution, []
         optimizer = AcquisitionOptimizer(
             BoTorchAcquisition(acquisition, self.options.device), space, boundary

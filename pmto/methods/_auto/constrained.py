@@ -35,7 +35,7 @@ STORED_PREFERENCES, MOST_WARM_STARTS = 10, 800
 
 
 class ConstrainedRule:
-    """Each output is modelled once, so every evaluation serves all tasks and preferences."""
+    """An ``AcquisitionRule`` with a model of each output, for all tasks and preferences."""
 
     def __init__(self, options: AutoSettings, training: TrainingData) -> None:
         self.definition, self.rng = training.snapshot.definition, training.snapshot.rng
@@ -80,7 +80,10 @@ class ConstrainedRule:
         return Outputs(models[: self.n_objectives], outcome_constraints, boundary, self.flags)
 
     def _starts(self, tasks: Array, weights: Array) -> Array:
-        """Random solutions, those that the weightiest objective suggests, and near tasks' own."""
+        """Random solutions, those that the weightiest objective suggests, and near tasks' own.
+
+        ``tasks`` is (n, T), ``weights`` (n, M), and the result (n, k, S).
+        """
         space, known = self.definition.solution, self.models[0].training.inputs
         each = [
             starting_points(self.models[i].fit, space, tasks, 6, self.rng)
@@ -125,7 +128,7 @@ class ConstrainedRule:
         return np.vstack(found)
 
     def _probed(self, x: Array) -> Array:
-        """Points on a front or a limit alone would not show the slope across it."""
+        """Move some of ``x`` (n, V): points on a front or limit alone hide the slope across it."""
         directions = self.rng.standard_normal(x.shape)
         directions /= np.linalg.norm(directions, axis=1, keepdims=True)
         shortest, longest = np.log([SHORTEST_PROBE, LONGEST_PROBE])

@@ -1,4 +1,4 @@
-"""The default method's use of its surrogate."""
+"""The default method with one objective and no constraints."""
 
 from __future__ import annotations
 
@@ -81,6 +81,7 @@ class SingleObjectiveRule:
     def _interpolating(
         self, tasks: Array, x: Array, boundary: FeasibleRegion | None
     ) -> SinglePolicy:
+        """Return a policy through the solutions ``x`` (n, S) of ``tasks`` (n, T)."""
         rule = interpolating_rule(tasks, x, self.rng, self.options.device)
         return calibrated_policy(
             rule, self.fit, self.definition.solution, boundary, self.options.tuning.calibration

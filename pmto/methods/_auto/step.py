@@ -21,6 +21,8 @@ from pmto.surrogates._predict import FeasibleRegion
 
 
 class AutoRun:
+    """Points are (n, W). A ``task`` is the task's part of one point, or ``None`` for any task."""
+
     def __init__(self, options: AutoSettings, snapshot: StudySnapshot) -> None:
         self.options, self.snapshot = options, snapshot
         self.tuning = options.tuning
@@ -127,14 +129,14 @@ class AutoRun:
         return points if boundary is None or keeps_all else self._hopeful(points, boundary)
 
     def _hopeful(self, points: Array, boundary: FeasibleRegion) -> Array:
-        """Drop most trials at tasks for which no solution seems to work."""
+        """Drop most ``points`` (n, W) at tasks for which no solution seems to work."""
         hopeless = boundary.signed_distance(self.definition.features(points))[0] < -0.03
         kept = ~hopeless | (self.rng.random(len(points)) < self.tuning.hopeless_share)
         return points[kept] if kept.any() else points
 
 
 def _repeats(rows: Array) -> Array:
-    """For each row, how many equal rows come before it."""
+    """For each of ``rows`` (n, d), how many equal rows come before it."""
     groups = np.unique(rows, axis=0, return_inverse=True)[1]
     order = np.argsort(groups, kind="stable")
     repeats = np.empty(len(rows))

@@ -30,7 +30,10 @@ def _worst_rows(snapshot: StudySnapshot, evaluations: Evaluations) -> tuple[Arra
 def _next_designs(
     snapshot: StudySnapshot, points: Array, costs: Array, count: int, n_std: float
 ) -> Array:
-    """Minimise ``mean − n_std · sd`` of a GP from designs to costs, ``count`` times in turn."""
+    """Minimise ``mean − n_std · sd`` of a GP from designs to costs, ``count`` times in turn.
+
+    ``points`` is (n, W), and ``costs`` (n,).
+    """
     space, rng, found = snapshot.definition.solution, snapshot.rng, []
     known = space.to_features(snapshot.definition.split(points)[0])
     gp, no_task = RbfGP(known, np.clip(costs, -1e150, 1e150)[None]).fit(COLD, rng), np.empty((1, 0))
@@ -43,6 +46,7 @@ def _next_designs(
 
 
 def _planned(snapshot: StudySnapshot, points: Array, count: int, state: dict[str, Array]) -> Plan:
+    """Plan untried points near ``points`` (n, W), or else any that are left."""
     untried = Untried(snapshot)
     points = untried.near(points)
     return Plan(points if len(points) else untried.remaining(count, None), state, lasting=True)

@@ -92,6 +92,7 @@ class MinimaxRun:
         return point, float(self.training.costs[0] if np.ptp(self.training.costs) == 0 else cost)
 
     def _points(self, features: Array) -> Array:
+        """Turn ``features`` (n, D) into points (n, W)."""
         designs, disturbances = np.split(features, [self.definition.solution.n_features], axis=1)
         spaces = self.definition.solution, self.definition.task
         return np.hstack([spaces[0].from_features(designs), spaces[1].from_features(disturbances)])

@@ -41,6 +41,8 @@ def design_shape(budget: int | None) -> tuple[int, int]:
 
 
 class PaperRun:
+    """Points are (n, W), and ``tasks`` are their task columns, unless a shape says otherwise."""
+
     def __init__(self, options: PaperSettings, snapshot: StudySnapshot) -> None:
         self.options, self.snapshot = options, snapshot
         self.definition, self.rng = snapshot.definition, snapshot.rng
@@ -113,6 +115,7 @@ class PaperRun:
         return self.state["pool"]
 
     def _gp(self, name: str, inputs: Array, targets: Array) -> RbfGP:
+        """Fit ``targets`` (k, n) on ``inputs`` (n, d), from the state kept under ``name``."""
         raw = None if self.options.from_scratch else self.state.get(name)
         schedule = FROM_SCRATCH if self.options.from_scratch else COLD if raw is None else WARM
         gp = RbfGP(inputs, targets, raw, self.options.device).fit(schedule, self.rng)
@@ -152,7 +155,7 @@ class PaperRun:
         return space.from_features(x)
 
     def _search(self, gp: RbfGP, tasks: Array, boundary: FeasibleRegion | None) -> Array:
-        """Minimise the bound for all tasks at once; for repeats of one task, in turn."""
+        """Minimise the bound for all ``tasks`` (n, T) at once; for repeats of one task, in turn."""
         if len(tasks) > 1 and (tasks == tasks[0]).all():
             found = []
             for task in tasks[:, None]:

@@ -1,5 +1,7 @@
 import gc
 import tracemalloc
+import warnings
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -13,6 +15,8 @@ from gpytorch.mlls import ExactMarginalLogLikelihood
 import pmto
 from pmto.methods import Auto
 from pmto.methods._plateau import misses
+from pmto.surrogates._base.tuning import FitTuning
+from pmto.surrogates._gp.aligned import AlignedFit
 from tests.support import TASKS, Counted, answers, bowl, new_study, points, run
 
 
@@ -61,11 +65,22 @@ def test_tasks_that_always_fail_get_few_trials():
     assert study.task_model().estimate({"t": [0.3, 0.9]}).outside.tolist() == [False, True]
 
 
-@pytest.mark.filterwarnings("ignore:All results")
-def test_a_needle_in_a_flat_function_keeps_the_search_moving():
-    study = run(lambda x, task: abs(x["x"] - task["t"]) >= 0.02, budget=60)
-    assert len(set(points(study))) == 60
-    assert np.isfinite(answers(study)).all()
+@pytest.fixture(scope="module")
+def needle():
+    with warnings.catch_warnings(action="ignore", category=pmto.PmtoWarning):
+        return run(lambda x, task: abs(x["x"] - task["t"]) >= 0.02, budget=60)
+
+
+def test_a_needle_in_a_flat_function_is_found_and_answers_the_tasks_where_it_was_hit(needle):
+    assert len(set(points(needle))) == 60
+    tasks = np.array([trial.task["t"] for trial in needle.trials if trial.value == 0])
+    assert len(tasks) > 1
+    assert np.median(np.abs(answers(needle, tasks) - tasks)) < 0.02
+
+
+@pytest.mark.xfail(strict=True, reason="too few trials hit it for the other tasks to be learned")
+def test_a_needle_is_followed_across_the_tasks(needle):
+    np.testing.assert_allclose(answers(needle), TASKS, atol=0.02)
 
 
 def test_replicates_are_kept_and_the_fit_survives_them():
@@ -158,6 +173,14 @@ def test_one_at_a_time_equals_optimize(solved):
         [trial] = study.ask()
         study.tell(trial, bowl(trial.x, trial.task))
     assert study.trials == solved.trials
+
+
+def test_tuning_reaches_the_fit_and_is_no_option(monkeypatch):
+    monkeypatch.setattr(Auto, "tuning", replace(Auto.tuning, fit=FitTuning(specs=("rbf",))))
+    monkeypatch.delattr(AlignedFit, "gauss_newton_step")
+    np.testing.assert_allclose(answers(run()), TASKS, atol=0.05)
+    with pytest.raises(TypeError, match="tuning"):
+        Auto(tuning=Auto.tuning)
 
 
 def test_tasks_can_be_chosen_by_uncertainty():

@@ -37,6 +37,15 @@ def test_answers_lie_just_inside_the_limit(limited):
     assert found.feasible.min() > 0.9 and not found.no_solution.any()
 
 
+def test_workers_keep_both_kinds_of_constraint():
+    study = run(lighter_is_weaker, budget=50, workers=3, known_constraints="x >= 0.4", **LIMITED)
+    assert [trial.status for trial in study.trials] == ["ok"] * 50
+    assert all(trial.x["x"] >= 0.4 for trial in study.trials)
+    assert all(trial.outputs == lighter_is_weaker(trial.x, trial.task) for trial in study.trials)
+    tasks = TASKS[:7]
+    np.testing.assert_allclose(answers(study, tasks), np.maximum(0.2 + tasks, 0.4), atol=0.02)
+
+
 def test_a_task_with_no_feasible_solution_is_called_so(limited):
     model = limited.task_model()
     found = model.estimate({"t": 0.95})
@@ -191,12 +200,12 @@ def test_both_kinds_work_from_a_study_toml():
         "def f(x, task):\n    return {'cost': x['x'], 'load': task['t'] - x['x']}\n"
     )
     Path("study.toml").write_text(
-        'budget = 20\nseed = 0\nobjective = "cost"\nknown_constraints = ["x >= 0.6"]\n'
+        'budget = 25\nseed = 0\nobjective = "cost"\nknown_constraints = ["x >= 0.6"]\n'
         "[solution]\nx = [0, 1]\n[task]\nt = [0, 1]\n[constraints]\nload = { high = 0 }\n"
         '[simulator]\nfunction = "sim.py:f"\n'
     )
     assert json.loads(cli("run", "--check", "--json").stdout)["x"]["x"] >= 0.6
-    cli("run")
+    cli("run", "--workers", 2)
     light, heavy = (
         json.loads(cli("query", "study.pmto", f"t={t}", "--json").stdout) for t in (0.2, 0.8)
     )

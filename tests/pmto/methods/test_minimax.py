@@ -27,8 +27,9 @@ def worst_case(problem, design, side):
     return problem.evaluate(design, grid).max()
 
 
-def test_the_default_finds_the_kink():
-    found = minimax()
+@pytest.mark.parametrize("workers", [1, 3])
+def test_the_default_finds_the_kink(workers):
+    found = minimax(workers=workers)
     assert found.study.n_evaluations == 36
     assert (found.design["aim"], found.value) == pytest.approx((2, 1), abs=0.04)
     assert abs(found.disturbance["push"] - 2) > 0.99
@@ -99,9 +100,9 @@ def test_mistakes_name_their_cause():
 
 def test_a_study_toml_runs_it_and_query_gives_the_design():
     Path("sim.py").write_text("def f(x, task):\n    return (x['aim'] - task['push']) ** 2\n")
-    text = "budget = 24\nseed = 0\n[design]\naim = [0, 4]\n[disturbance]\npush = [1, 3]\n"
+    text = "budget = 30\nseed = 0\n[design]\naim = [0, 4]\n[disturbance]\npush = [1, 3]\n"
     Path("study.toml").write_text(text + '[simulator]\nfunction = "sim.py:f"\n')
-    assert "pmto query study.pmto" in cli("run").stdout
+    assert "pmto query study.pmto" in cli("run", "--workers", 2).stdout
     found = json.loads(cli("query", "study.pmto", "--json").stdout)
     assert (found["design"]["aim"], found["value"]) == pytest.approx((2, 1), abs=0.1)
     assert "takes no task" in cli("query", "study.pmto", "push=2", status=2).stderr
