@@ -50,7 +50,7 @@ class WarmStarts:
         scores = scored(optimizer.score, candidates, tasks)
         first = lowest(candidates, scores)
         x = optimizer.local_search(first, tasks, SEARCH_STEPS)
-        # Where the best solution jumps, the anchors disagree, and both basins get a search.
+        # Where the best solution jumps, the starts disagree, and both basins get a search.
         scores[np.abs(candidates - first[:, None]).max(axis=2) < OTHER_BASIN] = np.inf
         if len(rows := np.flatnonzero(np.isfinite(scores).any(axis=1))):
             second = optimizer.local_search(
@@ -121,6 +121,7 @@ class TiedOptimumModel:
         return np.where(trusted[:, None], middle, x)
 
 
+# By their keys in a model file.
 RULES: dict[str, type[WarmStarts | PerVariable]] = {
     "anchors": WarmStarts,
     "per_variable": PerVariable,
