@@ -27,4 +27,5 @@ nav:
       - formats.md
       - method.md
       - benchmarks.md
+      - solver-benchmarks.md
       - development.md

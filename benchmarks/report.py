@@ -3,19 +3,25 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable, Iterable
 from pathlib import Path
-
-from benchmarks import tables_design, tables_gp, tables_solvers
 
 DOCS = Path(__file__).parents[1] / "docs"
 
-if __name__ == "__main__":
-    page = DOCS / "benchmarks.md"
+
+def rewrite(page: Path, tables: Iterable[Callable[[], str]]) -> None:
+    """Put each table between the page's comment of its name and the next ``end``."""
     text = page.read_text("utf-8")
-    for write in (*tables_gp.TABLES, *tables_design.TABLES, *tables_solvers.TABLES):
+    for write in tables:
         mark = f"<!-- {write.__name__} -->\n"
         text = re.sub(
             f"{mark}.*?<!-- end -->", f"{mark}\n{write()}\n<!-- end -->", text, flags=re.S
         )
     page.write_text(text, "utf-8")
+
+
+if __name__ == "__main__":
+    from benchmarks import tables_design, tables_gp
+
+    rewrite(DOCS / "benchmarks.md", (*tables_gp.TABLES, *tables_design.TABLES))
     tables_gp.draw_curves(DOCS / "regret.png")

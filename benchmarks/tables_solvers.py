@@ -1,4 +1,4 @@
-"""The tables of the evolutionary methods, from the recorded runs."""
+"""Writes the tables of docs/solver-benchmarks.md, from the recorded runs."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ import numpy as np
 import pmto
 from benchmarks import records
 from benchmarks.archives import METHODS
+from benchmarks.report import DOCS, rewrite
 from paper_repro._protocol import table
 from paper_repro.mo_mfea_ii import GENERATIONS
 
@@ -77,3 +78,6 @@ def solver_scaling() -> str:
 
 
 TABLES = (archive_speed, archive_scaling, hexapod, cec17, solver_speed, solver_scaling)
+
+if __name__ == "__main__":
+    rewrite(DOCS / "solver-benchmarks.md", TABLES)
