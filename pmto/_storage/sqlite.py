@@ -9,8 +9,9 @@ import time
 import zlib
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
+from urllib.parse import quote
 
 import numpy as np
 
@@ -22,6 +23,8 @@ FORMAT_VERSION = 2
 LOCK_WAIT_SECONDS = 120  # For another process's write, before giving up.
 RETRY_SECONDS = 0.001  # Short, to catch the gap between two batches of writes.
 SMALL_PAGES, LARGE_PAGES = 2**12, 2**15  # Large pages write big batches twice as fast.
+# The plain error is what a missing table or column gives.
+DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
 SCHEMA = (
     f"PRAGMA application_id = {APPLICATION_ID}",
     f"PRAGMA user_version = {FORMAT_VERSION}",
@@ -42,6 +45,11 @@ def _blob(array: np.ndarray, kind: str) -> memoryview:
     return np.ascontiguousarray(array, kind).data.cast("B")
 
 
+def _address(path: PurePath, mode: str) -> str:
+    """Not ``as_uri``, which makes ``file://server/…`` of a Windows share; SQLite refuses that."""
+    return f"file:{quote(os.fsencode(path), safe='')}?mode={mode}"
+
+
 class Session:
     """One transaction."""
 
@@ -51,6 +59,12 @@ class Session:
     def pragma(self, name: str) -> int:
         return self.run(f"PRAGMA {name}").fetchone()[0]
 
+    def _insert(self, statement: str, row: tuple[Any, ...]) -> None:
+        try:
+            self.run(statement, row)
+        except OverflowError as error:  # From 2 GiB on, Python refuses before SQLite can.
+            raise sqlite3.DataError(error) from error
+
     def get(self, name: str) -> bytes | None:
         row = self.run("SELECT data, checksum FROM slots WHERE name = ?", (name,)).fetchone()
         if row and _checksum(row[0]) != row[1]:
@@ -58,7 +72,7 @@ class Session:
         return row[0] if row else None
 
     def put(self, name: str, data: bytes) -> None:
-        self.run("INSERT OR REPLACE INTO slots VALUES (?, ?, ?)", (name, data, _checksum(data)))
+        self._insert("INSERT OR REPLACE INTO slots VALUES (?, ?, ?)", (name, data, _checksum(data)))
 
     def append(self, event: Event) -> None:
         points = results = notes = None
@@ -73,7 +87,7 @@ class Session:
             if columns:  # A file of format 1 cannot hold them.
                 self.run(f"PRAGMA user_version = {FORMAT_VERSION}")
         row = (_blob(event.ids, "<i8"), points, results, notes)
-        self.run("INSERT INTO events VALUES (NULL, ?, ?, ?, ?, ?)", (*row, _checksum(*row)))
+        self._insert("INSERT INTO events VALUES (NULL, ?, ?, ?, ?, ?)", (*row, _checksum(*row)))
 
     def events_after(self, count: int) -> Iterator[Event]:
         rows = self.run("SELECT * FROM events WHERE number > ? ORDER BY number", (count,))
@@ -160,13 +174,15 @@ class Store:
         self, *, write: bool = False, mode: str = "rw", page_bytes: int = SMALL_PAGES
     ) -> Iterator[Session]:
         """All that is written in the block is on disk when it ends, or none of it."""
-        address = f"{self.path.as_uri()}?mode={mode}"
+        address = _address(self.path, mode)
         try:
             connection = sqlite3.connect(
                 address, LOCK_WAIT_SECONDS, isolation_level=None, uri=True, check_same_thread=False
             )
             with closing(connection):
-                connection.execute("PRAGMA synchronous = FULL")
+                # Deleting the journal is the commit, and only EXTRA syncs the folder after that.
+                connection.execute("PRAGMA synchronous = EXTRA")
+                connection.execute("PRAGMA fullfsync = ON")  # macOS's fsync stops at the cache.
                 if mode == "rwc":
                     connection.execute(f"PRAGMA page_size = {page_bytes}")
                 _begin_writing(connection) if write else connection.execute("BEGIN")
@@ -177,17 +193,20 @@ class Store:
 
     def _explain(self, error: Exception, write: bool) -> Exception:
         code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & 0xFF
+        if isinstance(error, sqlite3.DataError):
+            code = sqlite3.SQLITE_TOOBIG
         causes = {
             sqlite3.SQLITE_FULL: "the disk is full",
             sqlite3.SQLITE_IOERR: "the disk is full, over its quota or failing",
             sqlite3.SQLITE_READONLY: "the file or its folder is read-only",
             sqlite3.SQLITE_CANTOPEN: "the file is gone, or its folder is read-only or full",
             sqlite3.SQLITE_BUSY: f"another process has locked it for {LOCK_WAIT_SECONDS} s",
+            sqlite3.SQLITE_TOOBIG: "one batch of trials, or the method's state, is larger than "
+            "the 1 GB that SQLite takes at once. Use smaller batches, fewer tasks or fewer outputs",
         }
-        if code in causes:
-            return StorageError(
-                f"cannot {'write' if write else 'read'} {self.name}: {causes[code]}"
-            )
+        if code not in DAMAGE:
+            cause = causes.get(code, f"SQLite says: {error}")
+            return StorageError(f"cannot {'write' if write else 'read'} {self.name}: {cause}")
         if not is_database(self.path):
             return ValueError(f"{self.name} is not a pmto study file")
         return ValueError(f"the study file {self.name} is damaged: {error}")

@@ -9,7 +9,9 @@ from __future__ import annotations
 import errno
 import os
 import sys
+import threading
 from contextlib import suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -35,42 +37,90 @@ def _try_lock(descriptor: int, start: int, *, length: int = 1, shared: bool = Fa
     return True
 
 
+def _unlock(descriptor: int, held: bytearray) -> None:
+    """Free the bytes of the trials that are marked in ``held``."""
+    if sys.platform != "win32":
+        import fcntl
+
+        edges = np.flatnonzero(np.diff(np.frombuffer(held, np.uint8), prepend=0, append=0))
+        for first, end in edges.reshape(-1, 2).tolist():
+            with suppress(OSError):
+                fcntl.lockf(descriptor, fcntl.LOCK_UN, end - first, first + 1)
+
+
+def _open(path: Path, study: Path) -> int:
+    while True:
+        try:
+            descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
+        except OSError as error:
+            read_only = error.errno in (errno.EACCES, errno.EPERM, errno.EROFS)
+            cause = "its folder is read-only" if read_only else error.strerror
+            raise StorageError(f"cannot write {study}: {cause}") from error
+        # A run that is ending may be deleting the file just now.
+        if _try_lock(descriptor, 0, shared=True) and os.fstat(descriptor).st_nlink:
+            return descriptor
+        os.close(descriptor)
+
+
+@dataclass
+class _LockFile:
+    """``held`` has an entry for each run of this process: a mark for each trial that it has."""
+
+    path: Path
+    descriptor: int
+    held: dict[object, bytearray] = field(default_factory=dict)
+
+
+# POSIX locks belong to a process. They do not keep its threads apart, and closing any descriptor
+# frees them all. So the runs of one process share a descriptor, and look at each other's marks.
+_files: dict[object, _LockFile] = {}
+_guard = threading.Lock()
+
+
 class TrialLocks:
     """Byte 0 says that a run is present, and byte ``id + 1`` that it has that trial."""
 
     def __init__(self, study: Path | None) -> None:
-        self._path = study.with_name(f"{study.name}.lock") if study else None
-        self._descriptor: int | None = None
-        self._held = bytearray()
-        while self._path and self._descriptor is None:
-            try:
-                descriptor = os.open(self._path, os.O_RDWR | os.O_CREAT, 0o666)
-            except OSError as error:
-                read_only = error.errno in (errno.EACCES, errno.EPERM, errno.EROFS)
-                cause = "its folder is read-only" if read_only else error.strerror
-                raise StorageError(f"cannot write {study}: {cause}") from error
-            # A run that is ending may be deleting the file just now.
-            if _try_lock(descriptor, 0, shared=True) and os.fstat(descriptor).st_nlink:
-                self._descriptor = descriptor
-            else:
-                os.close(descriptor)
+        self._file: _LockFile | None = None
+        # On Windows, locks belong to a descriptor, and each run has its own.
+        self._key = self if sys.platform == "win32" else (os.getpid(), study)
+        if study:
+            with _guard:
+                if self._key not in _files:
+                    path = study.with_name(f"{study.name}.lock")
+                    _files[self._key] = _LockFile(path, _open(path, study))
+                self._file = _files[self._key]
+                self._file.held[self] = bytearray()
 
     def take(self, ids: Ids) -> Ids:
         """Return those of ``ids`` that are now this run's."""
-        if self._descriptor is None or not len(ids):
+        if (file := self._file) is None or not len(ids):
             return ids
         first, end = int(ids.min()), int(ids.max()) + 1
-        self._held.extend(bytes(max(end - len(self._held), 0)))
-        if end - first == len(ids) and _try_lock(self._descriptor, first + 1, length=len(ids)):
-            self._held[first:end] = b"\1" * len(ids)
-            return ids
-        for number in ids.tolist():
-            self._held[number] = self._held[number] or _try_lock(self._descriptor, number + 1)
-        return ids[np.array([self._held[number] for number in ids.tolist()], dtype=bool)]
+        with _guard:
+            for marks in file.held.values():
+                marks.extend(bytes(max(end - len(marks), 0)))
+            mine = file.held[self]
+            others = [marks for marks in file.held.values() if marks is not mine]
+            whole = end - first == len(ids) and not any(1 in marks[first:end] for marks in others)
+            if whole and _try_lock(file.descriptor, first + 1, length=len(ids)):
+                mine[first:end] = b"\1" * len(ids)
+                return ids
+            for number in ids.tolist():
+                if not mine[number] and not any(marks[number] for marks in others):
+                    mine[number] = _try_lock(file.descriptor, number + 1)
+        return ids[np.array([mine[number] for number in ids.tolist()], dtype=bool)]
 
     def close(self) -> None:
-        if self._path and self._descriptor is not None:
-            if _try_lock(self._descriptor, 0):
+        if (file := self._file) is None:
+            return
+        with _guard:
+            self._file, mine = None, file.held.pop(self)
+            if file.held:
+                _unlock(file.descriptor, mine)
+                return
+            del _files[self._key]
+            if _try_lock(file.descriptor, 0):
                 with suppress(OSError):
-                    self._path.unlink()
-            os.close(self._descriptor)
+                    file.path.unlink()
+            os.close(file.descriptor)
