@@ -25,7 +25,8 @@ class Family:
     ``targets`` are task parameters that the simulator never sees. ``formulas(values)`` gets the
     outputs, ``x``, the task and the targets by name, and returns further outputs.
     ``objectives`` gives each one's direction. ``limits`` are one-sided, and hold for every entry
-    of a list. ``needs`` is the module that simulates, or the program.
+    of a list. ``needs`` is the module that simulates, or the program. ``texts`` says the same as
+    ``formulas`` in pmto's own language, with ``worst_<name>`` for each list that has a limit.
     """
 
     name: str
@@ -36,6 +37,7 @@ class Family:
     objectives: Mapping[str, str]
     targets: Space = field(default_factory=dict)
     formulas: Callable[[Columns], Columns] | None = None
+    texts: Mapping[str, str] = field(default_factory=dict)
     limits: Mapping[str, tuple[float | None, float | None]] = field(default_factory=dict)
     can_fail: bool = False
     noisy: bool = False
@@ -52,6 +54,14 @@ class Family:
     def signs(self) -> Array:
         """What turns each objective into a cost."""
         return np.array([{"minimize": 1.0, "maximize": -1.0}[d] for d in self.objectives.values()])
+
+    @property
+    def text_limits(self) -> dict[str, tuple[float | None, float | None]]:
+        """The limits as they apply to ``texts``: each is on one number."""
+        return {
+            f"worst_{name}" if f"worst_{name}" in self.texts else name: limit
+            for name, limit in self.limits.items()
+        }
 
     def outputs(self, x: Columns, task: Columns, seed: Any = 0) -> Columns:
         """Return the raw outputs and the formulas' results. ``task`` includes the targets."""
@@ -116,6 +126,11 @@ def by_row(simulate: Callable[..., Point]) -> Callable[..., Columns]:
 def stacked(values: Point, names: Iterable[str]) -> Array:
     """Return the named values along a new last axis."""
     return np.stack([values[name] for name in names], axis=-1)
+
+
+def listed(items: Iterable[object]) -> str:
+    """Return names or numbers as a list in a formula's text."""
+    return f"[{', '.join(map(str, items))}]"
 
 
 def _row(columns: Columns, i: int) -> Point:

@@ -106,6 +106,13 @@ FAMILY = Family(
     targets={"wanted_gain": Real(8, 30, log=True)},
     simulate=simulate,
     formulas=formulas,
+    texts={
+        "power": "supply * current",
+        "gain_share": "gain / wanted_gain",
+        "up": "(supply - collector_volts) * load / (load + collector)",
+        "swing": "[up, collector_volts - emitter_volts - 0.3]",
+        "worst_swing": "min(swing)",
+    },
     objectives={"power": "minimize"},
     limits={"gain_share": (1, None), "swing": (1.5, None), "impedance": (10, None)},
 )

@@ -55,5 +55,9 @@ FAMILY = Family(
     targets={"slope": Real(-1, 0.3, unit="dB/octave")},
     simulate=simulate,
     formulas=formulas,
+    texts={
+        "octaves": "log2(geomspace(60, 12e3, 1000))",
+        "ripple": "std(level - slope * (octaves - mean(octaves)))",
+    },
     objectives={"ripple": "minimize"},
 )

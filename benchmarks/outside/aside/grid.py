@@ -69,6 +69,14 @@ FAMILY = Family(
     targets={"gas_price": Real(25, 45, unit="1/MWh")},
     simulate=simulate,
     formulas=formulas,
+    texts={
+        "coal": "20 * (abs(slack) + power_2) + 0.043 * slack ** 2 + 0.25 * power_2 ** 2",
+        "peakers": "[power_3, power_6, power_8]",
+        "cost": "coal + sum(gas_price * peakers + 0.01 * peakers ** 2)",
+        "worst_load_voltage": "min(load_voltage)",
+        "worst_reactive": "max(reactive)",
+        "worst_line_flow": "max(line_flow)",
+    },
     objectives={"cost": "minimize"},
     limits={"load_voltage": (0.99, None), "reactive": (None, 70), "line_flow": (None, 110)},
 )

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from benchmarks.outside.cube import Columns
-from benchmarks.outside.family import Family, stacked
+from benchmarks.outside.family import Family, listed, stacked
 from pmto import Real
 
 PLACES = {
@@ -48,5 +48,10 @@ FAMILY = Family(
     targets={"rise": Real(-0.8, 0.8, unit="mT")},
     simulate=simulate,
     formulas=formulas,
+    texts={
+        "along": "linspace(-0.5, 0.5, 7)",
+        "miss": "rms(field - (1 + rise * concat(along, along)))",
+        "cost": f"miss + 5e-9 * radius * sum({listed(CURRENTS)} ** 2)",
+    },
     objectives={"cost": "minimize"},
 )

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import optimize
 
 from benchmarks.outside.cube import Columns
-from benchmarks.outside.family import Family, Point, by_row
+from benchmarks.outside.family import Family, Point, by_row, listed
 from pmto import Choice, Integer, Real
 
 GAS_CONSTANT, VISCOSITY, ROUGHNESS, BAR, INCH = 0.9 * 480, 1.2e-5, 2e-5, 1e5, 0.0254
@@ -73,6 +73,16 @@ FAMILY = Family(
     targets={"energy_price": Real(20, 150, log=True, unit="1/MWh")},
     simulate=simulate,
     formulas=formulas,
+    texts={
+        "grade": listed(f"steel == {steel!r}" for steel in STEELS),
+        "strength": f"dot(grade, {listed(strength for strength, _ in STEELS.values())})",
+        "price": f"dot(grade, {listed(price for _, price in STEELS.values())})",
+        "bore": f"{INCH} * diameter",
+        "wall": f"max({BAR} * pressure * bore / (2 * 0.72 * strength), {THINNEST})",
+        "pipe": "1.5 * price * 7850 * pi * bore * wall + 600 * bore",
+        "plant": "(stations + 1) * (8e3 + 400 * flow / (cooled_to - 15)) + 1500 * power",
+        "cost": "0.1 * pipe + (0.13 * plant + 8.76 * energy_price * power) / length",
+    },
     objectives={"cost": "minimize"},
     can_fail=True,
 )

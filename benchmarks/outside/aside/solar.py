@@ -73,5 +73,10 @@ FAMILY = Family(
     },
     simulate=simulate,
     formulas=formulas,
+    texts={
+        "land": "5 / ground_cover",
+        "price": "90 * (550 + 250 / oversize + 1.5 * tilt + 4 * land) / energy",
+        "harvest": "energy / land",
+    },
     objectives={"price": "minimize", "harvest": "maximize"},
 )

@@ -43,5 +43,6 @@ FAMILY = Family(
     targets={"lift": Real(0.3, 1.3)},
     simulate=simulate,
     formulas=formulas,
+    texts={"cost": "drag + 2000 * (cl - lift) ** 2"},
     objectives={"cost": "minimize"},
 )

@@ -37,5 +37,6 @@ FAMILY = Family(
     task={"wavelength": Real(450, 750, unit="nm"), "angle": Real(0, 0.8, unit="rad")},
     simulate=simulate,
     formulas=formulas,
+    texts={"percent": "100 * mean(real ** 2 + imaginary ** 2)"},
     objectives={"percent": "minimize"},
 )

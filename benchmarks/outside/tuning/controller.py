@@ -60,6 +60,10 @@ FAMILY = Family(
     targets={"rise_time": Real(1.5, 5, unit="s")},
     simulate=simulate,
     formulas=formulas,
+    texts={
+        "wanted": "1 - exp(-linspace(0, 40, 1000) / rise_time)",
+        "error": "mean(abs(response - wanted))",
+    },
     objectives={"error": "minimize"},
     can_fail=True,
 )

@@ -90,6 +90,12 @@ FAMILY = Family(
     targets={"water_price": Real(0.1, 1, log=True)},
     simulate=simulate,
     formulas=formulas,
+    texts={
+        "area": "tubes * pi * diameter / 1e3 * length",
+        "water": "water_ratio * flow",
+        "kilowatts": f"tube_loss * water / {WATER[0]} + shell_loss * flow / {LIQUID[0]}",
+        "cost": "(8 + 0.9 * area ** 0.8) / 5 + 1.2 * kilowatts + water_price * water",
+    },
     objectives={"cost": "minimize"},
     limits={"outlet": (None, 48), "shell_loss": (None, 70)},
 )

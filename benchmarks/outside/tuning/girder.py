@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.outside.cube import Array, Columns
-from benchmarks.outside.family import Family, Point, by_row, stacked
+from benchmarks.outside.family import Family, Point, by_row, listed, stacked
 from pmto import Real
 
 SEGMENTS, SPAN, MODULUS, DENSITY, PATCH = 10, 5.0, 210e9, 7850, 0.4
@@ -86,6 +86,11 @@ FAMILY = Family(
     },
     simulate=simulate,
     formulas=formulas,
+    texts={
+        "mass": f"{DENSITY} * {SPAN} * mean({listed(WIDTHS)} * {listed(DEPTHS)} / 1e6)",
+        "worst_stress": "max(stress)",
+        "worst_sag": "max(sag)",
+    },
     objectives={"mass": "minimize"},
     limits={"stress": (None, 235), "sag": (None, 14)},
 )

@@ -66,5 +66,6 @@ FAMILY = Family(
     task={"outdoor": Real(26, 42, unit="°C"), "cold_room": Real(-30, -2, unit="°C")},
     simulate=simulate,
     formulas=formulas,
+    texts={"cop": "cooling / (work + 8e3 * fan ** 3)"},
     objectives={"cop": "maximize"},
 )

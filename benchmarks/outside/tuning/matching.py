@@ -54,5 +54,6 @@ FAMILY = Family(
     },
     simulate=simulate,
     formulas=formulas,
+    texts={"reflected": "mean(real ** 2 + imaginary ** 2)"},
     objectives={"reflected": "minimize"},
 )

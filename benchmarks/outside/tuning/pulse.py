@@ -55,5 +55,6 @@ FAMILY = Family(
     task={"anharmonicity": Real(-0.35, -0.18, unit="GHz"), "duration": Real(6, 16, unit="ns")},
     simulate=simulate,
     formulas=formulas,
+    texts={"error": "1 - excited + 1e-4"},
     objectives={"error": "minimize"},
 )

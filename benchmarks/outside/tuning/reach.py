@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.outside.cube import Columns
-from benchmarks.outside.family import Family, Point, by_row, stacked
+from benchmarks.outside.family import Family, Point, by_row, listed, stacked
 from pmto import Real
 
 STRENGTHS = {"shoulder": 12, "elbow": 6, "wrist": 2}
@@ -75,5 +75,9 @@ FAMILY = Family(
     targets={"goal_across": Real(-0.5, 0.5, unit="m"), "goal_height": Real(-0.8, -0.45, unit="m")},
     simulate=simulate,
     formulas=formulas,
+    texts={
+        "shares": f"{listed(TORQUES)} / {listed(torque.high for torque in TORQUES.values())}",
+        "cost": "hypot(across - goal_across, height - goal_height) + 0.05 * mean(shares ** 2)",
+    },
     objectives={"cost": "minimize"},
 )

@@ -82,5 +82,6 @@ FAMILY = Family(
     targets={"work_price": Real(0.7, 5, log=True)},
     simulate=simulate,
     formulas=formulas,
+    texts={"energy": "(heat + work_price * work) / hydrogen"},
     objectives={"hydrogen": "maximize", "energy": "minimize"},
 )

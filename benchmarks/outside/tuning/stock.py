@@ -60,6 +60,7 @@ FAMILY = Family(
     targets={"shortage_price": Real(1, 10, log=True)},
     simulate=simulate,
     formulas=formulas,
+    texts={"cost": "60 * orders + 0.3 * held + shortage_price * owed"},
     objectives={"cost": "minimize"},
     noisy=True,
 )

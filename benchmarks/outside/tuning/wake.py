@@ -54,5 +54,6 @@ FAMILY = Family(
     },
     simulate=simulate,
     formulas=formulas,
+    texts={"power": "sum(powers)"},
     objectives={"power": "maximize"},
 )
