@@ -264,6 +264,10 @@ def _part(place: int | slice) -> Operation:
     return Operation(lambda a: a[..., place].copy(), (pullback,))
 
 
+def _slice(start: int | None, stop: int | None, stride: int | None) -> Operation:
+    return _part(slice(start, stop, stride))
+
+
 def _joined(*lengths: int | None) -> Operation:
     """Numbers and lists, end to end."""
     *starts, total = accumulate((length or 1 for length in lengths), initial=0)
@@ -287,11 +291,15 @@ def _joined(*lengths: int | None) -> Operation:
     return Operation(value, tuple(map(pullback, places)))
 
 
+def _is_option(option: Any) -> Operation:
+    return Operation(lambda a: np.asarray(a == option, dtype=np.float64))
+
+
 BUILT: dict[str, Callable[..., Operation]] = {
     "index": _part,
-    "slice": lambda *bounds: _part(slice(*bounds)),
+    "slice": _slice,
     "join": _joined,
-    "is_option": lambda option: Operation(lambda a: np.asarray(a == option, dtype=np.float64)),
+    "is_option": _is_option,
 }
 
 

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 from pmto.problems._base import suggest
 from pmto.problems._formulas.source import written
+from pmto.problems._spaces import Space
 
-Spaces = Mapping[str, Any]
+Spaces = Space | Mapping[str, Any]
 
 
 class Found(NamedTuple):
@@ -23,7 +24,7 @@ class Parameters:
     """The roles are ``x`` and ``task``. Targets belong to the task."""
 
     def __init__(self, solution: Spaces, task: Spaces, targets: Spaces) -> None:
-        self.spaces = {"x": dict(solution.items()), "task": dict(task.items()) | dict(targets)}
+        self.spaces = {"x": dict(solution.items()), "task": dict([*task.items(), *targets.items()])}
         self.names = [name for space in self.spaces.values() for name in space]
         self.unnamed = [
             role
@@ -52,4 +53,10 @@ class Parameters:
             name = list(space)[name]
         if isinstance(name, int) or name not in space:
             raise ValueError(f"{name!r} is not a parameter. {suggest(name, space)}")
-        return Found(role, self.key(role, name), tuple(getattr(space[name], "options", ())))
+        return Found(role, self.key(role, name), _options(space[name]))
+
+
+def _options(parameter: Any) -> tuple[Any, ...]:
+    """Earlier results may have options that are no longer offered. A constant number has none."""
+    options = tuple(getattr(parameter, "every_option", getattr(parameter, "options", ())))
+    return () if len(options) == 1 and isinstance(options[0], int | float) else options
