@@ -15,6 +15,7 @@ from pmto._cli.shared import (
     TaskValues,
     emit,
     file_or_input,
+    note,
     typed_task,
 )
 from pmto._tables import Numbers, as_text, tell_table, trial_columns
@@ -60,7 +61,8 @@ def tell(
     ] = None,
     failed: Annotated[str | None, Option(metavar="REASON", help="Record a failure.")] = None,
     file: Annotated[
-        str | None, Option(help="CSV or JSON rows of id and value, or - for input.")
+        str | None,
+        Option(help="Rows of id, value and changed parameters, or - for input."),
     ] = None,
     as_json: AsJson = False,
 ) -> None:
@@ -70,7 +72,9 @@ def tell(
     opened = open_study(study)
     engine, count = opened._engine, 1
     if trial is None:
-        count = tell_table(engine, file_or_input(file or "-"))
+        count, edits = tell_table(engine, file_or_input(file or "-"))
+        for edit in edits:
+            note(edit)
     elif value is None:
         engine.tell(
             np.array([whole_number("a trial id", trial, 0)]), Outcomes.failure(failed or "failed")

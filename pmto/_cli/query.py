@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Container
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -17,14 +18,14 @@ from pmto._cli.shared import (
     emit,
     file_or_input,
     note,
-    read_tasks,
     typed_task,
 )
 from pmto._core import is_database
 from pmto._engine import Engine, robust_point_of
 from pmto._model import Predictor, load_model
-from pmto._tables import as_text, result_columns, space_cells, space_columns
+from pmto._tables import as_text, read_table, result_columns, space_cells, space_columns
 from pmto.methods._minimax import RobustMethod
+from pmto.problems._definition import plain
 from pmto.problems._spaces import Array, Space
 
 
@@ -53,32 +54,80 @@ def query(
         emit(*_robust(model), as_json)
         return
     if tasks:
-        codes = read_tasks(model.task, file_or_input(tasks), bounded=False, sheet=sheet)
+        codes, labels = _listed_tasks(model.task, tasks, sheet)
     else:
-        codes = typed_task(model.task, task or [], bounded=False)
+        codes, labels = typed_task(model.task, task or [], bounded=False), {}
+        _note_commas(model.task, task or [], codes[0])
     if caution:
         note(caution)
     if front:
+        note(_understood(model, codes[0]))
         emit(*_front(model, codes[0]), as_json)
         return
+    x, numbers = _estimate(model, codes, weights)
+    columns = {name: column.tolist() for name, column in numbers.items()}
+    answers = [
+        {"task": model.task.by_name(codes[row]), "x": model.solution.by_name(x[row])}
+        | {name: column[row] for name, column in columns.items()}
+        | (
+            {"labels": {name: plain(cells[row]) for name, cells in labels.items()}}
+            if labels
+            else {}
+        )
+        for row in range(len(x) if as_json or not tasks else 0)
+    ]
+    if tasks:
+        names = space_columns(model.task, model.solution, reserved=columns)
+        cells = space_cells(model.task, codes, names) | space_cells(model.solution, x, names)
+        cells |= _flat(model, numbers, taken=cells)
+        # Labels come last, so that our own columns keep their places.
+        cells |= {f"input.{name}" if name in cells else name: c for name, c in labels.items()}
+        emit(answers, as_text(cells), as_json)
+    else:
+        emit(answers[0], f"{_understood(model, codes[0])}\n{_worded(model, answers[0])}", as_json)
+
+
+def _listed_tasks(space: Space, file: str, sheet: str | None) -> tuple[Array, dict[str, list[Any]]]:
+    """Return the tasks (n, T) of a table, and its other columns."""
+    source, names = file_or_input(file), space_columns(space)
+    table = read_table(source, names, spaces=[space], sheet=sheet, keep_others=True)
+    if not len(table):
+        raise ValueError(f"{table.name} has a header, but no tasks below it")
+    return table.codes(space, bounded=False), table.others
+
+
+def _note_commas(space: Space, pairs: list[str], task: Array) -> None:
+    texts = [value for value in space.by_name(task).values() if isinstance(value, str)]
+    if "".join(pairs).count(",") > "".join(texts).count(","):
+        note("A comma is read as part of one number. For several tasks, use --tasks FILE.")
+
+
+def _estimate(model: Predictor, codes: Array, weights: str | None) -> tuple[Array, dict[str, Any]]:
+    """Return the answers (n, S), and the figures that apply to this model, each with n rows.
+
+    Beyond the declared range they would be those of another task, so there they are ``None``.
+    """
     x, numbers = model.estimate(codes, model.read_weights(_weights(weights), len(codes)))
     model.warn_if_doubtful(codes, x)
     if not model.definition.constrained:
         del numbers["feasible"], numbers["no_solution"]
     elif model.policy.kind == "elites":
         del numbers["feasible"]
-    columns = {name: column.tolist() for name, column in numbers.items()}
-    answers = [
-        {"task": model.task.by_name(codes[row]), "x": model.solution.by_name(x[row])}
-        | {name: column[row] for name, column in columns.items()}
-        for row in range(len(x) if as_json or not tasks else 0)
-    ]
-    if tasks:
-        names = space_columns(model.task, model.solution, reserved=columns)
-        cells = space_cells(model.task, codes, names) | space_cells(model.solution, x, names)
-        emit(answers, as_text(cells | _flat(model, numbers)), as_json)
-    else:
-        emit(answers[0], _worded(model, answers[0]), as_json)
+    if (beyond := model.task.beyond(codes).any(axis=1)).any():
+        for name in numbers.keys() - {"outside"}:
+            numbers[name] = numbers[name].astype(object)
+            numbers[name][beyond] = None
+    return x, numbers
+
+
+def _understood(model: Predictor, task: Array) -> str:
+    def worded(codes: Array) -> str:
+        return ", ".join(_assignments(model.task, model.task.by_name(codes)))
+
+    if not model.task.beyond(task[None]).any():
+        return f"For {worded(task)}:"
+    nearest = worded(np.clip(task, *model.task.code_bounds))
+    return f"{worded(task)} is beyond the range. For the nearest task within it, {nearest}:"
 
 
 def _source_of(target: str) -> tuple[Predictor | Engine, str | None]:
@@ -111,11 +160,13 @@ def _front(model: Predictor, task: Array) -> tuple[list[dict[str, Any]], str]:
     front, objectives = model.front(task), _objectives(model)
     x = model.solution.read(front.x)[0]
     cells = space_cells(model.solution, x, space_columns(model.solution, reserved=objectives))
+    beyond = model.task.beyond(task[None]).any()
+    values = np.full(front.values.shape, None) if beyond else front.values
     answers = [
-        {"x": model.solution.by_name(row), "value": values}
-        for row, values in zip(x, front.values.tolist(), strict=True)
+        {"x": model.solution.by_name(row), "value": expected}
+        for row, expected in zip(x, values.tolist(), strict=True)
     ]
-    return answers, as_text(cells | dict(zip(objectives, front.values.T.tolist(), strict=True)))
+    return answers, as_text(cells | dict(zip(objectives, values.T.tolist(), strict=True)))
 
 
 def _assignments(space: Space, point: dict[str, Any]) -> list[str]:
@@ -144,18 +195,22 @@ def _objectives(model: Predictor) -> list[str]:
     return list(result_columns(model.definition))[: len(model.definition.goal)]
 
 
-def _flat(model: Predictor, numbers: dict[str, Any]) -> dict[str, list[Any]]:
-    """With several objectives, each has columns of its own."""
+def _flat(model: Predictor, numbers: dict[str, Any], taken: Container[str]) -> dict[str, list[Any]]:
+    """With several objectives, each has columns of its own. One alone also goes by its name."""
     columns: dict[str, list[Any]] = {}
     for name, column in numbers.items():
         headings = [name] if column.ndim == 1 else [f"{o}.{name}" for o in _objectives(model)]
         columns |= dict(zip(headings, column.reshape(len(column), -1).T.tolist(), strict=True))
+    if "value" in columns and (name := _objectives(model)[0]) not in taken:
+        columns.setdefault(name, columns["value"])
     return columns
 
 
 def _worded(model: Predictor, answer: dict[str, Any]) -> str:
     lines = _assignments(model.solution, answer["x"])
-    names = _objectives(model) if isinstance(answer["value"], list) else ["value"]
+    if np.ravel(answer["value"])[0] is None:
+        return "\n".join([*lines, "What it gives at the task that you asked for is not known."])
+    names = _objectives(model)
     ranges = np.reshape([answer[part] for part in ("value", "low", "high")], (3, -1)).T
     for name, (value, low, high) in zip(names, ranges, strict=True):
         lines.append(f"expected {name} {value:.6g} (90 %: {low:.6g} to {high:.6g})")

@@ -6,8 +6,9 @@ It may import ``_engine`` and the layers below it.
 from pmto._tables.cells import Numbers, parse_number
 from pmto._tables.frame import trial_frame
 from pmto._tables.reader import BadCell, key_of, option_words, read_table, space_columns
+from pmto._tables.recording import add_table, tell_table
 from pmto._tables.results import result_columns
-from pmto._tables.trials import SEPARATORS, add_table, export, tell_table, trial_columns
+from pmto._tables.trials import SEPARATORS, export, trial_columns
 from pmto._tables.writer import as_text, space_cells
 
 __all__ = [

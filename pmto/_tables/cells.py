@@ -9,6 +9,7 @@ from contextlib import suppress
 from typing import Any
 
 from pmto._core import folded
+from pmto._tables.units import in_unit
 from pmto.problems._spaces import Choice
 
 _SIGNS = str.maketrans(
@@ -25,6 +26,9 @@ _TRUTH = {
     **dict.fromkeys(("true", "yes", "y", "t", "1", "1.0", "wahr", "vrai", "verdadero"), True),
     **dict.fromkeys(("false", "no", "n", "f", "0", "0.0", "falsch", "faux", "falso"), False),
 }
+_WITH_SUFFIX = re.compile(r"([+-]?[\d.,]*\d\.?(?:[eE][+-]?\d+)?) *((?:[^\W\d]|[%°])[^\s.,]{0,20})")
+# Excel's errors in any language, such as #REF! and #WERT!, and LibreOffice's numbered ones.
+_ERROR_VALUE = re.compile(r"#[¡¿]?[\w/.]+[!?]|#(n/?[abdv]|getting_data)|err:\d{3}", re.IGNORECASE)
 _FORMULA = re.compile(r"'*(?:\s*[=+\-@＝＋－＠]|[\t\r\n])")
 
 
@@ -42,6 +46,14 @@ def is_blank(cell: Any) -> bool:
     return cell is None or (isinstance(cell, str) and not cell.strip())
 
 
+def is_error_value(cell: Any) -> bool:
+    return isinstance(cell, str) and bool(_ERROR_VALUE.fullmatch(cell.strip()))
+
+
+def truth_of(cell: Any) -> bool | None:
+    return _TRUTH.get(folded(str(cell)))
+
+
 def decimal_marks(cells: Iterable[Any]) -> set[str]:
     """Return the decimal marks that the cells show beyond doubt."""
     marks = set()
@@ -57,8 +69,10 @@ def decimal_marks(cells: Iterable[Any]) -> set[str]:
 class Numbers:
     """Reads a column. ``1,234`` follows the column's other cells, or else the table's."""
 
-    def __init__(self, cells: list[Any], table_mark: Callable[[], str | None]) -> None:
-        self._cells, self._table_mark = cells, table_mark
+    def __init__(
+        self, cells: list[Any], table_mark: Callable[[], str | None], unit: str = ""
+    ) -> None:
+        self._cells, self._table_mark, self._unit = cells, table_mark, unit
         self._mark: str | None = None
 
     def __call__(self, cell: Any) -> Any:
@@ -72,11 +86,15 @@ class Numbers:
             return float(f"{grouped[1].replace(grouped[2], '')}.{grouped[4] or 0}")
         with suppress(ValueError):
             return parse_number(text.replace(",", "."))
-        hint = (
-            ". Write it without a unit or a % sign"
-            if re.match(r"[+-]?[\d.,]+ *[%a-zA-Z]", text)
-            else ""
-        )
+        hint = ""
+        if suffixed := _WITH_SUFFIX.fullmatch(text):
+            number = self(suffixed[1])
+            try:
+                return in_unit(number, suffixed[2], self._unit)
+            except ValueError as advice:
+                hint = f". {advice}"
+        elif text.startswith("="):
+            hint = ". If it is a formula, save the file from a spreadsheet, which stores its result"
         raise ValueError(f"{cell[:80]!r} is not a number{hint}")
 
     def _decimal_mark(self, text: str) -> str:
@@ -130,8 +148,8 @@ def option_reader(choice: Choice, numbers: Numbers) -> Callable[[Any], Any]:
         for known, key in ((exact, text), (exact, text.strip()), (loose, folded(text))):
             if key in known:
                 return known[key]
-        if _TRUTH.get(folded(text)) in truths:
-            return _TRUTH[folded(text)]
+        if truth_of(text) in truths:
+            return truth_of(text)
         with suppress(ValueError):
             if (number := numbers(cell)) in choice.options:
                 return number

@@ -4,16 +4,24 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
-from itertools import chain, islice
+from itertools import chain, islice, product
 from typing import Any
 
 import numpy as np
 
 from pmto._core import folded
-from pmto._tables.cells import Numbers, decimal_marks, is_blank, option_reader, unguarded
+from pmto._tables.cells import (
+    Numbers,
+    decimal_marks,
+    is_blank,
+    is_error_value,
+    option_reader,
+    unguarded,
+)
 from pmto._tables.sources import Reading, readings
+from pmto._tables.units import contradicts, looks_like_unit
 from pmto.problems._base import suggest
 from pmto.problems._spaces import Array, Choice, Parameter, Space
 
@@ -21,6 +29,9 @@ from pmto.problems._spaces import Array, Choice, Parameter, Space
 Wanted = Mapping[str, Sequence[str]]
 HEADER_WITHIN_ROWS = 200
 MOST_ROWS = 2_000_000
+LONGEST_HEADING = 2000
+# What Optuna, MLflow, scikit-learn, Ray Tune, Weights & Biases and DeepHyper put before a name.
+_PARAMETER_PREFIX = re.compile(r"(?:params[_.]|param_|user_attrs_|config[/.]|p:)(.+)")
 _WITH_UNIT = re.compile(r"(.+?)\s*[(\[](.*)[)\]]\s*")
 
 
@@ -33,7 +44,10 @@ class BadCell(ValueError):
 
 @dataclass(frozen=True)
 class Table:
-    """``numbers`` are the rows' numbers as a spreadsheet shows them."""
+    """``numbers`` are the rows' numbers as a spreadsheet shows them.
+
+    ``columns`` has the wanted ones by key, and ``others`` the rest by heading, if they were kept.
+    """
 
     name: str
     header: list[str]
@@ -42,6 +56,7 @@ class Table:
     numbers: list[int]
     last: Sequence[Any]
     separator: str | None
+    others: dict[str, list[Any]]
 
     def __len__(self) -> int:
         return len(self.numbers)
@@ -49,6 +64,15 @@ class Table:
     @property
     def unused(self) -> list[str]:
         return [h for j, h in enumerate(self.header) if h and j not in self.positions.values()]
+
+    def select(self, rows: np.ndarray) -> Table:
+        """Return the table of the rows at the rising positions ``rows`` (k,)."""
+        if len(rows) == len(self):
+            return self
+        kept = rows.tolist()
+        columns = {key: [cells[row] for row in kept] for key, cells in self.columns.items()}
+        numbers = [self.numbers[row] for row in kept]
+        return replace(self, columns=columns, numbers=numbers, others={})
 
     def last_row(self) -> dict[str, Any]:
         return {name: cell for name, cell in zip(self.header, self.last, strict=False) if name}
@@ -77,18 +101,20 @@ class Table:
         return error
 
     def codes(self, space: Space, *, bounded: bool = True) -> Array:
-        columns = [self._codes(key_of(space, name), p, bounded) for name, p in space.items()]
+        columns = [
+            self.column_codes(key_of(space, name), p, bounded=bounded) for name, p in space.items()
+        ]
         return np.column_stack(columns) + 0.0
 
-    def _codes(self, key: str, parameter: Parameter, bounded: bool) -> Array:
-        numbers = Numbers(self.columns[key], self.decimal_mark)
+    def column_codes(self, key: str, parameter: Parameter, *, bounded: bool) -> Array:
+        numbers = Numbers(self.columns[key], self.decimal_mark, getattr(parameter, "unit", ""))
         if isinstance(parameter, Choice):
             option = option_reader(parameter, numbers)
             return np.array(self.read(key, lambda cell: parameter.to_code(option(cell))))
         heading = self.header[self.positions[key]]
         stated = _WITH_UNIT.fullmatch(heading)
         if stated and parameter.unit and not folded(key).endswith(folded(heading)):
-            if stated[2].strip() != parameter.unit:
+            if contradicts(stated[2], parameter.unit):
                 raise ValueError(f"{self.name}: the column {heading!r} must be in {parameter.unit}")
 
         def code(cell: Any) -> float:
@@ -120,17 +146,30 @@ def space_columns(*spaces: Space, reserved: Iterable[str] = ()) -> dict[str, tup
     }
 
 
+def _numeric_units(spaces: Iterable[Space]) -> dict[str, str]:
+    return {
+        key_of(space, name): parameter.unit
+        for space in spaces
+        for name, parameter in space.items()
+        if hasattr(parameter, "unit")
+    }
+
+
 def option_words(*spaces: Space) -> list[str]:
     choices = [p for space in spaces for p in space.parameters if isinstance(p, Choice)]
     return [str(option) for choice in choices for option in choice.options]
 
 
 def _heading(cell: Any) -> str:
-    return "" if cell is None else unguarded(str(cell)).strip().lstrip("\ufeff")
+    return "" if cell is None else unguarded(str(cell)[:LONGEST_HEADING]).strip().lstrip("\ufeff")
 
 
-def _locate(header: list[str], wanted: Wanted) -> dict[str, list[int]]:
-    """Match exact names first, then any spelling, then a spelling with a unit after it."""
+def _locate(header: list[str], required: Wanted, wanted: Wanted) -> dict[str, list[int]]:
+    """Match exact names first, then any spelling, then a spelling with a unit after it.
+
+    Before all those comes a parameter's name behind another tool's prefix, since that tool's own
+    ``duration`` or ``number`` is not the parameter of that name.
+    """
 
     def loose(text: str) -> str:
         return folded(text.lstrip("#"))
@@ -139,14 +178,17 @@ def _locate(header: list[str], wanted: Wanted) -> dict[str, list[int]]:
         return loose(match[1]) if (match := _WITH_UNIT.fullmatch(text)) else ""
 
     found: dict[str, list[int]] = {}
-    for of_heading, of_name in ((str.strip, str.strip), (loose, loose), (without_unit, loose)):
+    for j, text in enumerate(header):
+        if (prefixed := _PARAMETER_PREFIX.fullmatch(text)) and text not in chain(*wanted.values()):
+            for key in wanted.keys() & {f"x.{prefixed[1]}", f"task.{prefixed[1]}"}:
+                found.setdefault(key, []).append(j)
+    ways = ((str.strip, str.strip), (loose, loose), (without_unit, loose))
+    for keys, (of_heading, of_name) in product((required, wanted), ways):
         used = set(chain.from_iterable(found.values()))
         spellings = ["" if j in used else of_heading(text) for j, text in enumerate(header)]
-        for key in [key for key in wanted if key not in found]:
-            for name in wanted[key]:
-                if places := [
-                    j for j, text in enumerate(spellings) if text and text == of_name(name)
-                ]:
+        for key in [key for key in keys if key not in found]:
+            for name in map(of_name, wanted[key]):
+                if places := [j for j, text in enumerate(spellings) if text and text == name]:
                     found[key] = places
                     break
     return found
@@ -166,7 +208,7 @@ def _best_header(reading: Reading, required: Wanted, wanted: Wanted) -> _Header:
     try:
         for number, row in islice(filled, HEADER_WITHIN_ROWS):
             cells = list(map(_heading, row))
-            found = _locate(cells, wanted)
+            found = _locate(cells, required, wanted)
             score = len(found.keys() & required)
             if score > best_score:
                 best, best_score = _Header(reading, number, cells, found), score
@@ -185,9 +227,14 @@ def read_table(
     words: Iterable[str] = (),
     sheet: str | None = None,
     hints: Mapping[str, str] | None = None,
+    spaces: Sequence[Space] = (),
+    keep_others: bool = False,
 ) -> Table:
-    """Read a CSV, TSV, JSON or xlsx file, its bytes, a data frame or a list of dicts."""
-    wanted = {**required, **(optional or {})}
+    """Read a CSV, TSV, JSON or xlsx file, its bytes, a data frame or a list of dicts.
+
+    ``spaces`` are those whose parameters are among the columns. Their options are ``words`` too.
+    """
+    wanted, words = {**required, **(optional or {})}, [*words, *option_words(*spaces)]
     name, ways = readings(source, [*words, *chain.from_iterable(wanted.values())])
     if sheet is not None:
         titles = [way.sheet for way in ways if way.sheet]
@@ -224,12 +271,40 @@ def read_table(
             raise ValueError(
                 f"{name} is ambiguous: more than one column could be {wanted[key][0]!r}"
             )
-    return _body(name, header, required)
+    return _below_units(_body(name, header, required, keep_others), _numeric_units(spaces))
 
 
-def _body(name: str, header: _Header, required: Wanted) -> Table:
+def _below_units(table: Table, units: dict[str, str]) -> Table:
+    """Check and take off a first row of units. ``units`` has those of the numeric parameters."""
+    first = {
+        key: cells[0]
+        for key, cells in table.columns.items()
+        if key in units
+        and len(cells) > 1
+        and not is_blank(cells[0])
+        # A heading may be merged down into this row.
+        and _heading(cells[0]) != table.header[table.positions[key]]
+    }
+    texts = [c for c in first.values() if isinstance(c, str) and not re.match(r"\W*\d(?!/)", c)]
+    known = any(looks_like_unit(str(cell), units[key]) for key, cell in first.items())
+    if len(texts) < len(first) or not known:
+        return table
+    for key, cell in first.items():
+        if contradicts(cell, units[key]):
+            raise table.bad_cell(0, key, f"the unit is {cell.strip()}, but must be {units[key]}")
+    others = {heading: cells[1:] for heading, cells in table.others.items()}
+    return replace(table.select(np.arange(1, len(table))), others=others)
+
+
+def _body(name: str, header: _Header, required: Wanted, keep_others: bool) -> Table:
     positions = {key: found[0] for key, found in header.found.items()}
     columns: dict[str, list[Any]] = {key: [] for key in positions}
+    others: dict[str, list[Any]] = {}
+    filling = [(columns[key], position) for key, position in positions.items()]
+    for position, heading in enumerate(header.cells if keep_others else ()):
+        if heading and position not in positions.values():
+            heading = f"{heading}.{position + 1}" if heading in others else heading
+            filling.append((others.setdefault(heading, []), position))
     separator, width = header.reading.separator, len(header.cells)
     needed = max(positions[key] for key in required) + 1
     numbers: list[int] = []
@@ -247,15 +322,17 @@ def _body(name: str, header: _Header, required: Wanted) -> Table:
             raise ValueError(f"{name} has more than the {MOST_ROWS:,} rows that a table may have")
         numbers.append(number)
         last = row
-        for key, position in positions.items():
-            columns[key].append(row[position] if position < len(row) else None)
-    return Table(name, header.cells, positions, columns, numbers, last, separator)
+        for cells, position in filling:
+            cells.append(row[position] if position < len(row) else None)
+    return Table(name, header.cells, positions, columns, numbers, last, separator, others)
 
 
 def _is_filler(row: Sequence[Any], header: list[str]) -> bool:
     """An empty row, a comment, or the header again where files were joined."""
     if all(map(is_blank, row)):
         return True
+    if is_blank(row[0]) and all(is_blank(cell) or is_error_value(cell) for cell in row):
+        return True  # A formula that was filled down past the data.
     first = row[0] if isinstance(row[0], str) else ""
     if first.startswith("# ") or (first.startswith("#") and len(header) > 1 == len(row)):
         return not row[1:] or len(row) != len(header) or all(map(is_blank, row[1:]))

@@ -20,3 +20,11 @@ def result_columns(definition: Definition) -> dict[str, tuple[str, ...]]:
         own = [name for name in names[index : index + 1] if name not in (*NOTES, *columns)]
         columns[[*own, numbered][0]] = (*own, numbered)
     return columns
+
+
+def foreign_headings(definition: Definition, index: int, name: str) -> list[str]:
+    """Return what Optuna and MLflow call the result ``name``, which is number ``index`` from 0."""
+    headings = [prefix + name for prefix in ("value_", "values_", "user_attrs_", "metrics.")]
+    if index < (count := definition.n_objectives):
+        headings.append("value" if count == 1 else f"values_{index}")
+    return headings

@@ -8,19 +8,21 @@ import json
 import os
 import re
 import shlex
-import warnings
-import zipfile
+import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from pmto._core import SQLITE_HEADER, check_unpacked_size, decode
+from pmto._core import SQLITE_HEADER, decode
+from pmto._tables.workbook import read_sheets
 from pmto.problems._spaces import is_frame
 
 MOST_FILE_BYTES = 2**29
 OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+LONGEST_QUOTED_LINE = 10_000  # Between spaces. Splitting a longer one by its quotes is slow.
+_field_limit_lock = threading.Lock()
 NumberedRows = Iterator[tuple[int, Sequence[Any]]]
 
 
@@ -49,12 +51,15 @@ def readings(source: Any, words: Iterable[str]) -> tuple[str, list[Reading]]:
 
 def _of_objects(source: Any) -> Reading:
     if is_frame(source):
-        header = list(source.columns)
+        header = [
+            "_".join(filter(None, map(str, name))) if isinstance(name, tuple) else name
+            for name in source.columns
+        ]
         if hasattr(source, "itertuples"):  # Each of pandas' missing values becomes None.
             source = source.astype(object).where(source.notna(), None)
             body = list(source.itertuples(index=False, name=None))
         else:
-            body = list(zip(*(list(source[name]) for name in header), strict=True))
+            body = list(zip(*(list(source[name]) for name in source.columns), strict=True))
     elif isinstance(source, Sequence) and all(isinstance(row, Mapping) for row in source):
         rows = [_spread(row) for row in source]
         header = list(dict.fromkeys(name for row in rows for name in row))
@@ -64,7 +69,18 @@ def _of_objects(source: Any) -> Reading:
             f"a table is a file's path, a data frame or a list of dicts, "
             f"not a {type(source).__name__}"
         )
+    body = [tuple(map(_plain_cell, row)) for row in body]
     return Reading(lambda: enumerate([header, *body]))
+
+
+def _plain_cell(cell: Any) -> Any:
+    """Return a scalar of NumPy, pandas or torch as Python's own, and a missing one as None."""
+    if not isinstance(cell, str | float):
+        if type(cell).__name__ in ("NAType", "NaTType", "MaskedConstant"):
+            return None
+        if getattr(cell, "ndim", None) == 0:
+            cell = cell.item()
+    return None if isinstance(cell, float) and cell != cell else cell
 
 
 def _spread(row: Mapping[str, Any]) -> dict[str, Any]:
@@ -106,15 +122,16 @@ def _json_rows(text: str, name: str) -> list[Any]:
 def _split(text: str, separator: str, name: str) -> NumberedRows:
     if separator == " ":
         for number, line in enumerate(text.split("\n"), start=1):
+            quoted = '"' in line and len(line) <= LONGEST_QUOTED_LINE
             try:
-                yield number, shlex.split(line) if '"' in line else line.split()
+                yield number, shlex.split(line) if quoted else line.split()
             except ValueError:
                 yield number, line.split()
         return
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     number = 0
     try:
-        for number, row in enumerate(reader, start=1):
+        for number, row in enumerate(_with_long_cells(reader, len(text)), start=1):
             # A quote that is never closed would swallow the rows after it without a word.
             if (
                 row
@@ -128,38 +145,27 @@ def _split(text: str, separator: str, name: str) -> NumberedRows:
         raise ValueError(f"{name}, row {number + 1}: {error}. Is a quote left open?") from None
 
 
+def _with_long_cells(reader: Iterator[list[str]], length: int) -> Iterator[list[str]]:
+    """The csv module's limit on a cell is global, so it is lifted only while a row is read."""
+    while True:
+        with _field_limit_lock:
+            limit = csv.field_size_limit(length + 1)
+            try:
+                row = next(reader, None)
+            finally:
+                csv.field_size_limit(limit)
+        if row is None:
+            return
+        yield row
+
+
 def _of_workbook(data: bytes, name: str) -> list[Reading]:
     try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            check_unpacked_size(archive)
-        sheets = _sheets(data, computed=False)
-        if any(_is_formula(cell) for rows in sheets.values() for row in rows for cell in row):
-            # A formula with no saved result stays text, and so is reported, not taken for a gap.
-            for title, results in _sheets(data, computed=True).items():
-                for row, computed in zip(sheets[title], results, strict=True):
-                    row[:] = [
-                        old if new is None else new for old, new in zip(row, computed, strict=True)
-                    ]
-    except Exception as error:  # openpyxl passes on whatever its parsers raise.
+        sheets = read_sheets(data)
+    except Exception as error:
         raise ValueError(f"{name} is not a readable .xlsx workbook: {error}") from None
     return [Reading(partial(_numbered, rows), sheet=title) for title, rows in sheets.items()]
 
 
 def _numbered(rows: list[list[Any]]) -> NumberedRows:
     return enumerate(rows, start=1)
-
-
-def _is_formula(cell: Any) -> bool:
-    return isinstance(cell, str) and cell.startswith("=")
-
-
-def _sheets(data: bytes, *, computed: bool) -> dict[str, list[list[Any]]]:
-    from openpyxl import load_workbook
-
-    with warnings.catch_warnings(action="ignore"):
-        workbook = load_workbook(io.BytesIO(data), read_only=True, data_only=computed)
-        for sheet in workbook.worksheets:
-            sheet.reset_dimensions()  # Some programs state a size that cuts rows off.
-        return {
-            s.title: list(map(list, s.iter_rows(values_only=True))) for s in workbook.worksheets
-        }

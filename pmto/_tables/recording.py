@@ -1,0 +1,268 @@
+"""A table's results into a study: as new trials, or as the results of those that were asked."""
+
+from __future__ import annotations
+
+import json
+import math
+import re
+from collections import Counter
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from pmto._core import Definition, Ids, counted, warn
+from pmto._engine import Engine
+from pmto._tables.cells import Numbers, is_blank, is_error_value, unguarded
+from pmto._tables.executed import executed_codes
+from pmto._tables.reader import Table, read_table, space_columns
+from pmto._tables.results import NOTES, foreign_headings, result_columns
+from pmto._tables.states import STATE_COLUMNS, State, read_states
+from pmto._tables.trials import parameter_columns, result_widths
+from pmto.problems._definition import Outcomes, plain
+from pmto.problems._spaces import Array, Choice, as_float
+
+_NO_RESULT = re.compile(r"<?n/?a>?|none|null|fail(ed)?|error", re.IGNORECASE)
+_REASONS = ("reason", "status_reason", "fail_reason", "system_attrs_fail_reason", "xopt_error_str")
+_NOTES = NOTES | STATE_COLUMNS | {"reason": _REASONS}
+
+
+def _result_keys(definition: Definition) -> list[str]:
+    count = definition.n_results
+    return ["value"] if count == 1 else [f"value {index + 1}" for index in range(count)]
+
+
+def _wanted_results(definition: Definition) -> dict[str, tuple[str, ...]]:
+    headings = zip(_result_keys(definition), result_columns(definition).values(), strict=True)
+    return {
+        key: (*names, *foreign_headings(definition, index, names[0]))
+        for index, (key, names) in enumerate(headings)
+    }
+
+
+def _finished(
+    table: Table, definition: Definition, widths: np.ndarray
+) -> tuple[Table, list[str | None], Ids]:
+    """Return the rows that are done or have failed, the state of each failed one, and their places.
+
+    ``widths`` (n,) is how many results each row needs.
+    """
+    states, words = read_states(table)
+    keys = _result_keys(definition)
+    for row in np.flatnonzero(states == State.PENDING).tolist():
+        cells = [table.columns[key][row] for key in keys[: widths[row]]]
+        if not any(map(is_blank, cells)) or any(map(_is_no_result, cells)):
+            states[row] = State.DONE
+    if left := Counter(words[row] for row in np.flatnonzero(states == State.UNFINISHED)):
+        kinds = ", ".join(f"{count} {word}" for word, count in left.items())
+        how_many = counted(left.total(), "row")
+        warn(f"Left out {how_many} of {table.name} with no final result: {kinds}.")
+    rows = np.flatnonzero((states == State.DONE) | (states == State.FAILED))
+    return table.select(rows), [words[r] if states[r] == State.FAILED else None for r in rows], rows
+
+
+def _is_no_result(cell: Any) -> bool:
+    return isinstance(cell, str) and bool(
+        _NO_RESULT.fullmatch(cell.strip()) or is_error_value(cell)
+    )
+
+
+def _results(table: Table, key: str, names: tuple[str, ...]) -> Array:
+    """Read one column of results. A cell may be a dict of outputs that holds ``names[0]``."""
+    numbers = Numbers(table.columns[key], table.decimal_mark)
+
+    def value(cell: Any) -> float:
+        if isinstance(cell, dict) and names and names[0] in cell:
+            cell = cell[names[0]]
+        if is_blank(cell) or _is_no_result(cell):
+            return math.nan
+        number = numbers(cell)
+        finite = not isinstance(number, float) or math.isfinite(number)
+        return as_float(number) if finite else math.nan
+
+    return np.array(table.read(key, value))
+
+
+def _outcomes(
+    table: Table, failures: list[str | None], definition: Definition, points: Array
+) -> Outcomes:
+    """``table`` and ``failures`` are from ``_finished``, and ``points`` (n, W) the rows' own."""
+    keys, names = _result_keys(definition), definition.goal.outputs
+    done = np.flatnonzero([state is None for state in failures])
+    values, part = np.full((len(table), len(keys)), np.nan), table.select(done)
+    values[done] = np.column_stack([_results(part, key, names[j:]) for j, key in enumerate(keys)])
+    values[np.arange(len(keys)) >= result_widths(definition, points)[:, None]] = 0
+    cells = [table.columns[keys[j]][row] for row, j in enumerate(np.isnan(values).argmax(axis=1))]
+    values[np.isnan(values).any(axis=1)] = np.nan
+    nothing = [None] * len(table)
+    given, reasons = table.columns.get("reason", nothing), {}
+    for row in np.flatnonzero(np.isnan(values[:, 0])).tolist():
+        if not is_blank(given[row]):
+            reasons[row] = unguarded(str(given[row]))
+        elif failures[row]:
+            reasons[row] = f"the state was {failures[row]}"
+        else:
+            blank = is_blank(cells[row])
+            reasons[row] = "no value was given" if blank else f"the value was {cells[row]}"
+    outputs = {}
+    for row, cell in enumerate(table.columns.get("outputs", nothing)):
+        with suppress(ValueError):  # Someone else's column of this name is no concern of ours.
+            named = json.loads(cell) if isinstance(cell, str) else cell or cells[row]
+            if isinstance(named, dict):
+                outputs[row] = plain(named)
+    return Outcomes(values, reasons, outputs)
+
+
+def _unpack_outputs(table: Table, names: dict[str, str]) -> None:
+    """Give each result that has no column of its own one from the column ``outputs``."""
+    cells = table.read("outputs", lambda c: json.loads(c) if isinstance(c, str) and c else c)
+    for key in names.keys() - table.columns.keys():
+        found = [cell.get(names[key]) if isinstance(cell, dict) else None for cell in cells]
+        if all(number is None for number in found):
+            raise ValueError(f"no output is named {names[key]!r}")
+        table.columns[key], table.positions[key] = found, table.positions["outputs"]
+
+
+def _table_of_trials(
+    definition: Definition, source: Any, value: str | None, sheet: str | None
+) -> Table:
+    parameters = parameter_columns(definition)
+    taken = {name for names in parameters.values() for name in names}
+    results = {
+        key: [value] if value else [name for name in names if name not in taken]
+        for key, names in _wanted_results(definition).items()
+    }
+    notes = {key: names for key, names in _NOTES.items() if key != value}
+    read = partial(read_table, source, spaces=(definition.solution, definition.task), sheet=sheet)
+    try:
+        hint = "Say which column holds the result, with value= or --value."
+        return read(parameters | results, notes, hints={"value": hint})
+    except ValueError as error:
+        if value or not definition.goal.outputs:
+            raise
+        try:  # An export of a study with another goal has all outputs in one column.
+            table = read(parameters | {"outputs": notes["outputs"]}, results | notes)
+            _unpack_outputs(table, dict(zip(results, definition.goal.outputs, strict=True)))
+        except ValueError:
+            raise error from None
+    return table
+
+
+def _without_unplaced_failures(
+    table: Table, failures: list[str | None], definition: Definition
+) -> tuple[Table, list[str | None]]:
+    """Another optimiser's trial can fail before it has chosen all its parameters."""
+    spaces = (definition.solution, definition.task)
+    parameters = [parameter for space in spaces for parameter in space.parameters]
+    columns = [
+        table.columns[key]
+        for key, parameter in zip(parameter_columns(definition), parameters, strict=True)
+        if key in table.columns
+        and not (isinstance(parameter, Choice) and None in parameter.options)
+    ]
+    rows = [
+        row
+        for row, state in enumerate(failures)
+        if state is None or not any(is_blank(cells[row]) for cells in columns)
+    ]
+    if lost := len(table) - len(rows):
+        warn(f"Left out {counted(lost, 'failed row')} of {table.name} with an empty parameter.")
+    return table.select(np.array(rows, dtype=np.intp)), [failures[row] for row in rows]
+
+
+def add_table(
+    engine: Engine, source: Any, value: str | None, sheet: str | None
+) -> tuple[int, Table]:
+    """Record the rows that the study lacks. Return how many, and the whole table."""
+    definition = engine.definition
+    if not definition.has_task_parameters:
+        raise ValueError("a study of a MultiTask reads no tables; use add(x, task, value)")
+    if value and definition.n_results > 1:
+        raise ValueError(f"this study's results are the columns {list(result_columns(definition))}")
+    whole = _table_of_trials(definition, source, value, sheet)
+    table, failures, _ = _finished(whole, definition, np.full(len(whole), definition.n_results))
+    table, failures = _without_unplaced_failures(table, failures, definition)
+    if not len(table):
+        return 0, whole
+    points = np.hstack([table.codes(definition.solution), table.codes(definition.task)])
+    return engine.merge(points, _outcomes(table, failures, definition, points)), whole
+
+
+def _trial_ids(table: Table, n_trials: int) -> Ids:
+    numbers = Numbers(table.columns["id"], table.decimal_mark)
+    seen: set[int] = set()
+
+    def trial_id(cell: Any) -> int:
+        number = as_float(numbers(cell))
+        if not number.is_integer() or not 0 <= number < n_trials:
+            raise ValueError(f"there is no trial {cell}")
+        if number in seen:
+            raise ValueError(f"trial {cell} occurs twice")
+        seen.add(int(number))
+        return int(number)
+
+    return np.array(table.read("id", trial_id), dtype=np.int64)
+
+
+def _executed_points(table: Table, definition: Definition, planned: Array) -> Array:
+    """Return where the trials that were planned at ``planned`` (n, W) were run."""
+    if definition.has_task_parameters:
+        parts = zip((definition.solution, definition.task), definition.split(planned), strict=True)
+        return np.hstack([executed_codes(table, space, codes) for space, codes in parts])
+    points = planned.copy()
+    for position in np.unique(planned[:, -1]):
+        rows = np.flatnonzero(planned[:, -1] == position)
+        space = definition.solution_at(planned[rows[0]])
+        codes = planned[rows, : len(space)]
+        points[rows, : len(space)] = executed_codes(table.select(rows), space, codes)
+    return points
+
+
+def tell_table(engine: Engine, source: Any) -> tuple[int, list[str]]:
+    """Record rows of ``id`` and ``value``: all of them, or if one is wrong, none.
+
+    Return how many, and a sentence for each trial whose parameters the table changes.
+    """
+    definition = engine.definition
+    if definition.has_task_parameters:
+        spaces, parameters = [definition.solution, definition.task], parameter_columns(definition)
+    else:
+        spaces, parameters = [member.solution for member in definition.members], {}
+        for space in spaces:
+            parameters |= space_columns(
+                space, reserved=[*NOTES, *result_columns(definition), "task"]
+            )
+    taken = {"id", *(name for names in parameters.values() for name in names)}
+    results = {
+        key: tuple(name for name in names if name not in taken)
+        for key, names in _wanted_results(definition).items()
+    }
+    notes = {key: names for key, names in _NOTES.items() if key not in taken}
+    whole = read_table(source, {"id": ("id",)} | results, parameters | notes, spaces=spaces)
+    with engine.reading() as history:
+        ids = _trial_ids(whole, history.size)
+        planned = history.points[ids]
+    table, failures, rows = _finished(whole, definition, result_widths(definition, planned))
+    if not len(table):
+        return 0, []
+    ids, planned = ids[rows], planned[rows]
+    points = _executed_points(table, definition, planned)
+    edited = np.flatnonzero((points != planned).any(axis=1))
+    outcomes = _outcomes(table, failures, definition, points)
+    if len(edited):
+        raise ValueError(f"the table changes the parameters of trial {ids[edited[0]]}; import it")
+    engine.tell(ids, outcomes)
+    return len(ids), [_edit(definition, ids[row], planned[row], points[row]) for row in edited]
+
+
+def _edit(definition: Definition, number: int, planned: Array, executed: Array) -> str:
+    before, after = definition.by_name(planned), definition.by_name(executed)
+    changes = [
+        f"{name} = {value} (planned: {before[role][name]})"
+        for role, values in after.items()
+        if isinstance(values, dict)
+        for name, value in values.items()
+        if value != before[role][name]
+    ]
+    return f"Trial {number} is recorded where the table says that it ran: {', '.join(changes)}."
