@@ -23,7 +23,7 @@ from pmto._model import Estimate, TaskModel
 from pmto._optimize import optimize
 from pmto._study import Study
 from pmto._version import __version__
-from pmto.problems import Choice, Integer, MultiTask, Problem, Real, Task
+from pmto.problems import Choice, Fixed, Integer, MultiTask, Problem, Real, Task
 
 __all__ = [
     "Check",
@@ -31,6 +31,7 @@ __all__ = [
     "Comparison",
     "Convergence",
     "Estimate",
+    "Fixed",
     "Front",
     "Integer",
     "MultiTask",

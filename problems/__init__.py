@@ -5,10 +5,11 @@ This package imports nothing else of ours.
 
 from pmto.problems._catalogue import get, names
 from pmto.problems._definition import MultiTask, Problem, Task, from_gymnasium
-from pmto.problems._spaces import Choice, Integer, Real
+from pmto.problems._spaces import Choice, Fixed, Integer, Real
 
 __all__ = [
     "Choice",
+    "Fixed",
     "Integer",
     "MultiTask",
     "Problem",

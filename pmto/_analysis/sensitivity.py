@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from pmto._model import Predictor
-from pmto.problems._spaces import Array, Choice, Integer, Space
+from pmto.problems._spaces import Array, Choice, Space
 
 SWEEP_POINTS = 25  # Enough for a smooth curve in a small panel.
 NEIGHBOURS = 9  # Elites whose disagreement stands in for a surrogate's interval.
@@ -21,11 +21,13 @@ CONCEIVABLE = 0.05  # The least probability of being feasible.
 
 
 def stops(space: Space, column: int, most: int) -> Array:
-    """Return about ``most`` even codes of a parameter, with few digits; of a choice, all."""
+    """Return about ``most`` even codes of a parameter, with few digits; all, if it has few."""
     parameter, (low, high) = space.parameters[column], space.code_bounds[:, column]
-    if isinstance(parameter, Choice) or (isinstance(parameter, Integer) and high - low < most):
-        return np.arange(low, high + 1)
+    if parameter.n_values <= most or (isinstance(parameter, Choice) and not parameter.is_ordered):
+        return parameter.every_code()
     codes = parameter.from_unit(np.linspace(0, 1, most))
+    if isinstance(parameter, Choice) or getattr(parameter, "step", None):
+        return np.unique(codes)
     gaps = np.maximum(np.gradient(codes), np.finfo(np.float64).tiny)
     digits = (1 - np.floor(np.log10(gaps))).astype(int).tolist()
     short = [round(code, count) for code, count in zip(codes.tolist(), digits, strict=True)]

@@ -15,7 +15,6 @@ from pmto._cli.setup import Setup, load_setup, note_origin
 from pmto._cli.shared import INTERRUPTED, AsJson, Dask, Target, Timeout, aligned, emit, note
 from pmto._core import SimulatorError
 from pmto._engine import Engine
-from pmto.problems._spaces import Choice
 
 if TYPE_CHECKING:
     from pmto._workers import Simulator, Workers
@@ -89,7 +88,7 @@ def _next_step(setup: Setup, engine: Engine) -> str:
         return f"See the robust design:\n  {shlex.join(['pmto', 'query', str(setup.out)])}"
     middle = definition.by_name(definition.middle)["task"]
     typed = [
-        f"{name}={value}" if isinstance(parameter, Choice) else f"{name}={value:.6g}"
+        f"{name}={value}" if parameter.n_values < np.inf else f"{name}={value:.6g}"
         for (name, value), parameter in zip(middle.items(), definition.task.parameters, strict=True)
     ]
     return f"Ask it about any task:\n  {shlex.join(['pmto', 'query', str(setup.out), *typed])}"

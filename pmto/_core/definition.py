@@ -78,7 +78,7 @@ class Definition:
             x, task = np.split(features, [self.solution.n_features], axis=1)
             return known.excess(self.solution.from_features(x), self.task.from_features(task), rule)
 
-        return [partial(excess, rule) for rule in range(len(known.rules))]
+        return [partial(excess, rule) for rule in range(known.n_tests)]
 
     def repaired(self, points: Array) -> tuple[Array, Mask]:
         """Move solutions within the known constraints; mark the rows for which that worked."""

@@ -24,7 +24,7 @@ from pmto.problems._definition import ABSENT, InputConstraints, KnownConstraints
 from pmto.surrogates._policies import read_policy
 
 FORMAT_NAME = "pmto task model"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
 
 

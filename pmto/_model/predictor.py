@@ -16,7 +16,7 @@ from pmto._core import (
     warn,
 )
 from pmto.problems._base import one_of, positive_number
-from pmto.problems._spaces import Array, Choice, Space
+from pmto.problems._spaces import Array, Integer, Real, Space
 from pmto.surrogates._policies import Policy
 
 LIKELY = 0.5  # A task whose answer is feasible with less probability has "no solution".
@@ -147,14 +147,14 @@ class Predictor:
     def outside(self, codes: Array) -> NDArray[np.bool_]:
         features, (low, high) = self.task_features(codes), self.trained_range
         untrained = ((features < low - 1e-12) | (features > high + 1e-12)).any(axis=1)
-        return untrained | self.task.beyond(codes).any(axis=1)
+        return untrained | (np.clip(codes, *self.task.code_bounds) != codes).any(axis=1)
 
     def describe_trained_range(self) -> str:
         low, high = self.task.from_features(self.trained_range)
         return ", ".join(
             f"{name} {low[j]:.6g} to {high[j]:.6g}"
             for j, (name, parameter) in enumerate(self.task.items())
-            if not isinstance(parameter, Choice)
+            if isinstance(parameter, Real | Integer)
         )
 
     def _outside_message(self, codes: Array, outside: NDArray[np.bool_]) -> str:

@@ -104,19 +104,19 @@ def _probes(
     space, turns = definition.solution, np.arange(count)
     parents = turns // 2 % len(answers)
     rounds = turns // 2 // len(answers)
-    variables = rng.permutation(len(space))[(parents + rounds) % len(space)]
+    free = np.flatnonzero([parameter.n_values > 1 for parameter in space.parameters])
+    variables = free[rng.permutation(len(free))[(parents + rounds) % len(free)]]
     points = answers[parents]
     for turn, (point, column) in enumerate(zip(points, variables, strict=True)):
         parameter, code, side = space.parameters[column], point[[column]], (-1) ** turn
-        step = side * PROBE_STEP * (1 + rounds[turn] // len(space))
-        if isinstance(parameter, Choice):
-            point[column] = (code[0] + side) % len(parameter.options)
+        step = side * PROBE_STEP * (1 + rounds[turn] // len(free))
+        if isinstance(parameter, Choice) and not parameter.is_ordered:
+            point[column] = parameter.moved(code, side)[0]
             continue
-        if code[0] == space.code_bounds[int(side > 0), column]:
+        if code[0] == parameter.from_unit(np.array([float(side > 0)]))[0]:
             step *= -0.5  # There is no room on this side.
         moved = parameter.from_unit(np.clip(parameter.to_unit(code) + step, 0, 1))[0]
-        whole_step = np.clip(code[0] + np.sign(step), *space.code_bounds[:, column])
-        point[column] = whole_step if moved == code[0] else moved
+        point[column] = parameter.moved(code, int(np.sign(step)))[0] if moved == code[0] else moved
     if not count:
         return points, parents
     points, allowed = definition.repaired(points)

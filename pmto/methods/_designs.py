@@ -40,8 +40,8 @@ def fixed_tasks(definition: Definition, default_count: int | None = None) -> Arr
     return distinct_rows(latin_hypercube(definition.task, tasks, rng))
 
 
-def _every_point(space: Space) -> Iterator[tuple[int, ...]]:
-    return product(*(range(int(low), int(high) + 1) for low, high in space.code_bounds.T))
+def _every_point(space: Space) -> Iterator[tuple[float, ...]]:
+    return product(*(parameter.every_code().tolist() for parameter in space.parameters))
 
 
 class Untried:
@@ -78,6 +78,8 @@ class Untried:
         radii = np.geomspace(0.01, 1, 60)[:, None]
         unit = space.to_unit(x[None]) + radii * self._rng.standard_normal((len(radii), len(x)))
         moved = space.from_unit(np.clip(unit, 0, 1))
+        if (known := self._definition.known) and known.equalities:
+            moved = known.equalities.met(moved, np.tile(task, (len(moved), 1)))
         yield from self._allowed(moved, task)
         if space.n_points <= 4 * len(self._seen) + (2**16 if self._definition.known else 0):
             yield from self._allowed(np.array(list(_every_point(space)), dtype=np.float64), task)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pmto.problems._base import suggest
+from pmto.problems._base import native, suggest
 from pmto.problems._spaces import Array, as_float
 
 DIRECTIONS = ("minimize", "maximize")
@@ -93,13 +93,22 @@ def describe_error(error: BaseException) -> str:
 
 def plain(value: Any) -> Any:
     """Return data that JSON can hold, so that an odd output cannot lose the result."""
-    if hasattr(value, "tolist"):
+    if hasattr(value := native(value), "tolist"):
         value = value.tolist()
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
     return value if value is None or isinstance(value, str | int | float) else repr(value)
+
+
+def _entries(returned: Any) -> list[Any]:
+    """Return the single values in what a function returned, however it nests them."""
+    if hasattr(returned := native(returned), "tolist"):
+        returned = returned.tolist()
+    if isinstance(returned, Sequence) and not isinstance(returned, str | bytes):
+        return [entry for part in returned for entry in _entries(part)]
+    return [returned]
 
 
 class Limit(NamedTuple):
@@ -120,7 +129,7 @@ class Limit(NamedTuple):
         try:
             low, high = (
                 None if bound is None or bound == endless else as_float(bound)
-                for bound, endless in zip(bounds, (-np.inf, np.inf), strict=True)
+                for bound, endless in zip(map(native, bounds), (-np.inf, np.inf), strict=True)
             )
         except ValueError as error:
             raise ValueError(f"the constraint {name!r}: {error}") from None
@@ -253,9 +262,7 @@ class Goal:
                 if name not in returned:
                     raise ValueError(f"got no output {name!r}. {suggest(name, map(str, returned))}")
             returned = [returned[name] for name in self.outputs]
-        if hasattr(returned, "tolist"):
-            returned = returned.tolist()
-        entries = np.array(returned, dtype=object).ravel()
+        entries = _entries(returned)
         for entry in entries:
             if entry is None or (isinstance(entry, float | np.floating) and not np.isfinite(entry)):
                 raise _Failure(f"returned {entry}")
@@ -299,7 +306,9 @@ class Goal:
 
     @staticmethod
     def _rows(returned: Any, count: int) -> np.ndarray:
-        rows = np.asarray(returned)
+        # A tensor may carry gradients, and NumPy would read through a mask.
+        by_list = hasattr(returned, "detach") or np.ma.is_masked(returned)
+        rows = np.asarray(returned.tolist() if by_list else returned)
         if rows.shape[:1] != (count,):
             raise ValueError(
                 f"a vectorised function must return one result for each of its {count} rows, "

@@ -11,12 +11,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pmto.problems._base import native
+from pmto.problems._definition.equalities import Equalities, split_equalities
 from pmto.problems._definition.expressions import Condition, step
 from pmto.problems._definition.goal import describe_error
-from pmto.problems._spaces import Array, Integer, Space
+from pmto.problems._spaces import Array, Choice, Fixed, Space
 
 Rule = str | Callable[[Any, Any], Any]
 KnownConstraints = Rule | Sequence[Rule]
+Test = Callable[[Array, Array], Array]
 Mask = NDArray[np.bool_]
 POOL_SIZE, NEWTON_STEPS, HALVINGS, DIFFERENCE, INSET = 512, 20, 14, 1e-6, 1e-7
 ROWS_AT_ONCE, HUGE = 512, 1e100
@@ -72,15 +75,36 @@ class InputConstraints:
         return "; ".join("a function" if rule is None else rule for rule in self.to_json())
 
     @cached_property
-    def _tests(self) -> list[Callable[[Array, Array], Array]]:
+    def _parts(self) -> tuple[list[Test], Equalities | None]:
         if None in self.rules:
             raise ValueError(ABSENT)
-        return [
-            Condition(rule, self.solution, self.task)
-            if isinstance(rule, str)
-            else partial(self._ask, rule)
-            for rule in self.rules
-        ]
+        tests: list[Test] = []
+        equations = []
+        for rule in self.rules:
+            if isinstance(rule, str):
+                others, found = split_equalities(rule, self.solution, self.task)
+                tests += [Condition(text, self.solution, self.task) for text in others]
+                equations += found
+            else:
+                tests.append(partial(self._ask, rule))
+        return tests, Equalities(equations, self.solution) if equations else None
+
+    @property
+    def equalities(self) -> Equalities | None:
+        return self._parts[1]
+
+    @property
+    def n_inequalities(self) -> int:
+        return len(self._parts[0])
+
+    @cached_property
+    def _tests(self) -> list[Test]:
+        return self._parts[0] + (self.equalities.as_inequalities() if self.equalities else [])
+
+    @property
+    def n_tests(self) -> int:
+        """How many functions ``excess`` has: the inequalities, and then two for each equality."""
+        return len(self._tests)
 
     def _ask(self, function: Any, x: Array, tasks: Array) -> Array:
         excess = np.empty(len(x))
@@ -88,7 +112,7 @@ class InputConstraints:
             zip(map(self.solution.point, x), map(self.task.point, tasks), strict=True)
         ):
             try:
-                result = function(*pair)
+                result = native(function(*pair))
             except Exception as error:
                 raise ValueError(
                     f"a known constraint raised {describe_error(error)}, at {pair}"
@@ -104,15 +128,20 @@ class InputConstraints:
     def excess(self, x: Array, tasks: Array, rule: int) -> Array:
         return np.clip(np.nan_to_num(self._tests[rule](x, tasks), nan=HUGE), -HUGE, HUGE)
 
-    def _excesses(self, unit: Array, tasks: Array) -> Array:
+    def _from_unit(self, unit: Array, tasks: Array) -> Array:
+        """A point stands for the nearest one that meets the equalities, so searches keep them."""
         x = self.solution.from_unit(unit)
-        return np.column_stack([self.excess(x, tasks, rule) for rule in range(len(self.rules))])
+        return self.equalities.met(x, tasks) if self.equalities else x
+
+    def _excesses(self, unit: Array, tasks: Array) -> Array:
+        x = self._from_unit(unit, tasks)
+        return np.column_stack([self.excess(x, tasks, rule) for rule in range(self.n_tests)])
 
     def allows(self, x: Array, tasks: Array) -> Mask:
-        return np.all([self.excess(x, tasks, rule) <= 0 for rule in range(len(self.rules))], axis=0)
+        return np.all([self.excess(x, tasks, rule) <= 0 for rule in range(self.n_tests)], axis=0)
 
     def _allows_unit(self, unit: Array, tasks: Array) -> Mask:
-        return self.allows(self.solution.from_unit(unit), tasks)
+        return self.allows(self._from_unit(unit, tasks), tasks)
 
     def repaired(self, x: Array, tasks: Array) -> tuple[Array, Mask]:
         """Move each solution to an allowed one nearby; mark the rows for which there is one.
@@ -130,19 +159,23 @@ class InputConstraints:
                     break
                 inside = self._drawn(pool(unit.shape[1]), wanted[lost], at[lost])
                 unit[lost] = self._approached(wanted[lost], inside, at[lost])
-            x[rows] = self.solution.from_unit(unit)
+            x[rows] = self._from_unit(unit, at)
             allowed[rows] = self.allows(x[rows], at)
         return x, allowed
 
     @cached_property
     def _differences(self) -> Array:
-        """An integer shows a slope only over a step that reaches its next value."""
+        """A parameter with steps shows a slope only over a move that reaches its next value."""
         steps = np.full(len(self.solution), DIFFERENCE)
         for column, parameter in enumerate(self.solution.parameters):
-            if isinstance(parameter, Integer):
-                low, high = parameter.low - 0.5, parameter.high + 0.5
-                widest = np.log1p(1 / low) / np.log(high / low) if parameter.log else 0
-                steps[column] = np.clip(max(1 / (high - low), widest), DIFFERENCE, 0.5)
+            if isinstance(parameter, Choice):
+                widest = parameter.is_ordered / parameter.n_values
+            elif isinstance(parameter, Fixed) or not parameter.spacing:
+                continue
+            else:  # On a log scale, the lowest value has the widest share.
+                halves = parameter.code_bounds[0] + parameter.spacing * np.array([-0.5, 0.5])
+                widest = np.ptp(parameter.to_unit(halves))
+            steps[column] = np.clip(widest, DIFFERENCE, 0.5)
         return steps
 
     def _projected(self, unit: Array, tasks: Array) -> Array:

@@ -3,12 +3,23 @@
 It may import ``problems._base``.
 """
 
-from pmto.problems._spaces.parameters import Array, Choice, Integer, Parameter, Real, as_float
+from pmto.problems._spaces.parameters import (
+    Array,
+    Choice,
+    Fixed,
+    Integer,
+    Parameter,
+    Real,
+    as_float,
+    is_number,
+    is_same_value,
+)
 from pmto.problems._spaces.space import Space, SpaceLike, into_box, is_frame
 
 __all__ = [
     "Array",
     "Choice",
+    "Fixed",
     "Integer",
     "Parameter",
     "Real",
@@ -17,4 +28,6 @@ __all__ = [
     "as_float",
     "into_box",
     "is_frame",
+    "is_number",
+    "is_same_value",
 ]

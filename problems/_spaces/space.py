@@ -2,7 +2,8 @@
 
 A point has four forms. *Values* are what users see. *Codes* are one exact float
 per parameter. *Unit* coordinates map each code to [0, 1], for designs and
-evolution. *Features* are unit coordinates with each choice one-hot, for GPs.
+evolution. *Features* are unit coordinates with each unordered choice one-hot, for GPs.
+A constant has no feature, unless earlier results have other values of it.
 
 Arrays have a row for each point: codes and unit coordinates are (n, len(space)), and features
 (n, n_features). Only ``by_name``, ``point`` and ``read_one`` deal in one row.
@@ -12,7 +13,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -20,10 +21,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pmto.problems._base import suggest
-from pmto.problems._spaces.parameters import Array, Choice, Integer, Parameter, Real
+from pmto.problems._spaces.parameters import (
+    Array,
+    Choice,
+    Fixed,
+    Parameter,
+    Real,
+    is_number,
+    parameter_from_json,
+    parameter_to_json,
+)
 
 SpaceLike = Mapping[str, Any] | Sequence[Any]
-_KINDS: dict[str, type[Parameter]] = {"real": Real, "integer": Integer, "choice": Choice}
 
 
 def is_frame(data: object) -> bool:
@@ -47,13 +56,26 @@ def into_box(unit: Array, low: Array, high: Array) -> Array:
 
 
 def _as_parameter(declared: Any) -> Parameter:
-    if isinstance(declared, Real | Integer | Choice):
-        return declared
     if _is_sequence(declared) and len(declared) == 2 and not isinstance(declared[0], str):
-        return Real(declared[0], declared[1])
-    raise ValueError(
-        f"expected (low, high), pmto.Real, pmto.Integer or pmto.Choice([...]), but got {declared!r}"
-    )
+        declared = Real(*declared)
+    if not isinstance(declared, Parameter):
+        is_value = is_number(declared) or isinstance(declared, str | bool)
+        raise ValueError(
+            "expected (low, high), pmto.Real, pmto.Integer or pmto.Choice([...]), but got "
+            f"{declared!r}" + (f". A constant is pmto.Fixed({declared!r})" if is_value else "")
+        )
+    if declared.n_values == 1 or getattr(declared, "low", 0) == getattr(declared, "high", 1):
+        if not isinstance(declared, Fixed):
+            value = declared.to_value(declared.code_bounds[0])
+            return Fixed(value, unit=getattr(declared, "unit", ""))
+    return declared
+
+
+def _n_options(parameter: Parameter) -> int:
+    """Return how many one-hot features a parameter has."""
+    modelled = parameter.varied if isinstance(parameter, Fixed) else parameter
+    unordered = isinstance(modelled, Choice) and not modelled.is_ordered
+    return len(parameter.every_option) if unordered else 0  # type: ignore[union-attr]
 
 
 @dataclass(frozen=True)
@@ -90,6 +112,8 @@ class Space:
                 parameters.append(_as_parameter(entry))
             except ValueError as error:
                 raise ValueError(f"{role} {name!r}: {error}") from None
+        if role in ("solution", "design") and all(isinstance(p, Fixed) for p in parameters):
+            raise ValueError(f"every {role} parameter is fixed, so there is nothing to choose")
         return cls(role, tuple(entries), tuple(parameters), isinstance(declared, Mapping))
 
     def __len__(self) -> int:
@@ -108,15 +132,13 @@ class Space:
         return "; ".join(f"{name}: {parameter.describe()}" for name, parameter in self.items())
 
     def to_json(self) -> dict[str, Any]:
-        kinds = {kind: name for name, kind in _KINDS.items()}
-        entries = [{"name": name, "type": kinds[type(p)], **asdict(p)} for name, p in self.items()]
+        entries = [{"name": name, **parameter_to_json(p)} for name, p in self.items()]
         return {"named": self.named, "parameters": entries}
 
     @classmethod
     def from_json(cls, data: Mapping[str, Any], role: str) -> Space:
-        entries = [dict(entry) for entry in data["parameters"]]
-        names = tuple(entry.pop("name") for entry in entries)
-        parameters = tuple(_KINDS[entry.pop("type")](**entry) for entry in entries)
+        names = tuple(entry["name"] for entry in data["parameters"])
+        parameters = tuple(map(parameter_from_json, data["parameters"]))
         return cls(role, names, parameters, bool(data["named"]))
 
     # Values and codes
@@ -125,6 +147,7 @@ class Space:
         """Return codes (n, parameters) for one point or many, and the form they came in.
 
         The forms are ``dict``, ``dicts``, ``columns``, ``frame``, ``row`` and ``rows``.
+        A form with names may leave out the constants.
         """
         columns, form = self._columns_of(data)
         lengths = {len(column) for column in columns}
@@ -133,8 +156,9 @@ class Space:
         codes = np.column_stack([self._encode(j, column) for j, column in enumerate(columns)])
         if bounded and (beyond := self.beyond(codes)).any():
             row, j = np.argwhere(beyond)[0]
+            value = self.parameters[j].to_value(codes[row, j])
             raise ValueError(
-                f"{self.role} {self.names[j]!r} is {codes[row, j]:.17g}, "
+                f"{self.role} {self.names[j]!r} is {value!r}, "
                 f"outside its range, {self.parameters[j].describe()}"
             )
         return codes + 0.0, form
@@ -150,10 +174,15 @@ class Space:
             if not self.named and not set(self.names) <= set(data.columns):
                 return self._columns_of(np.asarray(data))[0], "frame"
             self._check_names(list(data.columns), allow_others=True)
-            return [np.asarray(data[name]) for name in self.names], "frame"
+            return [
+                np.asarray(data[name])
+                if name in data.columns
+                else [self.constants[name]] * len(data)
+                for name in self.names
+            ], "frame"
         if hasattr(data, "keys"):
             self._check_names(list(data.keys()))
-            entries = [data[name] for name in self.names]
+            entries = [data[name] if name in data else self.constants[name] for name in self.names]
             counts = [len(entry) for entry in entries if _is_sequence(entry)]
             if not counts:
                 return [[entry] for entry in entries], "dict"
@@ -162,7 +191,10 @@ class Space:
             if len(data) or self.named:
                 for row in data:
                     self._check_names(list(row))
-                return [[row[name] for row in data] for name in self.names], "dicts"
+                rows = [{**self.constants, **row} for row in data]
+                return [[row[name] for row in rows] for name in self.names], "dicts"
+        if hasattr(data, "detach"):  # A tensor, which may carry gradients.
+            data = data.tolist()
         table = data if isinstance(data, np.ndarray) else np.array(data, dtype=object)
         if table.ndim == 2 and table.shape[1] == len(self):
             return list(table.T), "rows"
@@ -176,7 +208,7 @@ class Space:
         )
 
     def _check_names(self, given: list[Any], *, allow_others: bool = False) -> None:
-        missing = [name for name in self.names if name not in given]
+        missing = [name for name in self.names if name not in given and name not in self.constants]
         unknown = [name for name in given if name not in self.names]
         if unknown and not allow_others:
             raise ValueError(
@@ -189,8 +221,11 @@ class Space:
         parameter = self.parameters[j]
         numeric = isinstance(column, np.ndarray) and column.dtype.kind in "fiu"
         if numeric and column.ndim == 1 and isinstance(parameter, Real):
-            if np.isfinite(column).all():
-                return np.asarray(column, dtype=np.float64)
+            if np.isfinite(column).all() and not np.ma.is_masked(column):
+                codes = np.array(column, dtype=np.float64)
+                for stray in np.flatnonzero(~parameter.allows(codes)):  # Perhaps by round-off.
+                    codes[stray] = parameter.to_code(codes[stray])
+                return codes
         codes = np.empty(len(column))
         for row, value in enumerate(column):
             try:
@@ -203,11 +238,15 @@ class Space:
     @cached_property
     def code_bounds(self) -> Array:
         """Lowest and highest legal codes, shape (2, parameters)."""
-        return self.from_unit(np.repeat([[0.0], [1.0]], len(self), axis=1))
+        return np.array([p.code_bounds for p in self.parameters], dtype=np.float64).T.copy()
+
+    @cached_property
+    def constants(self) -> dict[str, Any]:
+        return {name: p.value for name, p in self.items() if isinstance(p, Fixed)}
 
     def beyond(self, codes: Array) -> NDArray[np.bool_]:
-        low, high = self.code_bounds
-        return (codes < low) | (codes > high)
+        """Mark the codes that are not allowed: out of range, between steps, or retired."""
+        return ~np.stack([p.allows(codes[..., j]) for j, p in enumerate(self.parameters)], axis=-1)
 
     def by_name(self, codes: Array) -> dict[str, Any]:
         """Return one point as a dict of plain Python values."""
@@ -242,7 +281,11 @@ class Space:
     @cached_property
     def box(self) -> Array | None:
         """The rows of lows and highs, if every parameter is real and on a linear scale."""
-        linear = [(p.low, p.high) for p in self.parameters if isinstance(p, Real) and not p.log]
+        linear = [
+            (p.low, p.high)
+            for p in self.parameters
+            if isinstance(p, Real) and not (p.log or p.step)
+        ]
         return np.array(linear).T.copy() if len(linear) == len(self) else None
 
     def to_unit(self, codes: Array) -> Array:
@@ -256,54 +299,61 @@ class Space:
         return np.column_stack([p.from_unit(unit[:, j]) for j, p in enumerate(self.parameters)])
 
     @cached_property
-    def _blocks(self) -> list[slice]:
-        """Each parameter's feature columns: the ordered ones first, then the choices."""
+    def _is_ordered(self) -> list[bool]:
+        """Which parameters have one feature. A space of constants alone still needs one."""
+        idle = [isinstance(p, Fixed) and not p.varied for p in self.parameters]
+        idle[0] &= not all(idle)
+        return [not (skip or _n_options(p)) for skip, p in zip(idle, self.parameters, strict=True)]
+
+    @cached_property
+    def blocks(self) -> list[slice]:
+        """Each parameter's feature columns: the ordered ones first, then the other choices."""
         blocks, ordered, hot = [], 0, self.n_ordered
-        for parameter in self.parameters:
-            if isinstance(parameter, Choice):
-                blocks.append(slice(hot, hot := hot + len(parameter.options)))
-            else:
+        for parameter, is_ordered in zip(self.parameters, self._is_ordered, strict=True):
+            if is_ordered:
                 blocks.append(slice(ordered, ordered := ordered + 1))
+            else:
+                blocks.append(slice(hot, hot := hot + _n_options(parameter)))
         return blocks
 
     @cached_property
     def n_ordered(self) -> int:
-        return sum(not isinstance(parameter, Choice) for parameter in self.parameters)
+        return sum(self._is_ordered)
 
     @property
     def n_features(self) -> int:
-        return max(block.stop for block in self._blocks)
+        return max(block.stop for block in self.blocks)
 
     @cached_property
     def real_features(self) -> NDArray[np.bool_]:
-        """Which of the ordered features belong to real parameters."""
-        ordered = [p for p in self.parameters if not isinstance(p, Choice)]
-        return np.array([isinstance(parameter, Real) for parameter in ordered], dtype=bool)
+        """Which of the ordered features can take any value."""
+        return np.isinf([p.n_values for p in self.parameters])[self._is_ordered]
 
     @property
     def n_points(self) -> float:
         """How many points the space holds; infinite with any real parameter."""
-        low, high = self.code_bounds
-        return math.inf if self.real_features.any() else math.prod((high - low + 1).tolist())
+        return math.prod(float(parameter.n_values) for parameter in self.parameters)
 
     def to_features(self, codes: Array) -> Array:
         features = np.empty((len(codes), self.n_features))
-        for column, parameter, block in zip(codes.T, self.parameters, self._blocks, strict=True):
-            if isinstance(parameter, Choice):
-                features[:, block] = column[:, None] == np.arange(len(parameter.options))
-            else:
+        for column, parameter, block in zip(codes.T, self.parameters, self.blocks, strict=True):
+            if block.start < self.n_ordered:
                 features[:, block.start] = parameter.to_unit(column)
+            else:
+                features[:, block] = column[:, None] == np.arange(block.stop - block.start)
         return features
 
     def from_features(self, features: Array) -> Array:
         """Return the codes of the nearest legal points."""
-        columns = [
-            features[:, block].argmax(axis=1).astype(np.float64)
-            if isinstance(parameter, Choice)
-            else parameter.from_unit(features[:, block.start])
-            for parameter, block in zip(self.parameters, self._blocks, strict=True)
-        ]
-        return np.column_stack(columns)
+        codes = np.empty((len(features), len(self)))
+        for j, (parameter, block) in enumerate(zip(self.parameters, self.blocks, strict=True)):
+            if isinstance(parameter, Fixed):
+                codes[:, j] = parameter.code
+            elif block.start < self.n_ordered:
+                codes[:, j] = parameter.from_unit(features[:, block.start])
+            else:
+                codes[:, j] = features[:, block][:, : int(parameter.n_values)].argmax(axis=1)
+        return codes
 
     def snap(self, features: Array) -> Array:
         """Return the features of the nearest legal points."""
@@ -314,16 +364,11 @@ class Space:
         return self.to_features(self.from_unit(rng.random((count, len(self)))))
 
     def neighbours(self, features: Array) -> Iterator[Array]:
-        """Yield the points with one integer a step away, or one choice changed."""
+        """Yield the points with one ordered value a step away, or one other choice changed."""
         codes = self.from_features(features)
         for j, parameter in enumerate(self.parameters):
-            others: list[Any] = []
-            if isinstance(parameter, Integer):
-                others = [codes[:, j] - 1, codes[:, j] + 1]
-            elif isinstance(parameter, Choice):
-                count = len(parameter.options)
-                others = [(codes[:, j] + step) % count for step in range(1, count)]
-            for other in others:
-                moved = codes.copy()
-                moved[:, j] = np.clip(other, *self.code_bounds[:, j])
-                yield self.to_features(moved)
+            if 1 < parameter.n_values < math.inf:
+                for steps in (-1, 1) if self._is_ordered[j] else range(1, int(parameter.n_values)):
+                    moved = codes.copy()
+                    moved[:, j] = parameter.moved(codes[:, j], steps)
+                    yield self.to_features(moved)

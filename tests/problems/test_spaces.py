@@ -15,7 +15,7 @@ MIXED = {
 @pytest.mark.parametrize(
     ("declare", "cause"),
     [
-        (lambda: Real(1, 1), "below high"),
+        (lambda: Real(1, 0), "below high"),
         (lambda: Real(0, 1, log=True), "above zero"),
         (lambda: Real(0, np.inf), "finite"),
         (lambda: Real("0", 1), "numbers"),
