@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from pmto._core import PathLike, RobustDesign
 from pmto._optimize import as_problem, optimize
 from pmto.methods._registry import MethodLike, robust_method
-from pmto.problems._definition import Problem
+from pmto.problems._definition import KnownConstraints, Problem
 from pmto.problems._spaces import Space, SpaceLike
 
 
@@ -28,12 +28,15 @@ def minimax(
     executor: Any = None,
     timeout: float | None = None,
     progress: bool | None = None,
+    known_constraints: KnownConstraints | None = None,
+    amend: bool | Mapping[str, Any] = False,
 ) -> RobustDesign:
     """Return the design whose worst case of ``function(design, disturbance)`` is best.
 
     ``method`` is ``"auto"``, the PMTO paper's ``"pmto"`` or its baseline ``"saea"``. Of a
     ``Problem``, the solution is the design and the task the disturbance, as in the study's
-    trials. The other arguments are those of ``optimize``.
+    trials. The design meets the ``known_constraints`` under every disturbance.
+    The other arguments are those of ``optimize``.
 
     >>> found = minimax(lambda design, wind: (design["aim"] - wind["push"]) ** 2,
     ...                 design={"aim": (0, 4)}, disturbance={"push": (1, 3)}, budget=40, seed=0)
@@ -44,6 +47,7 @@ def minimax(
         "direction": direction,
         "objective": objective,
         "vectorized": vectorized,
+        "known_constraints": known_constraints,
     }
     for name, role, space in (("design", "solution", design), ("disturbance", "task", disturbance)):
         if space is None and callable(function_or_problem):
@@ -59,5 +63,6 @@ def minimax(
         executor=executor,
         timeout=timeout,
         progress=progress,
+        amend=amend,
     )
     return study.robust_design()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from pmto._core import PathLike, SimulatorError, warn
@@ -39,6 +39,7 @@ def optimize(
     executor: Any = None,
     timeout: float | None = None,
     progress: bool | None = None,
+    amend: bool | Mapping[str, Any] = False,
 ) -> Study:
     """Evaluate ``function(x, task)`` until the study holds ``budget`` results, and return it.
 
@@ -47,14 +48,15 @@ def optimize(
     With ``path``, each result is on disk as it
     arrives, or for quick evolutionary runs within half a second, and the same call resumes.
     ``tasks`` is a count or a list of fixed tasks. The tasks of a ``MultiTask`` each take their
-    ``cost`` from the budget.
+    ``cost`` from the budget. ``amend`` lets a file take on other spaces, as for ``Study``.
 
     ``workers`` runs so many local processes. ``executor`` takes a ``concurrent.futures``
     executor or a Dask client instead. ``timeout`` ends an evaluation, with its child
     processes, after so many seconds. ``progress`` shows a bar: by default, on a terminal.
 
     A failed evaluation is recorded and the run goes on, but ``SimulatorError`` is raised if
-    the first ones all fail. Ctrl-C returns the study as it stands.
+    the first ones all fail, or if a point that used to work no longer does.
+    Ctrl-C returns the study as it stands.
 
     >>> study = optimize(lambda x, task: (x["gain"] - task["load"] ** 2) ** 2,
     ...                  solution={"gain": (0, 1)}, task={"load": (0, 1)}, budget=30, seed=0)
@@ -78,7 +80,12 @@ def optimize(
     progress = shows_progress(progress)
     where = Workers(workers, executor, timeout)
     study = Study(
-        **study_options(problem, tasks), method=method, seed=seed, path=path, budget=budget
+        **study_options(problem, tasks),
+        method=method,
+        seed=seed,
+        path=path,
+        budget=budget,
+        amend=amend,
     )
     engine = study._engine
     try:

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import secrets
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from pmto._analysis import facts_of, spaces_of
+from pmto._analysis import bounds_advice, facts_of, spaces_of
 from pmto._core import (
     Convergence,
     Definition,
     Front,
+    Ids,
     PathLike,
     RobustDesign,
     SimulatorError,
@@ -23,6 +24,7 @@ from pmto._core import (
     Validation,
     definition_of,
     notebook_view,
+    warn,
 )
 from pmto._engine import (
     Engine,
@@ -37,7 +39,7 @@ from pmto._engine import (
 from pmto._model import TaskModel
 from pmto._tables import add_table, export, trial_frame
 from pmto.methods._registry import MethodLike
-from pmto.problems._base import whole_number
+from pmto.problems._base import native, one_of, switch, whole_number
 from pmto.problems._definition import (
     Constraints,
     Goal,
@@ -46,7 +48,9 @@ from pmto.problems._definition import (
     Outcomes,
     Problem,
 )
-from pmto.problems._spaces import Space, SpaceLike
+from pmto.problems._spaces import Space, SpaceLike, is_number
+
+TrialIds = Trial | int | Iterable[Trial | int]
 
 
 class Study:
@@ -57,6 +61,10 @@ class Study:
     a list of fixed tasks, or a ``MultiTask`` in place of the spaces and the goal.
     ``budget`` only tells the method what to plan for.
 
+    A file with other spaces, goal or method is refused, unless ``amend`` is true: it then takes
+    on the new ones, and keeps its results. A dict in its place gives the values that new
+    parameters had so far.
+
     >>> study = Study(solution={"gain": (0, 1)}, task={"load": (0, 1)}, seed=0)
     >>> for trial in study.ask(3):
     ...     study.tell(trial, (trial.x["gain"] - trial.task["load"]) ** 2)
@@ -66,6 +74,7 @@ class Study:
 
     _engine: Engine
     _model: TaskModel | None = None
+    _bounds_told: int | None = None  # The amendment under which the warning was given.
 
     def __init__(
         self,
@@ -81,13 +90,16 @@ class Study:
         constraints: Constraints | None = None,
         known_constraints: KnownConstraints | None = None,
         budget: int | None = None,
+        amend: bool | Mapping[str, Any] = False,
     ) -> None:
+        seed, budget, tasks = native(seed), native(budget), native(tasks)
         goal = Goal.declare(direction, objective, constraints)
         number = secrets.randbits(63) if seed is None else whole_number("seed", seed, 0)
         definition = _declare(solution, task, goal, number, tasks, known_constraints)
         budget = None if budget is None else whole_number("budget", budget)
+        previously = amend if isinstance(amend, Mapping) else {} if switch("amend", amend) else None
         self._engine = Engine.start(
-            definition, method, budget=budget, path=path, seeded=seed is not None
+            definition, method, budget=budget, path=path, seeded=seed is not None, amend=previously
         )
 
     @classmethod
@@ -103,22 +115,24 @@ class Study:
 
     @property
     def trials(self) -> Trials:
-        """Every trial so far, pending ones too, in the order of their ids."""
+        """Every trial so far, pending and dropped ones too, in the order of their ids."""
         with self._engine.reading() as history:
             return self._engine.trials(np.arange(history.size))
 
     @property
     def n_evaluations(self) -> int:
-        """The number of results: failed and added ones count, pending trials do not."""
+        """The number of results: failed and added ones count, pending and dropped ones do not."""
         return self._engine.n_evaluations
 
     def ask(self, n: int = 1, task: Any = None) -> list[Trial]:
         """Return ``n`` new trials, at ``task`` if one is given; pending ones are kept in mind.
 
+        Trials that are to be retried come first.
         There are fewer, with a warning, only if a finite space has no untried points left.
         """
         n = whole_number("n", n)
-        codes = None if task is None else self._definition.read_task(task)
+        with self._engine.reading():
+            codes = None if task is None else self._definition.read_task(task)
         return self._engine.trials(self._engine.ask(n, codes))[:]
 
     def tell(self, trial: Trial | int, value: Any) -> None:
@@ -127,24 +141,53 @@ class Study:
         ``value`` is a number, a sequence or a dict of outputs. ``None``, NaN, an infinity
         or an exception records a failure. Telling the same result again does nothing.
         """
-        number = whole_number("a trial id", trial.id if isinstance(trial, Trial) else trial, 0)
         with self._engine.reading() as history:
-            if number >= history.size:
-                raise ValueError(f"there is no trial {number}; the study has {history.size}")
-            goal = self._definition.goal_at(history.points[number])
-        if isinstance(trial, Trial):
-            [known] = self._engine.trials(np.array([number]))
-            if Trial(number, known.x, known.task) != Trial(number, trial.x, trial.task):
-                raise ValueError(
-                    f"trial {number} of this study has another x or task. "
-                    "To record a point that was not asked for, use add(x, task, value)."
-                )
-        self._engine.tell(np.array([number]), self._outcome(goal, value))
+            ids = self._ids([trial])
+            goal = self._definition.goal_at(history.points[ids[0]])
+            self._engine.tell(ids, self._outcome(goal, value))
 
     def add(self, x: Any, task: Any, value: Any) -> None:
         """Record a result that was found elsewhere. Replicates are all kept."""
-        point = self._definition.read_point(x, task)
-        self._engine.add(point[None], self._outcome(self._definition.goal_at(point), value))
+        with self._engine.reading():
+            point = self._definition.read_point(x, task)
+            self._engine.add(point[None], self._outcome(self._definition.goal_at(point), value))
+
+    def correct(self, id: Trial | int, value: Any) -> None:
+        """Replace the result of a trial. ``value`` is as for ``tell``.
+
+        A dict may hold only the outputs that were wrong. A dropped trial counts again.
+        """
+        with self._engine.reading() as history:
+            ids = self._ids([id])
+            goal = self._definition.goal_at(history.points[ids[0]])
+            held = history.outputs.get(int(ids[0])) or {}
+            if np.isfinite(values := history.values[ids[0]]).all():
+                held = dict(zip(goal.outputs, values.tolist(), strict=False)) | held
+            if isinstance(value, Mapping):
+                for name in value if set(goal.outputs).isdisjoint(value) and held else ():
+                    one_of("the output to correct", name, held)
+                value = held | dict(value)
+            elif held and goal.names:  # The other outputs stay.
+                is_objective = len(goal) == 1 and is_number(native(value))
+                if is_objective and held.keys() >= set(goal.outputs[1:]):
+                    value = held | {goal.names[0]: value}
+                elif not (given := goal.read(value, strict=True)).reasons:
+                    value = held | dict(zip(goal.outputs, given.values[0].tolist(), strict=True))
+            self._engine.correct(ids, self._outcome(goal, value))
+
+    def drop(self, ids: TrialIds, *, undo: bool = False) -> None:
+        """Withdraw trials: they stay in the file, but count for nothing. ``undo`` reverses it."""
+        with self._engine.reading():
+            (self._engine.restore if switch("undo", undo) else self._engine.drop)(self._ids(ids))
+
+    def retry(self, ids: TrialIds | None = None) -> list[Trial]:
+        """Make failed trials pending again, by default all of them, and return them.
+
+        The next run evaluates them first, and ``ask`` hands them out first.
+        """
+        with self._engine.reading():
+            again = self._engine.retry(None if ids is None else self._ids(ids))
+            return self._engine.trials(again)[:]
 
     def add_table(self, table: Any, *, value: str | None = None, sheet: str | None = None) -> int:
         """Add the results in a CSV, TSV or xlsx file or a data frame; return how many were new.
@@ -167,7 +210,8 @@ class Study:
 
         A task with no feasible trial has the one that violates its constraints least.
         """
-        return self._engine.trials(elites_of(self._engine).ids)
+        ids = elites_of(self._engine).ids
+        return self._engine.trials(ids)
 
     def pareto(self, *, final_population: bool = False) -> list[Front]:
         """Return each task's Pareto set and front, over all of its feasible trials.
@@ -189,6 +233,10 @@ class Study:
         predictor = self._engine.predictor()
         if self._model is None or self._model._predictor is not predictor:
             self._model = TaskModel(predictor)
+            if self._bounds_told != self._engine.n_amendments:
+                for sentence in bounds_advice(self._engine, predictor):
+                    self._bounds_told = self._engine.n_amendments
+                    warn(sentence)
         return self._model
 
     def validate(
@@ -212,7 +260,7 @@ class Study:
         from pmto._workers import Workers
 
         where, shown = Workers(workers, executor, timeout), shows_progress(progress)
-        self.task_model()
+        self._engine.predictor()
         simulator = simulator_of(self._definition, function_or_problem, vectorized)
         try:
             return run_validation(self._engine, simulator, budget, probes, where, shown)
@@ -248,7 +296,7 @@ class Study:
         with self._engine.reading() as history:
             return (
                 f"<Study: {self._engine.method.name}, {history.n_told} evaluations "
-                f"({history.n_failed} failed), {history.size - history.n_told} pending>"
+                f"({history.n_failed} failed), {history.n_pending} pending>"
             )
 
     def _repr_html_(self) -> str:
@@ -259,6 +307,31 @@ class Study:
     @property
     def _definition(self) -> Definition:
         return self._engine.definition
+
+    def _ids(self, given: TrialIds) -> Ids:
+        """Check trials or their ids. Call it while reading."""
+        many = isinstance(given := native(given), Iterable) and not isinstance(given, str)
+        ids, size = [], self._engine.history.size
+        for trial in given if many else [given]:
+            number = whole_number("a trial id", trial.id if isinstance(trial, Trial) else trial, 0)
+            if number >= size:
+                raise ValueError(f"there is no trial {number}; the study has {size}")
+            if isinstance(trial, Trial) and not self._is_own(trial):
+                raise ValueError(
+                    f"trial {number} of this study has another x or task. "
+                    "To record a point that was not asked for, use add(x, task, value)."
+                )
+            ids.append(number)
+        return np.array(ids, dtype=np.int64)
+
+    def _is_own(self, trial: Trial) -> bool:
+        [known] = self._engine.trials(np.array([trial.id]))
+        if self._engine.n_amendments and all(
+            isinstance(part, dict) for part in (known.x, known.task, trial.x, trial.task)
+        ):  # It may have been asked for before parameters came or went.
+            ours, theirs = known.task | known.x, trial.task | trial.x
+            return all(ours[name] == theirs[name] for name in ours.keys() & theirs.keys())
+        return Trial(trial.id, known.x, known.task) == Trial(trial.id, trial.x, trial.task)
 
     def _outcome(self, goal: Goal, value: Any) -> Outcomes:
         return Outcomes.placed([(0, goal.read(value, strict=True))], 1, self._definition.n_results)

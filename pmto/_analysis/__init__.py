@@ -3,6 +3,7 @@
 It never runs the simulator, and draws nothing. It may import ``_engine`` and the layers below it.
 """
 
+from pmto._analysis.advice import advice_on, bounds_advice, slips_advice
 from pmto._analysis.held_out import LEAST_TO_HOLD_OUT, HeldOut, forecast_held_out
 from pmto._analysis.progress import Progress, progress_of
 from pmto._analysis.sensitivity import (
@@ -13,14 +14,18 @@ from pmto._analysis.sensitivity import (
     middle_task,
     stops,
 )
+from pmto._analysis.slips import Slip, slips_of
 from pmto._analysis.status import commonest_failures, facts_of, spaces_of, too_few_results
 
 __all__ = [
     "HeldOut",
     "LEAST_TO_HOLD_OUT",
     "Progress",
+    "Slip",
     "Sweep",
+    "advice_on",
     "answers_at",
+    "bounds_advice",
     "commonest_failures",
     "facts_of",
     "forecast_held_out",
@@ -28,6 +33,8 @@ __all__ = [
     "interval_widths",
     "middle_task",
     "progress_of",
+    "slips_advice",
+    "slips_of",
     "spaces_of",
     "stops",
     "too_few_results",

@@ -6,6 +6,8 @@ import re
 from collections import Counter
 from typing import Any
 
+import numpy as np
+
 from pmto._core import Definition, History
 from pmto._engine import Engine
 from pmto.problems._spaces import Space
@@ -15,8 +17,8 @@ LEAST_RESULTS_A_PARAMETER = 10  # The usual rule of thumb for a surrogate's firs
 
 
 def facts_of(engine: Engine) -> dict[str, Any]:
-    definition = engine.definition
     with engine.reading() as history:
+        definition = engine.definition
         facts = {
             "method": engine.method.name,
             "seed": definition.seed,
@@ -24,8 +26,15 @@ def facts_of(engine: Engine) -> dict[str, Any]:
             "evaluations": history.n_told,
             "ok": history.n_told - history.n_failed,
             "failed": history.n_failed,
-            "pending": history.size - history.n_told,
+            "pending": history.n_pending,
         }
+        apart = {
+            "dropped": len(history.dropped),
+            "outside the ranges": int(np.isin(history.outside, history.told).sum()),
+            "not used": int(np.isin(history.unused, history.told).sum()),
+            "amendments": engine.n_amendments,
+        }
+        facts |= {name: count for name, count in apart.items() if count}
     if definition.known:
         facts["known constraints"] = str(definition.known)
     if not definition.has_task_parameters:

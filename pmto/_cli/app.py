@@ -17,6 +17,7 @@ from pmto._cli.export import export
 from pmto._cli.import_ import import_
 from pmto._cli.init import init
 from pmto._cli.list_ import list_
+from pmto._cli.mend import correct, drop, retry
 from pmto._cli.query import query
 from pmto._cli.report import report
 from pmto._cli.run import run
@@ -40,6 +41,9 @@ app.command()(compare)
 app.command()(ask)
 # A negative value would otherwise be taken for an option.
 app.command(context_settings={"ignore_unknown_options": True})(tell)
+app.command(context_settings={"ignore_unknown_options": True})(correct)
+app.command()(drop)
+app.command()(retry)
 app.command("import")(import_)
 app.command("list")(list_)
 

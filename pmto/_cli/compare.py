@@ -9,7 +9,17 @@ from typer import Exit, Option
 
 from pmto._cli.cluster import dask_client
 from pmto._cli.setup import load_setup
-from pmto._cli.shared import INTERRUPTED, AsJson, Dask, Target, Timeout, emit, note
+from pmto._cli.shared import (
+    INTERRUPTED,
+    AsJson,
+    Dask,
+    ProblemOptions,
+    Target,
+    Timeout,
+    assignments,
+    emit,
+    note,
+)
 
 
 def compare(
@@ -29,6 +39,7 @@ def compare(
     workers: Annotated[int | None, Option(help="Runs at a time.")] = None,
     timeout: Timeout = None,
     dask: Dask = None,
+    option: ProblemOptions = None,
     as_json: AsJson = False,
 ) -> None:
     """Run several methods and seeds, and score all on the same unseen tasks."""
@@ -36,7 +47,7 @@ def compare(
     from pmto._comparison import Comparing, true_fronts
     from pmto._workers import Workers
 
-    setup = load_setup(target).overridden(
+    setup = load_setup(target, assignments("--option", option) or {}).overridden(
         budget=budget, tasks=tasks, workers=workers, timeout=timeout
     )
     names = [name.strip() for given in methods or () for name in given.split(",") if name.strip()]

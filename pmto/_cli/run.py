@@ -10,9 +10,22 @@ from typing import TYPE_CHECKING, Annotated
 import numpy as np
 from typer import Exit, Option
 
+from pmto._analysis import bounds_advice
 from pmto._cli.cluster import dask_client
-from pmto._cli.setup import Setup, load_setup, note_origin
-from pmto._cli.shared import INTERRUPTED, AsJson, Dask, Target, Timeout, aligned, emit, note
+from pmto._cli.setup import Setup, load_setup, note_origin, stored_options
+from pmto._cli.shared import (
+    INTERRUPTED,
+    AsJson,
+    Dask,
+    ProblemOptions,
+    Target,
+    Timeout,
+    aligned,
+    assignments,
+    emit,
+    note,
+)
+from pmto._cli.toml_file import Section
 from pmto._core import SimulatorError
 from pmto._engine import Engine
 
@@ -33,6 +46,14 @@ def run(
     check: Annotated[
         bool, Option("--check", help="Try one evaluation, and record nothing.")
     ] = False,
+    amend: Annotated[
+        bool, Option("--amend", help="Let the file take on changed spaces, goal or method.")
+    ] = False,
+    was: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=VALUE", help="With --amend, a new parameter's value so far."),
+    ] = None,
+    option: ProblemOptions = None,
     as_json: AsJson = False,
 ) -> None:
     """Run a study until its budget is spent. The same command resumes it."""
@@ -40,7 +61,10 @@ def run(
     from pmto._running import Scheduler
     from pmto._workers import Workers
 
-    setup = load_setup(target).overridden(
+    if was and not amend:
+        raise ValueError("--was goes with --amend")
+    setup = load_setup(target, assignments("--option", option), out).overridden(
+        amend=assignments("--was", was) or amend,
         budget=budget,
         out=out,
         method=method,
@@ -49,25 +73,38 @@ def run(
         workers=workers,
         timeout=timeout,
     )
+    earlier = stored_options(target, setup.out)
+    if earlier not in (None, setup.problem_options) and not amend:
+        raise ValueError(
+            f"{setup.out} ran {target} with the options {earlier}. Choose another --out, "
+            "or keep its results with --amend"
+        )
+    if amend and not check and isinstance(setup.source, Section) and not setup.source.entries:
+        done = setup.existing().n_evaluations  # Its trials are asked for and told by hand.
+        text = f"{setup.out} now follows {setup.origin}, and holds {done} evaluations."
+        emit({"study": str(setup.out), "evaluations": done}, text, as_json)
+        return
     simulator = build_simulator(setup)
     total = 0 if check else setup.needed_budget
     with dask_client(dask) as client:
         where = Workers(1 if check else setup.workers, client, setup.timeout)
         if check:
-            if setup.out.exists():
+            if setup.out.exists() and not amend:
                 setup.study()  # Refuses what a run would refuse.
             _check(setup, simulator, where, as_json)
             return
         with setup.started() as study:
             engine = study._engine
             try:
-                if engine.n_evaluations < total:
+                if engine.n_evaluations < total or amend:
                     note_origin(setup, engine)
-                else:
+                if engine.n_evaluations >= total:
                     note(f"The budget of {total} is spent already. Raise it to go on.")
                 Scheduler(engine, total, simulator, where, progress=True).run()
                 if engine.has_task_model:
-                    engine.predictor()  # Kept in the file, so that queries are quick.
+                    model = engine.predictor()  # Kept in the file, so that queries are quick.
+                    for sentence in bounds_advice(engine, model):
+                        note(sentence)
             except KeyboardInterrupt:
                 note(f"Stopped at {engine.n_evaluations} evaluations. The same command resumes.")
                 raise Exit(INTERRUPTED) from None

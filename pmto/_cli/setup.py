@@ -22,7 +22,7 @@ from pmto._cli.declarations import (
 )
 from pmto._cli.toml_file import Section, read_toml
 from pmto._core import Definition, definition_of, is_database
-from pmto._engine import Engine, stored_method
+from pmto._engine import Engine, stored_method, stored_note
 from pmto._optimize import study_options
 from pmto._study import Study
 from pmto.methods._registry import MethodLike, kind_of, resolve, robust_method
@@ -47,6 +47,8 @@ class Setup:
     timeout: float | None = None
     options: dict[str, Any] = field(default_factory=dict)
     robust: bool = False
+    problem_options: dict[str, Any] = field(default_factory=dict)
+    amend: bool | dict[str, Any] = False
 
     def overridden(self, **given: Any) -> Setup:
         return replace(self, **{key: value for key, value in given.items() if value is not None})
@@ -81,7 +83,14 @@ class Setup:
         resumed = self.method is None and self.out.is_file() and is_database(self.out)
         stored = stored_method(self.out) if resumed else None
         chosen = _with_options(stored or self._meant(self.method or "auto"), self.options)
-        return Study(**self.about, method=chosen, seed=self.seed, path=self.out, budget=self.budget)
+        return Study(
+            **self.about,
+            method=chosen,
+            seed=self.seed,
+            path=self.out,
+            budget=self.budget,
+            amend=self.amend,
+        )
 
     def existing(self) -> Study:
         if not self.out.exists():
@@ -111,12 +120,35 @@ def _with_options(name: str, options: dict[str, Any]) -> MethodLike:
     return kind(**Section(options, "options.").only(known).entries)
 
 
-def load_setup(target: str) -> Setup:
+def _built_in(name: str, options: dict[str, Any] | None, out: Path | None) -> Setup:
+    """Without ``options``, those stand that the study file was last run with."""
+    out = out or Path(f"{name}.pmto")
+    options = stored_options(name, out) or {} if options is None else options
+    try:
+        problem = get(name, **options)
+    except TypeError as error:
+        raise ValueError(f"{name} cannot take the options {options}: {error}") from None
+    robust = isinstance(problem, Problem) and declaration_of(problem).robust
+    return Setup(
+        definition_of(problem), problem, Path(name), out, robust=robust, problem_options=options
+    )
+
+
+def stored_options(name: str, out: Path) -> dict[str, Any] | None:
+    """Return the options with which ``out`` has run the built-in problem ``name``, if it has."""
+    origin = stored_note(out, "origin") if out.is_file() and is_database(out) else {}
+    return origin.get("options", {}) if origin.get("problem") == name else None
+
+
+def load_setup(
+    target: str, options: dict[str, Any] | None = None, out: Path | None = None
+) -> Setup:
+    """``options`` are a built-in problem's, and ``out`` its study file."""
     path = Path(target).expanduser()
     if target in FAMILIES and not path.is_file():
-        problem = get(target)
-        robust = isinstance(problem, Problem) and declaration_of(problem).robust
-        return Setup(definition_of(problem), problem, path, Path(f"{target}.pmto"), robust=robust)
+        return _built_in(target, options, out)
+    if options and path.exists():
+        raise ValueError("--option is for built-in problems. A method's options go under [options]")
     if path.is_dir():
         path = path / "study.toml"
     if not path.is_file():
@@ -143,22 +175,22 @@ def note_origin(setup: Setup, engine: Engine) -> None:
             origin = {"file": os.path.relpath(setup.origin.resolve(), setup.out.resolve().parent)}
             engine.save_note("origin", origin)
     else:
-        engine.save_note("origin", {"problem": str(setup.origin)})
+        engine.save_note("origin", {"problem": str(setup.origin), "options": setup.problem_options})
 
 
-def setup_behind(target: str) -> Setup:
+def setup_behind(target: str, out: Path | None = None) -> Setup:
     """Return a set-up, or for a study file the one that ``pmto run`` last used on it."""
     path = Path(target).expanduser()
     if not (path.is_file() and is_database(path)):
-        return load_setup(target)
-    origin = Engine.open(path).read_note("origin")
+        return load_setup(target, out=out)
+    origin = stored_note(path, "origin")
     file = path.resolve().parent / origin.get("file", "")
     if origin.get("problem") not in FAMILIES and not file.is_file():
         raise ValueError(
             f"{target} holds results, not a simulator. Give its study.toml or built-in problem, "
             f"with --out {target}; or in Python, use study.validate(function)"
         )
-    setup = load_setup(origin.get("problem") or str(file))
+    setup = load_setup(origin.get("problem") or str(file), out=path)
     return replace(setup, out=path, method=None, seed=None, tasks=None, options={})
 
 
@@ -174,6 +206,11 @@ def _is_setup(target: str) -> bool:
 def open_study(target: str) -> Study:
     """Open a study file, or the one that belongs to a study.toml or a built-in problem."""
     return load_setup(target).existing() if _is_setup(target) else Study.open(target)
+
+
+def open_as_stored(target: str) -> Study:
+    """The same, even if the study.toml has changed since the study last ran."""
+    return Study.open(load_setup(target).out if _is_setup(target) else target)
 
 
 def open_or_start(target: str) -> AbstractContextManager[Study]:

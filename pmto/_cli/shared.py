@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import sys
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Annotated, Any
 
 from typer import Argument, Option
@@ -19,10 +20,28 @@ INTERRUPTED = 130  # The exit status of a shell after Ctrl-C.
 Target = Annotated[str, Argument(help="A study.toml, or a built-in problem.")]
 Timeout = Annotated[float | None, Option(help="Seconds after which an evaluation is ended.")]
 Dask = Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to run on.")]
+ProblemOptions = Annotated[
+    list[str] | None,
+    Option("--option", metavar="NAME=VALUE", help="An option of a built-in problem."),
+]
 AsJson = Annotated[bool, Option("--json", help="Write JSON, for programs.")]
 StudyPath = Annotated[str, Argument(metavar="STUDY", help="A study file, or its study.toml.")]
 TaskValues = Annotated[list[str] | None, Argument(metavar="[NAME=VALUE]...", help="One task.")]
 Sheet = Annotated[str | None, Option(help="The sheet to read, if a workbook has several tables.")]
+
+
+def assignments(flag: str, pairs: list[str] | None) -> dict[str, Any] | None:
+    """Read ``name=value`` arguments. A value is JSON if it can be, and otherwise text."""
+    values: dict[str, Any] = {}
+    for pair in pairs or ():
+        name, equals, text = pair.partition("=")
+        if not (name and equals):
+            raise ValueError(f"{flag} takes NAME=VALUE, but got {pair!r}")
+        values[name] = {"True": True, "False": False, "None": None}.get(text, text)
+        for read in (float, json.loads):
+            with suppress(ValueError):
+                values[name] = read(text)
+    return values or None
 
 
 def note(message: str) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from pmto._analysis import commonest_failures, facts_of, spaces_of
+from pmto._analysis import advice_on, commonest_failures, facts_of, spaces_of
 from pmto._cli.setup import open_study
 from pmto._cli.shared import (
     AsJson,
@@ -13,16 +13,17 @@ from pmto._cli.shared import (
 
 
 def status(study: StudyPath = "study.toml", as_json: AsJson = False) -> None:
-    """Show how far a study is, and why trials failed."""
+    """Show how far a study is, why trials failed, and what may need mending."""
     engine = open_study(study)._engine
     facts, spaces = {"study": str(engine.path)} | facts_of(engine), spaces_of(engine.definition)
     commonest = commonest_failures(engine.history)
     failures = [
         (f"{count} failed with", " ".join(reason.split())) for reason, count in commonest.items()
     ]
+    advice = advice_on(engine, engine.fitted_predictor())
     result = facts | {role: space.to_json()["parameters"] for role, space in spaces.items()}
     emit(
-        result | {"failures": commonest},
-        aligned([*facts.items(), *spaces.items(), *failures]),
+        result | {"failures": commonest, "advice": advice},
+        "\n".join([aligned([*facts.items(), *spaces.items(), *failures]), *advice]),
         as_json,
     )

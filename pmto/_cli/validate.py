@@ -30,7 +30,7 @@ def validate(
     from pmto._running import run_validation
     from pmto._workers import Workers
 
-    setup = setup_behind(target).overridden(out=out, workers=workers, timeout=timeout)
+    setup = setup_behind(target, out).overridden(out=out, workers=workers, timeout=timeout)
     study, simulator = setup.existing(), build_simulator(setup)
     with dask_client(dask) as client:
         where = Workers(setup.workers, client, setup.timeout)

@@ -8,6 +8,7 @@ It may import ``problems``. Shapes in ``pmto`` are written with these letters:
     M  objectives               R  results of a trial: the objectives, then the limited outputs
 """
 
+from pmto._core.carrying import carried_history, carried_spaces
 from pmto._core.definition import Definition, distinct_rows
 from pmto._core.errors import PmtoWarning, SimulatorError, StorageError, warn
 from pmto._core.files import (
@@ -21,9 +22,13 @@ from pmto._core.files import (
     unpack,
 )
 from pmto._core.history import (
+    DROPPED,
+    FAILED,
+    NO_IDS,
     OK,
     PENDING,
     STATUSES,
+    Action,
     Evaluations,
     Event,
     History,
@@ -49,19 +54,23 @@ from pmto._core.validation import Check, Validation, findings, read_validation
 from pmto._core.wording import counted, listed, notebook_view, number, with_unit
 
 __all__ = [
+    "Action",
     "Arrays",
     "Check",
     "Convergence",
+    "DROPPED",
     "Definition",
     "Elites",
     "Evaluations",
     "Event",
+    "FAILED",
     "Front",
     "History",
     "Ids",
     "Keys",
     "Lookup",
     "MIXER",
+    "NO_IDS",
     "OK",
     "PENDING",
     "PathLike",
@@ -78,6 +87,8 @@ __all__ = [
     "Validation",
     "best_of_each_task",
     "best_rows",
+    "carried_history",
+    "carried_spaces",
     "check_unpacked_size",
     "convergence",
     "counted",

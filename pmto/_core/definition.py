@@ -1,4 +1,4 @@
-"""What a study is about: the facts that are fixed when it is created."""
+"""What a study is about: the facts that only an amendment changes."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ import numpy as np
 
 from pmto.problems._base import whole_number
 from pmto.problems._definition import Goal, InputConstraints, KnownConstraints, Mask, Member
-from pmto.problems._spaces import Array, Space
+from pmto.problems._spaces import ROUND_OFF, Array, Space
 
 MOST_TASKS = 1_000_000
 
@@ -87,6 +87,18 @@ class Definition:
         x, allowed = self.known.repaired(*self.split(points))
         return np.hstack([x, self.split(points)[1]]), allowed
 
+    def beyond(self, points: Array) -> Mask:
+        """Mark the points that the spaces do not allow."""
+        if not self.has_task_parameters:
+            return np.zeros(len(points), dtype=bool)
+        x, task = self.split(points)
+        return np.hstack([self.solution.beyond(x), self.task.beyond(task)]).sum(axis=1) > 0
+
+    def informs(self, points: Array) -> Mask:
+        """Mark the points whose results can say something about the spaces."""
+        x, task = self.split(points)
+        return self.solution.is_near(x) & self.task.is_near(task)
+
     def goal_at(self, point: Array) -> Goal:
         return self.goal
 
@@ -106,7 +118,12 @@ class Definition:
         return scores
 
     def read_task(self, task: Any) -> Array:
-        return self.task.read_one(task)
+        """A task that differs from a listed one by round-off is that one."""
+        codes = self.task.read_one(task)
+        if isinstance(listed := self.tasks, np.ndarray):
+            if (same := np.isclose(listed, codes, ROUND_OFF, 0).all(axis=1)).any():
+                return listed[same.argmax()] if not (listed == codes).all(axis=1).any() else codes
+        return codes
 
     def read_point(self, x: Any, task: Any) -> Array:
         return np.concatenate([self.solution.read_one(x), self.read_task(task)])

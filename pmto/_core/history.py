@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from enum import StrEnum
 from functools import cached_property
 from typing import Any
 
@@ -15,9 +17,22 @@ from pmto.problems._definition import Outcomes
 from pmto.problems._spaces import Array
 
 Ids = NDArray[np.int64]
-STATUSES = ("pending", "ok", "failed")
-PENDING, OK, FAILED = range(3)
+STATUSES = ("pending", "ok", "failed", "dropped")
+PENDING, OK, FAILED, DROPPED = range(4)
+NO_IDS = np.empty(0, dtype=np.int64)
 BLOCK_ROWS = 2**17  # Rows read at once, so that a long run need not fit in memory.
+
+
+class Action(StrEnum):
+    """What an event does, if it does more than add trials and results."""
+
+    OUTSIDE = "outside"  # Adds results, some at points that the spaces do not allow.
+    CORRECT = "correct"
+    DROP = "drop"
+    RESTORE = "restore"
+    RETRY = "retry"  # The trials are pending again, and due to be handed out.
+    REISSUE = "reissue"  # They have been handed out.
+    AMEND = "amend"
 
 
 @dataclass(frozen=True)
@@ -25,19 +40,22 @@ class Event:
     """New trials (``points``), their results (``outcomes``), or both at once.
 
     ``ids`` is (n,). A row of ``points`` (n, W) is a solution's codes followed by its task's.
+    An ``amendment`` is described in docs/formats.md.
     """
 
     ids: Ids
     points: Array | None = None
     outcomes: Outcomes | None = None
+    action: Action | None = None
+    amendment: dict[str, Any] | None = None
 
 
 @dataclass(frozen=True)
 class Evaluations:
     """What a method sees: the history at one moment, read only when needed.
 
-    Rows are in the order told, so that they only ever grow. Lower ``costs`` are better, and a
-    failure is NaN. ``queued`` points are planned but not asked for, and count as pending.
+    Rows are in the order told, and only grow until the study is mended. Lower ``costs`` are better,
+    and a failure is NaN. ``queued`` points are planned but not asked for, and count as pending.
     """
 
     history: History
@@ -79,10 +97,18 @@ class Evaluations:
     def without(self, rows: Ids | slice) -> Evaluations:
         return replace(self, ids=np.delete(self.ids, rows))
 
+    def inside(self) -> Evaluations:
+        """Leave out the results that could not be answers, as the spaces no longer allow them."""
+        return replace(self, ids=_except(self.ids, self.history.outside))
+
     def blocks(self) -> Iterator[Evaluations]:
         """Yield parts that are small enough to hold in memory."""
         for start in range(0, len(self), BLOCK_ROWS):
             yield self.part(start, start + BLOCK_ROWS)
+
+
+def _except(ids: Ids, others: Ids) -> Ids:
+    return ids[~np.isin(ids, others)] if len(others) else ids
 
 
 class Outputs:
@@ -95,6 +121,11 @@ class Outputs:
 
     def __bool__(self) -> bool:
         return bool(self._single or self._batches)
+
+    def copy(self) -> Outputs:
+        twin = Outputs()
+        vars(twin).update({name: part.copy() for name, part in vars(self).items()})
+        return twin
 
     def add(self, ids: Ids, outcomes: Outcomes) -> None:
         self._single.update((int(ids[row]), named) for row, named in outcomes.outputs.items())
@@ -117,10 +148,19 @@ class Outputs:
 
 
 class History:
-    """With ``prices``, one for each task, the last code of a point says which it pays."""
+    """With ``prices``, one for each task, the last code of a point says which it pays.
+
+    ``told`` and the counts leave out dropped trials; only ``size`` has them. The trials ``outside``
+    lie where the spaces do not reach, and the ``unused`` ones have nothing to teach a method.
+    ``revision`` rises whenever results change in any other way than by growing.
+    """
 
     def __init__(self, width: int, n_results: int, prices: Array | None = None) -> None:
-        self.size = self.n_told = 0
+        self.size = self.n_told = self.revision = 0
+        self.outside = self.unused = self.due = NO_IDS
+        # What a dropped trial was, as its status and its reason.
+        self.dropped: dict[int, tuple[int, str | None]] = {}
+        self._order = NO_IDS  # Of results, dropped ones included, as of the latest drop.
         self.reasons: dict[int, str] = {}
         self.outputs, self.points = Outputs(), Rows(width)
         self._prices = prices
@@ -143,7 +183,16 @@ class History:
 
     @property
     def pending(self) -> Ids:
-        return np.flatnonzero(self.status[: 0 if self.size == self.n_told else None] == PENDING)
+        return np.flatnonzero(self.status[: None if self.n_pending else 0] == PENDING)
+
+    @property
+    def n_counted(self) -> int:
+        """The trials that count toward a budget: the told and the pending."""
+        return self.size - len(self.dropped)
+
+    @property
+    def n_pending(self) -> int:
+        return self.n_counted - self.n_told
 
     @property
     def n_failed(self) -> int:
@@ -152,12 +201,12 @@ class History:
     @property
     def charged(self) -> float:
         """What all trials take from the budget, pending ones too."""
-        return self.size if self._prices is None else float(self._per_task @ self._prices)
+        return self.n_counted if self._prices is None else float(self._per_task @ self._prices)
 
     def affordable(self, points: Array, budget: int) -> int:
         """Return how many of ``points`` (n, W), from the first, the budget has room for."""
         if self._prices is None:
-            return max(min(len(points), budget - self.size), 0)
+            return max(min(len(points), budget - self.n_counted), 0)
         totals = self.charged + self._prices[points[:, -1].astype(np.intp)].cumsum()
         return int(np.searchsorted(totals, budget * (1 + 1e-13), side="right"))
 
@@ -165,6 +214,7 @@ class History:
         return np.arange(self.size, self.size + count)
 
     def apply(self, event: Event) -> None:
+        """Add trials or results. ``mend`` applies the other events."""
         ids = event.ids
         if event.points is not None:
             size = self.size + len(ids)
@@ -176,13 +226,78 @@ class History:
             self._charge(event.points, 1)
             self.size = size
         if (outcomes := event.outcomes) is not None:
-            self._values[ids], self._status[ids] = outcomes.values, OK
-            if outcomes.reasons:
-                self._status[ids[list(outcomes.reasons)]] = FAILED
-                self.reasons.update((int(ids[row]), text) for row, text in outcomes.reasons.items())
-            self.outputs.add(ids, outcomes)
+            self._record(ids, outcomes)
             self._told[self.n_told : self.n_told + len(ids)] = ids
             self.n_told += len(ids)
+
+    def _record(self, ids: Ids, outcomes: Outcomes) -> None:
+        self._values[ids], self._status[ids] = outcomes.values, OK
+        if outcomes.reasons:
+            self._status[ids[list(outcomes.reasons)]] = FAILED
+            self.reasons.update((int(ids[row]), text) for row, text in outcomes.reasons.items())
+        self.outputs.add(ids, outcomes)
+
+    def mend(self, event: Event) -> History:
+        """Change trials that exist, and return the history as it was, for ``revert``.
+
+        It works on copies, since other threads may still be reading the earlier arrays.
+        """
+        before, ids = copy.copy(self), event.ids
+        if event.action == Action.REISSUE:
+            self.due = _except(self.due, ids)
+            return before
+        for name in ("_values", "_status", "_told", "_per_task", "reasons", "dropped", "outputs"):
+            setattr(self, name, getattr(self, name).copy())
+        order = np.concatenate([self._order, _except(self.told, self._order)])
+        self._restore(ids)
+        if event.action == Action.DROP:
+            self._drop(ids)
+        elif event.action != Action.RESTORE:
+            self._forget(ids)
+        if event.action == Action.RETRY:
+            order, self.due = _except(order, ids), np.union1d(self.due, ids)
+        if event.outcomes is not None:
+            self._record(ids, event.outcomes)
+            order = np.concatenate([order, _except(ids, order)])
+        told = order[self._status[order] != DROPPED]
+        self._told[: len(told)], self.n_told = told, len(told)
+        self._order = order if self.dropped else NO_IDS
+        self.revision += 1
+        return before
+
+    def revert(self, before: History) -> None:
+        vars(self).update(vars(before))
+
+    def _drop(self, ids: Ids) -> None:
+        for number in ids.tolist():
+            self.dropped[number] = int(self._status[number]), self.reasons.pop(number, None)
+        self._status[ids] = DROPPED
+        self._charge(self.points[ids], -1)
+
+    def _restore(self, ids: Ids) -> None:
+        ids = ids[self._status[ids] == DROPPED]
+        for number in ids.tolist():
+            self._status[number], reason = self.dropped.pop(number)
+            if reason is not None:
+                self.reasons[number] = reason
+        self._charge(self.points[ids], 1)
+
+    def _forget(self, ids: Ids) -> None:
+        self._values[ids], self._status[ids] = np.nan, PENDING
+        self.outputs.drop(ids)
+        self.unused = _except(self.unused, _except(ids, self.outside))
+        for number in ids.tolist():
+            self.reasons.pop(number, None)
+
+    def set_apart(self, outside: Ids, unused: Ids) -> None:
+        self.outside = np.union1d(self.outside, outside)
+        self.unused = np.union1d(self.unused, unused)
+
+    def undropped(self) -> History:
+        """Return a copy in which every dropped trial is back."""
+        whole = copy.copy(self)
+        whole.mend(Event(np.array(list(self.dropped), dtype=np.int64), action=Action.RESTORE))
+        return whole
 
     def undo(self, event: Event) -> None:
         """Take back the latest event."""
@@ -196,6 +311,7 @@ class History:
         if event.points is not None:
             self.size -= len(ids)
             self.points.truncate(self.size)
+            self.outside, self.unused = _except(self.outside, ids), _except(self.unused, ids)
             self._charge(event.points, -1)
 
     def _charge(self, points: Array, times: int) -> None:
@@ -203,7 +319,8 @@ class History:
             np.add.at(self._per_task, points[:, -1].astype(np.intp), times)
 
     def evaluations(self, sign: float, queued: Array) -> Evaluations:
-        return Evaluations(self, self.told, self.pending, queued, sign)
+        told, pending = _except(self.told, self.unused), _except(self.pending, self.unused)
+        return Evaluations(copy.copy(self), told, pending, queued, sign)
 
 
 def best_of_each_task(tasks: Array, costs: Array) -> Ids:

@@ -17,8 +17,8 @@ from pmto._core.history import OK, STATUSES, History, Ids
 class Trial:
     """One evaluation, in the user's names and units.
 
-    ``status`` is ``"pending"``, ``"ok"`` or ``"failed"``. ``value`` is ``None`` unless it is
-    ``"ok"``. ``reason`` says why it failed, and ``outputs`` holds a returned dict.
+    ``status`` is ``"pending"``, ``"ok"``, ``"failed"`` or ``"dropped"``. ``value`` is ``None``
+    unless it is ``"ok"``. ``reason`` says why it failed, and ``outputs`` holds a returned dict.
     ``feasible`` says whether an ``"ok"`` trial met its constraints.
     """
 
@@ -46,7 +46,7 @@ class Trials(Sequence[Trial]):
     """A read-only list as it was at one moment, which builds a trial only when it is read."""
 
     def __init__(self, definition: Definition, history: History, ids: Ids) -> None:
-        self._definition, self._history, self._ids = definition, history, ids
+        self._definition, self._history, self._ids = definition, copy.copy(history), ids
         self._status = history.status[ids]
 
     def __len__(self) -> int:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pmto._core.definition import Definition
-from pmto._core.history import History
+from pmto._core.history import FAILED, OK, History
 from pmto._core.trial import Trial, Trials
 from pmto._core.wording import counted, listed, number, numbers
 
@@ -38,10 +38,14 @@ class Check:
 
 @dataclass(frozen=True, eq=False)
 class Validation:
-    """``checks`` has the worst first. The model knew ``n_evaluations`` earlier results."""
+    """``checks`` has the worst first. The model knew ``n_evaluations`` earlier results.
+
+    ``advice`` points out results that look like slips, and bounds that hold the answers back.
+    """
 
     checks: list[Check]
     n_evaluations: int
+    advice: tuple[str, ...] = ()
 
     @property
     def coverage(self) -> float:
@@ -51,7 +55,7 @@ class Validation:
 
     def __str__(self) -> str:
         worst = map(_about_check, self.checks[:WORST_SHOWN])
-        return "\n".join([*findings(self), "The worst tasks:", *worst])
+        return "\n".join([*findings(self), "The worst tasks:", *worst, *self.advice])
 
     def __repr__(self) -> str:
         return f"<Validation: {counted(len(self.checks), 'task')}, coverage {self.coverage:.2f}>"
@@ -126,6 +130,8 @@ def read_validation(
 
     signs, checks = definition.goal.signs, []
     for entry in record["checks"]:
+        if history.status[entry["id"]] not in (OK, FAILED):
+            continue  # It has been dropped, or is to be run again.
         [trial], probes = trials([entry["id"]]), trials(entry["probes"])
         expected, low, high = np.array(entry["interval"])
         real = history.values[trial.id, : len(signs)]
@@ -139,7 +145,11 @@ def read_validation(
         parts = (expected, low, high, covered, shortfall)
         shown: Any = [part.item() if len(signs) == 1 else part for part in parts]
         checks.append(Check(trial, *shown, probes=probes, better=best))  # type: ignore[misc]
+    if not checks:
+        return None
     shortfalls = np.reshape([check.shortfall for check in checks], (len(checks), -1))
     scales = np.abs(np.where(np.isfinite(shortfalls), shortfalls, 0)).mean(axis=0)
     order = (-shortfalls / np.where(scales > 0, scales, 1)).min(axis=1).argsort(kind="stable")
-    return Validation([checks[row] for row in order], record["n_evaluations"])
+    return Validation(
+        [checks[row] for row in order], record["n_evaluations"], tuple(record.get("advice", ()))
+    )

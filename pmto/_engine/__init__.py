@@ -5,7 +5,7 @@ It may import ``methods``, ``_model``, ``_storage`` and the layers below those.
 """
 
 from pmto._engine.engine import Engine
-from pmto._engine.header import stored_method
+from pmto._engine.header import stored_method, stored_note
 from pmto._engine.results import (
     convergence_of,
     elites_of,
@@ -24,6 +24,7 @@ __all__ = [
     "fronts_of",
     "robust_point_of",
     "stored_method",
+    "stored_note",
     "transfer_of",
     "validation_of",
 ]

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import json
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,8 +12,11 @@ from typing import Any
 import numpy as np
 
 from pmto._core import (
+    DROPPED,
+    FAILED,
     OK,
     PENDING,
+    Action,
     Definition,
     Event,
     History,
@@ -23,11 +27,12 @@ from pmto._core import (
     read_definition,
     warn,
 )
-from pmto._engine.header import check_same, read_header
+from pmto._engine.amendment import amendment
+from pmto._engine.header import check_same, new_header, read_header
 from pmto._engine.matching import match_results
 from pmto._engine.model_cache import ModelCache
 from pmto._model import Predictor
-from pmto._storage import Journal, Store, interrupt_held
+from pmto._storage import Change, Journal, Store, TrialLocks, interrupt_held
 from pmto.methods._base import Method, Stream, StudySnapshot
 from pmto.methods._minimax import RobustMethod
 from pmto.methods._registry import MethodLike, describe, meant_by, resolve, revive
@@ -42,6 +47,7 @@ class Engine:
 
         fill: planned, in the queue  ->  take: a pending trial  ->  tell: a result
 
+    ``correct``, ``drop``, ``restore``, ``retry`` and ``amend`` change what is there already.
     ``ask`` is ``fill`` and ``take`` in one. Each change is one transaction: it happens whole or
     not at all, and is in the file when the call returns, unless writes are being batched.
     Arguments are trusted to be legal codes; ``Study`` and the table readers check them.
@@ -51,22 +57,41 @@ class Engine:
         self,
         header: dict[str, Any],
         store: Store | None,
-        method: Method,
+        method: Method | None = None,
         known: InputConstraints | None = None,
     ) -> None:
-        """Use ``start`` or ``open``. ``known`` brings back the functions that a file lacks."""
-        stored = read_definition(header)
-        self.definition = replace(stored, known=known) if known else stored
-        self.method = method
-        self.planned_budget: int | None = header["budget"]
-        self._journal = Journal(self.definition, store)
+        """Use ``start`` or ``open``. ``header`` is the study's first.
+
+        ``method`` and ``known`` bring the options and the functions that a file lacks.
+        """
+        self._journal = Journal(header, store)
         self._said: set[str] = set()
+        with self._journal.reading():  # Damage shows now, not at some later call.
+            self._adopt(method, known)
+
+    def _adopt(self, method: Method | None, known: InputConstraints | None) -> None:
+        """Take on the journal's present definition."""
+        header, stored = self._journal.header, self._journal.definition
+        self._header = header
+        if known := known and replace(known, solution=stored.solution, task=stored.task):
+            stored = replace(stored, known=known)
+        self.definition: Definition = stored
+        self.method: Method = method or revive(header["method"])
+        self.planned_budget: int | None = header["budget"]
         # A user's own code is not in the cache's key, so what it shaped stays out of the file.
-        description = describe(method)
+        description = describe(self.method)
         has_code = description["unsaved"] or (known and None in known.to_json())
-        self._models = ModelCache(None if has_code else store, description)
-        with self.reading():
-            pass  # Damage shows now, not at some later call.
+        self._models = ModelCache(None if has_code else self._journal.store, description)
+
+    def _follow(self) -> bool:
+        """Take on an amendment that another process has made; return whether there was one."""
+        old, new = self._header, self._journal.header
+        if old is not new:
+            self._adopt(
+                self.method if old["method"] == new["method"] else None,
+                self.definition.known if old.get("known") == new.get("known") else None,
+            )
+        return old is not new
 
     @classmethod
     def start(
@@ -77,28 +102,37 @@ class Engine:
         budget: int | None = None,
         path: PathLike | None = None,
         seeded: bool = True,
+        amend: Mapping[str, Any] | None = None,
     ) -> Engine:
-        """Begin a study, or resume the same one from ``path``.
+        """Begin a study, or resume the one at ``path``.
 
-        Unless the seed is the user's own (``seeded``), that of an existing file stands.
+        That must be the same one, unless there is ``amend``: the values so far of any new
+        parameters. Unless the seed is the user's own (``seeded``), that of the file stands.
         """
         method = meant_by(method, definition)
         chosen = resolve(method)
         chosen.check(definition, None if definition.prices is not None else budget)
-        header = definition.to_json() | {"method": describe(chosen), "budget": budget}
+        header = new_header(definition, chosen, budget)
         store = None if path is None else Store(path)
         if not store or not store.holds_study():
             chosen.check_new(definition, budget)
-            if store:
-                store.create(json.dumps(header).encode(), large=chosen.plans_cheaply)
-        if store:
-            header = read_header(store)
+            if not store:
+                return cls(header, None, chosen, definition.known)
+            store.create(json.dumps(header).encode(), large=chosen.plans_cheaply)
+        header = read_header(store)
+        if amend is None:
             check_same(store.name, header, definition, chosen, seeded)
-            if isinstance(method, str):
-                chosen = revive(header["method"])  # A name leaves the options as they were.
-            else:
-                chosen.check_new(read_definition(header), header["budget"])
-        return cls(header, store, chosen, definition.known)
+        if isinstance(method, str) and method == header["method"]["name"]:
+            chosen = revive(header["method"])  # A name leaves the options as they were.
+        elif amend is None:
+            chosen.check_new(read_definition(header), header["budget"])
+        engine = cls(read_header(store, first=True), store, chosen, definition.known)
+        if amend is not None:
+            seed = definition.seed if seeded else engine.definition.seed
+            engine.amend(replace(definition, seed=seed), chosen, budget, amend)
+        elif engine._header != header:  # Another process has amended it meanwhile.
+            check_same(store.name, engine._header, definition, chosen, seeded)
+        return engine
 
     @classmethod
     def open(cls, path: PathLike) -> Engine:
@@ -107,8 +141,7 @@ class Engine:
             raise FileNotFoundError(f"there is no study file {store.name}")
         if not store.holds_study():
             raise ValueError(f"{store.name} is empty, not a pmto study file")
-        header = read_header(store)
-        return cls(header, store, revive(header["method"]))
+        return cls(read_header(store, first=True), store)
 
     # Reading
 
@@ -121,13 +154,31 @@ class Engine:
         """The trials as last seen, for reading only. ``reading`` brings them up to date."""
         return self._journal.history
 
-    def reading(self) -> AbstractContextManager[History]:
+    @contextmanager
+    def reading(self) -> Iterator[History]:
         """Catch up with other processes, and keep other threads from writing within the block."""
-        return self._journal.reading()
+        with self._journal.reading() as history:
+            self._follow()
+            yield history
 
-    def frozen(self) -> AbstractContextManager[None]:
+    @contextmanager
+    def _writing(self) -> Iterator[Change]:
+        """Codes and results mean something only under the definition that they were read with."""
+        with self._journal.writing() as change:
+            if self._follow():
+                raise ValueError("another process has just amended the study. Try this again")
+            yield change
+
+    @property
+    def n_amendments(self) -> int:
+        return self._header.get("n_amendments", 0)
+
+    @contextmanager
+    def frozen(self) -> Iterator[None]:
         """Let every reading in the block see one moment, while another process goes on."""
-        return self._journal.frozen()
+        with self._journal.frozen():
+            self._follow()
+            yield
 
     @property
     def n_evaluations(self) -> int:
@@ -162,10 +213,13 @@ class Engine:
 
     def _snapshot(self, stream: Stream) -> tuple[StudySnapshot, int]:
         """Also return the number of plans so far."""
-        journal, definition = self._journal, self.definition
-        with journal.reading() as history:
+        journal = self._journal
+        with self.reading() as history:
+            definition = self.definition
             evaluations = history.evaluations(definition.goal.signs[0], journal.queue)
             state, n_plans = journal.plan.state, journal.cursor.n_plans
+        if not self.method.learns_from_outside:
+            evaluations = evaluations.inside()
         rng = definition.generator(stream, n_plans if stream == Stream.PLAN else len(evaluations))
         budget = self.planned_budget
         return StudySnapshot(definition, budget, evaluations, state, rng, self.say_once), n_plans
@@ -180,12 +234,42 @@ class Engine:
     def ask(self, count: int, task: Array | None = None) -> Ids:
         """Return the ids of ``count`` new pending trials, at ``task`` (T,) if one is given.
 
-        There are fewer only if a finite space runs out.
+        Trials that are to be retried come first. There are fewer only if a finite space runs out.
         """
         with self.reading() as history:
-            self.method.check(self.definition, history.size + count)
+            self.method.check(self.definition, history.n_counted + count)
+            again = self.due
         if task is not None:
-            return self._ask_at(task, count)
+            again = again[(self.definition.split(history.points[again])[1] == task).all(axis=1)]
+        again = self.reissue(again[:count])
+        if not (count := count - len(again)):
+            return again
+        return np.append(
+            again, self._ask_anywhere(count) if task is None else self._ask_at(task, count)
+        )
+
+    @property
+    def due(self) -> Ids:
+        """The retried trials that no one has been handed yet."""
+        history = self.history
+        return history.due[history.status[history.due] == PENDING]
+
+    def reissue(self, ids: Ids) -> Ids:
+        """Hand out those of ``ids`` that are still due, and return them."""
+        if len(ids):
+            with self._writing() as change:
+                if len(ids := np.intersect1d(ids, self.due)):
+                    change.events.append(Event(ids, action=Action.REISSUE))
+        return ids
+
+    def repeat(self, number: int) -> Ids:
+        """Return a new pending trial at the point of the trial ``number``."""
+        with self._writing() as change:
+            ids = self.history.next_ids(1)
+            change.events.append(Event(ids, self.history.points[number][None]))
+        return ids
+
+    def _ask_anywhere(self, count: int) -> Ids:
         while True:  # Another process may take the queue between the two steps.
             exhausted = not self.fill(count)
             ids = self.take(count, at_least=0 if exhausted else count)
@@ -199,7 +283,7 @@ class Engine:
         """
         journal = self._journal
         while True:
-            with journal.reading():
+            with self.reading():
                 waiting, keep = len(journal.queue), journal.plan.lasting or not refresh
             if waiting >= size:
                 return True
@@ -208,7 +292,7 @@ class Engine:
                 if not waiting:
                     self.say_once("Every point of the space has been tried.")
                 return False
-            with journal.writing() as change:
+            with self._writing() as change:
                 if journal.cursor.n_plans == n_plans:  # Or else another process was quicker.
                     kept = journal.queue if keep else journal.queue[:0]
                     points = np.vstack([kept, plan.points]) if len(kept) else plan.points
@@ -221,7 +305,7 @@ class Engine:
 
         If that would be fewer than ``at_least``, take none.
         """
-        with self._journal.writing() as change:
+        with self._writing() as change:
             points = self._journal.queue[:count]
             if total is not None:
                 points = points[: self._journal.history.affordable(points, total)]
@@ -238,7 +322,7 @@ class Engine:
             if len(plan.points) < count:
                 allowed = " that the known constraints allow" if self.definition.known else ""
                 self.say_once(f"Every solution{allowed} has been tried for this task.")
-            with journal.writing() as change:
+            with self._writing() as change:
                 if journal.cursor.n_plans != n_plans:
                     continue
                 ids = journal.history.next_ids(len(plan.points))
@@ -262,36 +346,58 @@ class Engine:
 
     # Recording
 
-    def tell(self, ids: Ids, outcomes: Outcomes, *, keep_both: bool = False) -> None:
+    def tell(
+        self, ids: Ids, outcomes: Outcomes, *, keep_both: bool = False, points: Array | None = None
+    ) -> None:
         """Record the results of the trials ``ids`` (n,). The same result again does nothing.
 
         A second and different one is refused, or with ``keep_both`` joins as a replicate.
+        ``points`` (n, W) says where the trials were really run. One that ran elsewhere is dropped,
+        and its result joins as a new trial.
         """
-        with self._journal.writing() as change:
-            history = self._journal.history
-            if ids.max() >= history.size:
-                raise ValueError(f"there is no trial {ids.max()}; the study has {history.size}")
-            fresh = history.status[ids] == PENDING
-            if fresh.all():
-                change.events.append(Event(ids, None, outcomes))
+        with self._writing() as change:
+            history, events = self.history, change.events
+            self._check_ids(ids)
+            status = history.status[ids]
+            if points is None and (status == PENDING).all():
+                events.append(Event(ids, None, outcomes))
                 return
+            points = history.points[ids] if points is None else points
+            moved = (points != history.points[ids]).any(axis=1)
+            untold = np.array([history.dropped.get(n, (OK,))[0] == PENDING for n in ids.tolist()])
+            fresh, late = (status == PENDING) & ~moved, untold & ~moved
             same = np.isclose(history.values[ids], outcomes.values, 0, 0, equal_nan=True)
-            clash = ~fresh & ~same.all(axis=1)
-            if fresh.any():
-                change.events.append(Event(ids[fresh], None, outcomes.select(fresh)))
+            clash = (status != PENDING) & ~untold & (moved | ~same.all(axis=1))
             if clash.any() and not keep_both:
-                [told] = self.trials(ids[clash][:1])
-                result = f"the value {told.value}" if history.status[told.id] == OK else "failed"
-                raise ValueError(
-                    f"trial {told.id} already has {result}. Add a second result as a new trial."
-                )
-            if clash.any():
-                replicates = history.next_ids(int(clash.sum())), history.points[ids[clash]]
-                change.events.append(Event(*replicates, outcomes.select(clash)))
+                raise ValueError(self._told_already(ids[clash][0]))
+            added = clash | moved
+            if (untold & moved).any():  # The same call may have been made before.
+                again = ~match_results(history, points, outcomes.values)[0]
+                added &= ~(untold & again)
+            if fresh.any():
+                events.append(Event(ids[fresh], None, outcomes.select(fresh)))
+            if late.any():  # The result is kept, and the trial stays dropped.
+                self._mend(change, Event(ids[late], None, outcomes.select(late), Action.CORRECT))
+            if (dropped := late | (moved & (status == PENDING))).any():
+                self._mend(change, Event(ids[dropped], action=Action.DROP))
+            if added.any():
+                self._journal.add(change, points[added], outcomes.select(added))
+
+    def _told_already(self, number: int) -> str:
+        [told] = self.trials(np.array([number]))
+        has = f"has the value {told.value}" if told.status == "ok" else f"has {told.status}"
+        return (
+            f"trial {number} already {has.replace('has dropped', 'is dropped')}. "
+            "Replace its result with correct, or add a second result as a new trial."
+        )
+
+    def _check_ids(self, ids: Ids) -> None:
+        if len(ids) and ids.max() >= (size := self.history.size):
+            raise ValueError(f"there is no trial {ids.max()}; the study has {size}")
 
     def add(self, points: Array, outcomes: Outcomes) -> Ids:
         """Record results at ``points`` (n, W) that were not asked for, and return their ids."""
-        with self._journal.writing() as change:
+        with self._writing() as change:
             self._journal.add(change, points, outcomes)
         return change.events[0].ids
 
@@ -300,13 +406,92 @@ class Engine:
 
         One at the point of a pending trial is that trial's result.
         """
-        with self._journal.writing() as change:
+        with self._writing() as change:
             new, answered = match_results(self.history, points, outcomes.values)
             if (told := answered >= 0).any():
                 change.events.append(Event(answered[told], None, outcomes.select(told)))
             if (added := new & ~told).any():
                 self._journal.add(change, points[added], outcomes.select(added))
         return int(new.sum())
+
+    # Mending
+
+    def correct(self, ids: Ids, outcomes: Outcomes) -> None:
+        """Replace the results of the trials ``ids`` (n,). A dropped one counts again."""
+        with self._writing() as change:
+            self._check_ids(ids)
+            if len(waiting := ids[self.history.status[ids] == PENDING]):
+                raise ValueError(f"trial {waiting[0]} has no result to correct yet; use tell")
+            self._mend(change, Event(ids, None, outcomes, Action.CORRECT))
+
+    def drop(self, ids: Ids) -> Ids:
+        """Withdraw trials, and return those that were not dropped already."""
+        with self._writing() as change:
+            self._check_ids(ids := np.unique(ids))
+            ids = ids[self.history.status[ids] != DROPPED]
+            self._mend(change, Event(ids, action=Action.DROP))
+        return ids
+
+    def restore(self, ids: Ids) -> Ids:
+        """Undo ``drop``, and return the trials that it concerned."""
+        with self._writing() as change:
+            self._check_ids(ids := np.unique(ids))
+            ids = ids[self.history.status[ids] == DROPPED]
+            self._mend(change, Event(ids, action=Action.RESTORE))
+        return ids
+
+    def retry(self, ids: Ids | None = None) -> Ids:
+        """Make failed or dropped trials pending again, and return them.
+
+        By default, these are all the failed ones that the spaces still allow.
+        """
+        with self._writing() as change:
+            history = self.history
+            if ids is None:
+                ids = np.setdiff1d(np.flatnonzero(history.status == FAILED), history.outside)
+            self._check_ids(ids := np.unique(ids))
+            if len(worked := ids[history.status[ids] == OK]):
+                raise ValueError(
+                    f"trial {worked[0]} did not fail. To run it again anyway, drop it first"
+                )
+            if len(outside := np.intersect1d(ids, history.outside)):
+                raise ValueError(f"trial {outside[0]} lies outside the present spaces")
+            ids = ids[history.status[ids] != PENDING]
+            self._mend(change, Event(ids, action=Action.RETRY))
+        return ids
+
+    def _mend(self, change: Change, event: Event) -> None:
+        """Add an event, and let go of what the method planned on the results as they were."""
+        if len(event.ids):
+            plan = self._journal.plan
+            state = self.method.state_after_mending(plan.state)
+            queue = self._journal.queue[: None if plan.lasting and state else 0]
+            change.events.append(event)
+            change.plan = Plan(queue, state, plan.lasting)
+
+    def amend(
+        self,
+        definition: Definition,
+        method: Method,
+        budget: int | None,
+        previously: Mapping[str, Any],
+    ) -> None:
+        """Carry every trial over to another definition or method, unless they are the same.
+
+        ``previously`` has the values that new parameters had so far.
+        """
+        journal = self._journal
+        with ExitStack() as stack:
+            with journal.writing() as change:
+                if event := amendment(journal, definition, method, budget, previously):
+                    if not stack.enter_context(closing(TrialLocks(self.path))).alone:
+                        raise ValueError(f"a run is at work on {self.path}. Stop it, then amend")
+                    state = method.state_after_amending(journal.plan.state)
+                    change.events.append(event)
+                    change.plan = Plan(np.empty((0, definition.width)), state)
+            self._adopt(method, definition.known)
+
+    # Saving
 
     def batch_writes(self, wanted: bool) -> None:
         """Let changes reach the file together, within ``BATCH_SECONDS``. End with ``flush``."""
@@ -330,21 +515,33 @@ class Engine:
     def has_task_model(self) -> bool:
         return self.definition.has_task_parameters and not isinstance(self.method, RobustMethod)
 
+    def fitted_predictor(self) -> Predictor | None:
+        """Return the task model of the results so far, if it is at hand without a fit."""
+        with self.reading() as history:
+            return self._models.get((history.n_told, history.revision))
+
     def predictor(self) -> Predictor:
         """Return the task model of the results so far, fitting it only if they have changed."""
-        definition, snapshot = self.definition, self.snapshot()
+        snapshot = self.snapshot()
+        definition = snapshot.definition
         if not definition.has_task_parameters:
             raise ValueError(
                 "the tasks of a MultiTask have no parameters, so there is no task model. "
                 "Each task's best is in elites(), and in `pmto export --best`"
             )
-        if self.history.n_failed == (count := len(snapshot.evaluations)):
-            raise ValueError("a task model needs at least one successful evaluation; there is none")
-        if (predictor := self._models.get(count)) is None:
-            self.method.check(definition, count)
+        history = snapshot.evaluations.history
+        if (predictor := self._models.get(version := (history.n_told, history.revision))) is None:
+            if not snapshot.evaluations.ok.any():
+                usable = " that the present spaces and goal can use" * (
+                    history.n_told > len(snapshot.evaluations)
+                )
+                raise ValueError(
+                    f"a task model needs at least one successful evaluation; there is none{usable}"
+                )
+            self.method.check(definition, history.n_told)
             policy = self.method.fit(snapshot)
             predictor = Predictor.of(
                 definition, policy, snapshot.elites, snapshot.evaluations.values
             )
-            self._models.put(count, predictor)
+            self._models.put(version, predictor)
         return predictor

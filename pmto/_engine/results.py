@@ -21,7 +21,8 @@ from pmto.problems._spaces import Array
 
 
 def elites_of(engine: Engine) -> Elites:
-    return Elites.of(engine.definition, engine.snapshot().evaluations, engine.task_list())
+    snapshot = engine.snapshot()
+    return Elites.of(snapshot.definition, snapshot.evaluations.inside(), engine.task_list())
 
 
 def fronts_of(engine: Engine) -> list[Front]:
@@ -49,8 +50,9 @@ def transfer_of(engine: Engine) -> Transfer:
 def convergence_of(engine: Engine, n_points: int) -> Convergence:
     snapshot = engine.snapshot()
     if (tasks := engine.task_list()) is None:
-        tasks = engine.definition.split(snapshot.elites.points[snapshot.elites.starts])[1]
-    return convergence(engine.definition, snapshot.evaluations, tasks, n_points)
+        elites = elites_of(engine)
+        tasks = engine.definition.split(elites.points[elites.starts])[1]
+    return convergence(engine.definition, snapshot.evaluations.inside(), tasks, n_points)
 
 
 def robust_point_of(engine: Engine) -> tuple[Array, float]:
@@ -65,7 +67,9 @@ def robust_point_of(engine: Engine) -> tuple[Array, float]:
 
 
 def validation_of(engine: Engine) -> Validation | None:
-    """Return what the latest validation found."""
+    """Return what the latest validation found, unless the study has been amended since."""
     record = engine.read_note("validation")
     with engine.reading() as history:
+        if record.get("n_amendments", 0) != engine.n_amendments:
+            return None
         return read_validation(engine.definition, history, record)

@@ -52,7 +52,7 @@ def show_parameter(ax: Axes, side: str, space: Space, column: int) -> None:
         axis.set_ticks(
             range(len(parameter.options))[::every], map(short, parameter.options[::every])
         )
-    elif parameter.log:
+    elif getattr(parameter, "log", False):
         ax.set(**{f"{side}scale": "log"})
     else:
         ax.locator_params(axis=side, nbins=4, integer=isinstance(parameter, Integer))

@@ -34,6 +34,7 @@ def pack_model(predictor: Predictor) -> bytes:
         "header": np.array(json.dumps(header)),
         "trained_range": predictor.trained_range,
         "sides": predictor.sides,
+        "n_failed": np.array(predictor.n_failed),
     }
     return pack(arrays | predictor.policy.to_arrays())
 
@@ -44,7 +45,13 @@ def unpack_model(file: IO[bytes], path: str) -> Predictor:
     try:
         definition = replace(Definition.from_json(header), tasks=None)
         sides = arrays.get("sides", np.zeros(len(definition.goal)))
-        predictor = Predictor(definition, read_policy(arrays), arrays["trained_range"], sides)
+        predictor = Predictor(
+            definition,
+            read_policy(arrays),
+            arrays["trained_range"],
+            sides,
+            int(arrays.get("n_failed", 0)),
+        )
         if not all(np.isfinite(a).all() for a in arrays.values()):
             raise ValueError("it holds numbers that are not finite")
         corners = definition.task.code_bounds

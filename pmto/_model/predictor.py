@@ -13,6 +13,7 @@ from pmto._core import (
     Definition,
     Elites,
     Front,
+    counted,
     warn,
 )
 from pmto.problems._base import one_of, positive_number
@@ -35,6 +36,7 @@ class Predictor:
     policy: Policy
     trained_range: Array  # (2, task features): the corners of the box of the tasks that worked.
     sides: Array  # (M,): see `_sides_of_zero`.
+    n_failed: int = 0  # Failed trials that the policy has learnt from.
 
     @classmethod
     def of(cls, definition: Definition, policy: Policy, elites: Elites, values: Array) -> Predictor:
@@ -45,6 +47,7 @@ class Predictor:
             policy,
             _trained_range(definition, tasks),
             _sides_of_zero(values[:, : definition.n_objectives]),
+            int(np.isnan(values[:, 0]).sum()),
         )
 
     @property
@@ -138,10 +141,14 @@ class Predictor:
             warn(self._outside_message(codes, outside))
         if (hopeless := self.feasible(x, codes) < LIKELY).any():
             others = f", and {hopeless.sum() - 1} more" if hopeless.sum() > 1 else ""
+            failures = (
+                f" This rests in part on {counted(self.n_failed, 'failed trial')}. If the cause "
+                "has been mended, run them again with `pmto retry` or study.retry()."
+            )
             warn(
                 "There seems to be no feasible solution for "
                 f"{self.task.by_name(codes[hopeless][0])}{others}. "
-                "The answer is the nearest that was found."
+                f"The answer is the nearest that was found.{failures if self.n_failed else ''}"
             )
 
     def outside(self, codes: Array) -> NDArray[np.bool_]:
@@ -172,7 +179,7 @@ def _trained_range(definition: Definition, tasks: Array) -> Array:
     Tasks drawn from a range never quite reach its ends, so a gap that such a draw
     would leave is not counted as untrained.
     """
-    features = definition.task.to_features(tasks)
+    features = definition.task.to_features(tasks).clip(0, 1)
     low, high = features.min(axis=0), features.max(axis=0)
     if not isinstance(definition.tasks, np.ndarray):
         slack = min(0.25, 4 / len(tasks)) * (high - low > 0.5)

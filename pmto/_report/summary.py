@@ -26,7 +26,7 @@ def _spent(engine: Engine) -> str:
     ]
     if definition.prices is not None:
         sentences[0] += f", at a cost of {number(history.charged, 6)}"
-    if pending := history.size - history.n_told:
+    if pending := history.n_pending:
         sentences[0] += f", and {pending:,} more {'is' if pending == 1 else 'are'} pending"
     if history.n_failed:
         causes = [

@@ -1,6 +1,6 @@
 """Spending evaluations: the scheduler, validation and the progress bar.
 
-It may import ``_workers`` and the layers below it. Like ``_workers``, import it where it is used.
+It may import ``_analysis`` and the layers below it. Like ``_workers``, import it where it is used.
 """
 
 from pmto._running.progress import shows_progress

@@ -9,12 +9,13 @@ from contextlib import contextmanager
 from datetime import timedelta
 
 from pmto._core import History
+from pmto.problems._base import native
 
 LOG_EVERY_SECONDS = 10
 
 
 def shows_progress(progress: bool | None) -> bool:
-    if progress not in (None, True, False):
+    if (progress := native(progress)) not in (None, True, False):
         raise ValueError(f"progress must be True, False or None, but got {progress!r}")
     return sys.stderr is not None and sys.stderr.isatty() if progress is None else bool(progress)
 
@@ -28,7 +29,7 @@ def progress_display(wanted: bool, history: History, budget: int) -> Iterator[Ca
         return
 
     def spent() -> int:
-        return round(history.charged * history.n_told / max(history.size, 1))
+        return round(history.charged * history.n_told / max(history.n_counted, 1))
 
     started, first = time.monotonic(), spent()
 
@@ -37,7 +38,7 @@ def progress_display(wanted: bool, history: History, budget: int) -> Iterator[Ca
         if done > 0:
             seconds = (time.monotonic() - started) / done * max(budget - spent(), 0)
             left = f"{timedelta(seconds=round(seconds))} left"
-        unit = "evaluations" if history.charged == history.size else "of the cost"
+        unit = "evaluations" if history.charged == history.n_counted else "of the cost"
         return f"{spent()}/{budget} {unit}, {history.n_failed} failed, {left}"
 
     if on_terminal:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 import tempfile
 import threading
 import time
@@ -15,7 +16,9 @@ import numpy as np
 
 from pmto._core import PENDING, Definition, Ids, SimulatorError, StorageError
 from pmto._engine import Engine
+from pmto._running.outage import OutageWatch
 from pmto._running.progress import progress_display
+from pmto._running.simulator_changes import note_simulator
 from pmto._storage import BATCH_SECONDS, TrialLocks, interrupt_held
 from pmto._tables import as_text, result_columns
 from pmto._workers import JOB_SECONDS, Backend, Interrupted, Simulator, Workers
@@ -71,19 +74,20 @@ class Scheduler:
         self.planner = ThreadPoolExecutor(1, "pmto-planner")
         self.planning: Future[bool] | None = None
         self.exhausted = False
+        self.outage = OutageWatch(engine)
 
     def run(self) -> None:
         if self.engine.n_evaluations >= self.most_trials:
+            note_simulator(self.engine, self.simulator, will_run=False)
             return
-        self.unfinished = deque(
-            self.history.pending[: self.most_trials - self.history.n_told].tolist()
-        )
         with ExitStack() as stack:
             stack.enter_context(self.planner)
             self.locks = stack.enter_context(closing(TrialLocks(self.engine.path)))
+            self.unfinished = self._left_over()
             self.backend = stack.enter_context(closing(self.workers.open(self.simulator)))
             stack.callback(self.engine.flush)
             self.backend.check()
+            note_simulator(self.engine, self.simulator, will_run=True)
             n_left = self.most_trials - self.history.n_told
             if advice := self.engine.method.advice(self.engine.definition, n_left):
                 self.engine.say_once(advice)
@@ -96,9 +100,21 @@ class Scheduler:
                     show()
                     self._stop_if_nothing_works()
             except KeyboardInterrupt:
+                if self.progress:  # Ending the workers and a refit can take some seconds.
+                    print("Stopping, and saving what has finished.", file=sys.stderr, flush=True)
                 self._record_finished(stopping=True)
                 raise
+        self.outage.conclude()
         self._stop_if_nothing_works(ended=True)
+
+    def _left_over(self) -> deque[int]:
+        """Return the pending trials that fit the budget. Drop those that cannot run now."""
+        with self.engine.reading() as history:
+            if history is not self.history:
+                raise ValueError("another process has just amended the study. Try this again")
+            if len(stranded := np.intersect1d(history.pending, history.outside)):
+                self.engine.drop(stranded)
+            return deque(history.pending[: self.most_trials - history.n_told].tolist())
 
     def _start_trials(self) -> bool:
         """Give each free worker a trial; return False once there is nothing left to wait for."""
@@ -113,16 +129,25 @@ class Scheduler:
                     raise
                 self.running[future] = ids, started
                 future.add_done_callback(lambda _: self.news.set())
+        if self.outage.is_confirmed:
+            return bool(self.running)
         if not self.workers.serial and not self.plans_cheaply:
             self._plan_ahead()
-        room = self.history.size < self.most_trials
+        room = self.history.n_counted < self.most_trials
         return bool(self.running) or (room and not (self.exhausted and not self.engine.n_queued))
 
     def _next(self) -> Ids:
+        if self.outage.holds_up_trials(self.budget):
+            return self.outage.next_check()
+        if not self.unfinished and self.history.n_counted <= self.most_trials:
+            self.unfinished.extend(self._retried_meanwhile().tolist())
         if self.unfinished:
             size = min(self._job_size(len(self.unfinished)), len(self.unfinished))
             return np.array([self.unfinished.popleft() for _ in range(size)])
-        has_room, in_step = self.history.size < self.most_trials, self.engine.method.in_generations
+        has_room, in_step = (
+            self.history.n_counted < self.most_trials,
+            self.engine.method.in_generations,
+        )
         if has_room and not self.engine.n_queued and (self.workers.serial or self.plans_cheaply):
             if not (in_step and self.running):
                 wanted = 1 if in_step or self.workers.serial else 2 * self.backend.slots()
@@ -131,8 +156,12 @@ class Scheduler:
             return np.empty(0, dtype=np.int64)
         size = self._job_size(self.engine.plan_size)
         if not len(ids := self.engine.take(size, total=self.budget)) and self.engine.n_queued:
-            self.most_trials = min(self.most_trials, self.history.size)
+            self.most_trials = min(self.most_trials, self.history.n_counted)
         return ids
+
+    def _retried_meanwhile(self) -> Ids:
+        """Another run keeps the lock on a trial that failed there, and so evaluates it itself."""
+        return self.locks.take(due) if len(due := self.engine.due) else due
 
     def _job_size(self, planned: int) -> int:
         """Return how many of a batch of ``planned`` trials go to a worker at once."""
@@ -148,17 +177,17 @@ class Scheduler:
 
     def _locked(self, ids: Ids) -> Ids:
         """Leave out trials that another run on the same file is evaluating, or has finished."""
-        if self.engine.path is None:
-            return ids
         ids = self.locks.take(ids)
         with self.engine.reading() as history:
+            if len(due := self.engine.due):
+                self.engine.reissue(np.intersect1d(ids, due))
             return ids[history.status[ids] == PENDING]
 
     def _plan_ahead(self) -> None:
         """Refit in the background, while enough trials wait for every worker to get one."""
         if self.planning and self.planning.done():
             self.exhausted, self.planning = not self.planning.result(), None
-        reserve, room = self._reserve(), self.most_trials - self.history.size
+        reserve, room = self._reserve(), self.most_trials - self.history.n_counted
         if not self.planning and not self.exhausted and self.engine.n_queued < min(reserve, room):
             self.planning = self.planner.submit(
                 self._plan, min(reserve + max(2, reserve // 2), room)
@@ -181,7 +210,7 @@ class Scheduler:
         ahead = self.lookahead
         seconds_each = max(float(np.mean(self.durations)), 1e-3)
         needed = ahead.refit_margin * slots * self.plan_seconds / seconds_each
-        most = min(ahead.most_per_worker * slots, ahead.most_of_history * self.history.size)
+        most = min(ahead.most_per_worker * slots, ahead.most_of_history * self.history.n_counted)
         return int(max(slots, min(needed, most)))
 
     def _record_finished(self, *, stopping: bool = False) -> None:
@@ -202,6 +231,7 @@ class Scheduler:
                     self.durations.append(seconds / count)
                     self.engine.batch_writes(self.plans_cheaply and seconds < BATCH_SECONDS)
             self._save(finished)
+            self.outage.observe([ids for ids, _ in finished])
         if trouble and not stopping:
             raise trouble
 
@@ -228,7 +258,11 @@ class Scheduler:
         )
         if failed and (ended or unnamed or len(failed) == FIRST_TRIALS):
             path = self.engine.path
-            afresh = f"They count toward the budget unless you delete {path}. " if path else ""
+            afresh = (
+                f"Once that is mended, `pmto retry {path}` gives their budget back. "
+                if path
+                else ""
+            )
             raise SimulatorError(
                 f"The run stopped, because all {history.n_failed} evaluations so far failed. "
                 f"{afresh}"

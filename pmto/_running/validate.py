@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from pmto._analysis import advice_on
 from pmto._core import Definition, Ids, SimulatorError, Validation, definition_of
 from pmto._engine import Engine, validation_of
 from pmto._model import Predictor
@@ -33,7 +34,10 @@ def simulator_of(definition: Definition, given: Any, vectorized: bool | None) ->
         raise ValueError("a Problem has its own vectorized; give that to Problem")
     theirs = replace(definition_of(given), known=None).facts()
     for what, fact in theirs.items():
-        if str(fact) != str(ours := definition.facts()[what]):
+        # A study from before listed numbers had an order still fits its problem.
+        if str(fact) != str(ours := definition.facts()[what]).replace(" (unordered)", "") and str(
+            fact
+        ) != str(ours):
             raise ValueError(f"the problem's {what} is ({fact}), but the study's is ({ours})")
     return FunctionSimulator(given)
 
@@ -70,7 +74,10 @@ def run_validation(
                 checks[parent]["probes"].append(number)
         if checks:
             record = {"n_evaluations": known, "checks": list(checks.values())}
+            record["n_amendments"] = engine.n_amendments
             engine.save_note("validation", record)
+    if advice := advice_on(engine, model):
+        engine.save_note("validation", record | {"advice": advice})
     assert (validation := validation_of(engine)) is not None
     return validation
 
@@ -135,7 +142,7 @@ def _evaluate(
     waiting: list[tuple[Ids, Outcomes]] = []
     with (
         closing(as_finished(simulator, workers, points, first)) as finished,
-        progress_display(progress, engine.history, first + len(points)) as show,
+        progress_display(progress, engine.history, engine.history.n_counted + len(points)) as show,
     ):
         for part in finished:
             waiting.append(part)

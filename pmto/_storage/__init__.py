@@ -3,9 +3,9 @@
 It may import ``_core``, ``problems`` and ``surrogates._base``. It knows nothing of methods.
 """
 
-from pmto._storage.journal import BATCH_SECONDS, Journal
+from pmto._storage.journal import BATCH_SECONDS, Change, Journal
 from pmto._storage.signals import interrupt_held
 from pmto._storage.sqlite import Store
 from pmto._storage.trial_locks import TrialLocks
 
-__all__ = ["BATCH_SECONDS", "Journal", "Store", "TrialLocks", "interrupt_held"]
+__all__ = ["BATCH_SECONDS", "Change", "Journal", "Store", "TrialLocks", "interrupt_held"]

@@ -6,13 +6,25 @@ import io
 import json
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict, dataclass, field, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from pmto._core import Definition, Event, History, Plan, pack, unpack
+from pmto._core import (
+    Action,
+    Definition,
+    Event,
+    History,
+    Plan,
+    carried_history,
+    pack,
+    read_definition,
+    unpack,
+)
 from pmto._storage.signals import interrupt_held
 from pmto._storage.sqlite import RETRY_SECONDS, Session, Store
 from pmto.problems._definition import Outcomes
@@ -45,6 +57,7 @@ class _Transaction:
     session: Session
     cursor: Cursor
     events: list[Event] = field(default_factory=list)
+    undo: list[Callable[[], None]] = field(default_factory=list)
     timer: threading.Timer | None = None
 
 
@@ -53,19 +66,26 @@ class Journal:
 
     A write to disk takes as long as thousands of cheap evaluations. The file stays locked
     for writing meanwhile, so that no other process can hand out the same ids.
+
+    It starts from the study's first ``header``. Each amendment replaces that, the ``definition``
+    and the ``history``.
     """
 
-    def __init__(self, definition: Definition, store: Store | None) -> None:
-        self.store = store
+    def __init__(self, header: dict[str, Any], store: Store | None) -> None:
+        self.store, self.header = store, header
+        self.definition = definition = read_definition(header)
         self.history = History(definition.width, definition.n_results, definition.prices)
-        self._no_plan = Plan(np.empty((0, definition.width)))
-        self.plan, self.cursor = self._no_plan, Cursor()
+        self.plan, self.cursor = self.no_plan, Cursor()
         self.batching_writes = self._frozen = False
         self.lock = threading.RLock()
         self._n_events = 0
         self._notes: dict[str, bytes] = {}
         self._open: _Transaction | None = None
         self._trouble: Exception | None = None
+
+    @property
+    def no_plan(self) -> Plan:
+        return Plan(np.empty((0, self.definition.width)))
 
     @property
     def queue(self) -> Array:
@@ -104,9 +124,10 @@ class Journal:
                 self.cursor = Cursor(cursor.n_plans, cursor.taken + change.take)
                 self.plan = change.plan or self.plan
                 for event in change.events:
-                    self.history.apply(event)
+                    undo = self._apply(event)
                     if self._open:
                         self._open.events.append(event)
+                        self._open.undo.append(undo)
             finally:
                 if self._open and not self.batching_writes:
                     self._commit(self._open)
@@ -116,8 +137,30 @@ class Journal:
 
     def add(self, change: Change, points: Array, outcomes: Outcomes) -> None:
         """Record outside results, and drop a plan that was made without them."""
-        change.events.append(Event(self.history.next_ids(len(points)), points, outcomes))
-        change.take = 0 if self.plan.lasting else len(self.queue)
+        action = Action.OUTSIDE if self.definition.beyond(points).any() else None
+        change.events.append(Event(self.history.next_ids(len(points)), points, outcomes, action))
+        change.take = 0 if self.plan.lasting or change.plan else len(self.queue)
+
+    def _apply(self, event: Event) -> Callable[[], None]:
+        """Return what takes the event back."""
+        history, definition = self.history, self.definition
+        if event.amendment is not None:
+            undo = partial(self._become, self.header, definition, history)
+            header, previously = event.amendment["definition"], event.amendment["previously"]
+            new = read_definition(header)
+            self._become(header, new, carried_history(history, definition, new, previously))
+            return undo
+        if event.action not in (None, Action.OUTSIDE):
+            return partial(history.revert, history.mend(event))
+        history.apply(event)
+        if event.action and (points := event.points) is not None:
+            history.set_apart(
+                event.ids[definition.beyond(points)], event.ids[~definition.informs(points)]
+            )
+        return partial(history.undo, event)
+
+    def _become(self, header: dict[str, Any], definition: Definition, history: History) -> None:
+        self.header, self.definition, self.history = header, definition, history
 
     def save_note(self, name: str, data: bytes) -> None:
         """Save a note that is no part of the trials."""
@@ -171,21 +214,25 @@ class Journal:
             with transaction.stack:
                 for event in rows:
                     session.append(event)
+                    if event.amendment is not None:
+                        if session.get("first_definition") is None:
+                            session.put("first_definition", session.get("definition") or b"")
+                        session.put("definition", json.dumps(self.header).encode())
                 if self.cursor.n_plans != transaction.cursor.n_plans:
                     arrays = {"points": self.plan.points, "lasting": self.plan.lasting}
                     session.put("plan", pack(arrays | prefixed("state", self.plan.state)))
                 if self.cursor != transaction.cursor:
                     session.put("cursor", json.dumps(asdict(self.cursor)).encode())
         except BaseException:
-            for event in reversed(transaction.events):
-                self.history.undo(event)
-            self.plan, self.cursor = self._no_plan, Cursor()  # The file's are read again.
+            for undo in reversed(transaction.undo):
+                undo()
+            self.plan, self.cursor = self.no_plan, Cursor()  # The file's are read again.
             raise
         self._n_events += len(rows)
 
     def _catch_up(self, session: Session) -> None:
         for event in session.events_after(self._n_events):
-            self.history.apply(event)
+            self._apply(event)
             self._n_events += 1
         cursor = Cursor(**json.loads(session.get("cursor") or "{}"))
         if cursor.n_plans != self.cursor.n_plans:
@@ -199,7 +246,10 @@ def _merged(events: list[Event]) -> list[Event]:
     merged: list[Event] = []
     for event in events:
         last = merged[-1] if merged else event
-        if last.outcomes is None and event.points is None and np.array_equal(last.ids, event.ids):
+        follows = (
+            last.outcomes is None and event.points is None and not (last.action or event.action)
+        )
+        if follows and np.array_equal(last.ids, event.ids):
             merged[-1] = replace(last, outcomes=event.outcomes)
         else:
             merged.append(event)

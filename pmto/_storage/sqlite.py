@@ -15,11 +15,11 @@ from urllib.parse import quote
 
 import numpy as np
 
-from pmto._core import Event, PathLike, StorageError, is_database
+from pmto._core import Action, Event, PathLike, StorageError, is_database
 from pmto.problems._definition import Outcomes
 
 APPLICATION_ID = 0x504D544F  # "PMTO"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 LOCK_WAIT_SECONDS = 120  # For another process's write, before giving up.
 RETRY_SECONDS = 0.001  # Short, to catch the gap between two batches of writes.
 SMALL_PAGES, LARGE_PAGES = 2**12, 2**15  # Large pages write big batches twice as fast.
@@ -75,18 +75,21 @@ class Session:
         self._insert("INSERT OR REPLACE INTO slots VALUES (?, ?, ?)", (name, data, _checksum(data)))
 
     def append(self, event: Event) -> None:
-        points = results = notes = None
+        points = results = None
+        kinds: dict[str, Any] = {"action": event.action, "amendment": event.amendment}
         if event.points is not None:
             points = _blob(event.points, "<f8")
         if (outcomes := event.outcomes) is not None:
             results = _blob(outcomes.values, "<f8")
             columns = {name: column.tolist() for name, column in outcomes.columns.items()}
-            kinds = {"reasons": outcomes.reasons, "outputs": outcomes.outputs, "columns": columns}
-            if filled := {kind: entries for kind, entries in kinds.items() if entries}:
-                notes = json.dumps(filled)
-            if columns:  # A file of format 1 cannot hold them.
-                self.run(f"PRAGMA user_version = {FORMAT_VERSION}")
-        row = (_blob(event.ids, "<i8"), points, results, notes)
+            kinds |= {"reasons": outcomes.reasons, "outputs": outcomes.outputs, "columns": columns}
+        filled = {kind: entries for kind, entries in kinds.items() if entries}
+        notes = json.dumps(filled) if filled else None
+        # An old file keeps its format for as long as that can hold its events.
+        needed = 3 if event.action else 2 if "columns" in filled else 1
+        if needed > 1 and self.pragma("user_version") < needed:
+            self.run(f"PRAGMA user_version = {needed}")
+        row = (_blob(event.ids, "<i8") if len(event.ids) else b"", points, results, notes)
         self._insert("INSERT INTO events VALUES (NULL, ?, ?, ?, ?, ?)", (*row, _checksum(*row)))
 
     def events_after(self, count: int) -> Iterator[Event]:
@@ -105,11 +108,14 @@ def _decode(ids: bytes, points: bytes | None, results: bytes | None, notes: str 
 
     kinds = json.loads(notes or "{}")
     columns = {name: np.array(column) for name, column in kinds.pop("columns", {}).items()}
+    action, amendment = kinds.pop("action", None), kinds.pop("amendment", None)
     by_row = {
         kind: {int(row): note for row, note in entries.items()} for kind, entries in kinds.items()
     }
     outcomes = Outcomes(table(results), **by_row, columns=columns) if results else None
-    return Event(numbers, table(points) if points else None, outcomes)
+    return Event(
+        numbers, table(points) if points else None, outcomes, action and Action(action), amendment
+    )
 
 
 def _begin_writing(connection: sqlite3.Connection) -> None:

@@ -10,6 +10,7 @@ import errno
 import os
 import sys
 import threading
+import time
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -60,6 +61,7 @@ def _open(path: Path, study: Path) -> int:
         if _try_lock(descriptor, 0, shared=True) and os.fstat(descriptor).st_nlink:
             return descriptor
         os.close(descriptor)
+        time.sleep(0.001)
 
 
 @dataclass
@@ -110,6 +112,13 @@ class TrialLocks:
                 if not mine[number] and not any(marks[number] for marks in others):
                     mine[number] = _try_lock(file.descriptor, number + 1)
         return ids[np.array([mine[number] for number in ids.tolist()], dtype=bool)]
+
+    @property
+    def alone(self) -> bool:
+        """Whether no other run is present. After a True, none can start until ``close``."""
+        with _guard:
+            file = self._file
+            return file is None or (len(file.held) == 1 and _try_lock(file.descriptor, 0))
 
     def close(self) -> None:
         if (file := self._file) is None:

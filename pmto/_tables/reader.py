@@ -123,7 +123,7 @@ class Table:
             return parameter.to_code(numbers(cell))
 
         codes = np.array(self.read(key, code))
-        inside = np.clip(codes, parameter.low, parameter.high)
+        inside = np.clip(codes, *parameter.code_bounds)
         close = np.isclose(codes, inside, rtol=1e-14, atol=0)  # Spreadsheets keep 15 digits.
         if bounded and not close.all():
             row = int(close.argmin())

@@ -51,6 +51,8 @@ class Method(ABC):
     # Whether it plans in moments, for evaluations that are run and saved in batches.
     plans_cheaply: ClassVar[bool] = False
     in_generations: ClassVar[bool] = False
+    # Whether its snapshot has results beyond the spaces, whose features leave the unit cube.
+    learns_from_outside: ClassVar[bool] = True
 
     def saved_options(self) -> tuple[dict[str, Any], list[str]]:
         """Return the options to save, and the names of those that are code.
@@ -60,6 +62,14 @@ class Method(ABC):
         options = {name: value for name, value in vars(self).items() if name != "device"}
         plain = {name: value for name, value in options.items() if not callable(value)}
         return plain, sorted(options.keys() - plain.keys())
+
+    def state_after_mending(self, state: Mapping[str, Any]) -> Mapping[str, Any]:
+        """Return what still holds of a plan's state, once results have changed or gone."""
+        return state
+
+    def state_after_amending(self, state: Mapping[str, Any]) -> Mapping[str, Any]:
+        """The same for another definition or method: only the place in the Sobol sequence."""
+        return {"n_drawn": state["n_drawn"]} if "n_drawn" in state else {}
 
     def task_list(self, definition: Definition, budget: int | None) -> Array | None:
         """Return the codes (K, T) of the fixed tasks, if any, in the order that results use."""

@@ -3,7 +3,10 @@
 It may import ``problems._base``.
 """
 
+from pmto.problems._spaces.carrying import carried, is_same
 from pmto.problems._spaces.parameters import (
+    MOST_OPTIONS,
+    ROUND_OFF,
     Array,
     Choice,
     Fixed,
@@ -21,13 +24,17 @@ __all__ = [
     "Choice",
     "Fixed",
     "Integer",
+    "MOST_OPTIONS",
     "Parameter",
+    "ROUND_OFF",
     "Real",
     "Space",
     "SpaceLike",
     "as_float",
+    "carried",
     "into_box",
     "is_frame",
     "is_number",
+    "is_same",
     "is_same_value",
 ]

@@ -33,6 +33,7 @@ from pmto.problems._spaces.parameters import (
 )
 
 SpaceLike = Mapping[str, Any] | Sequence[Any]
+FARTHEST = 10  # Widths of a range from its middle. Results beyond would only distort a GP's scale.
 
 
 def is_frame(data: object) -> bool:
@@ -247,6 +248,14 @@ class Space:
     def beyond(self, codes: Array) -> NDArray[np.bool_]:
         """Mark the codes that are not allowed: out of range, between steps, or retired."""
         return ~np.stack([p.allows(codes[..., j]) for j, p in enumerate(self.parameters)], axis=-1)
+
+    def is_near(self, codes: Array) -> NDArray[np.bool_]:
+        """Mark the rows whose features are true to them, and not too far out to be of use."""
+        near = np.abs(self.to_features(codes) - 0.5).max(axis=1) <= FARTHEST
+        for column, parameter in zip(codes.T, self.parameters, strict=True):
+            if isinstance(parameter, Fixed) and not parameter.varied:
+                near &= parameter.allows(column)
+        return near
 
     def by_name(self, codes: Array) -> dict[str, Any]:
         """Return one point as a dict of plain Python values."""

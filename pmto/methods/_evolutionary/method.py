@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -33,6 +34,7 @@ class Evolutionary(Method):
     solver: Solver
 
     plans_cheaply = True
+    learns_from_outside = False
     most_rows = MOST_EVALUATIONS
 
     @property
@@ -55,6 +57,10 @@ class Evolutionary(Method):
             except TypeError:
                 unsaved.append(name)
         return plain, unsaved
+
+    def state_after_mending(self, state: Mapping[str, Any]) -> Mapping[str, Any]:
+        """A population cannot forget a result, so a fresh one takes in all that are left."""
+        return {}
 
     def check(self, definition: Definition, n_rows: int | None) -> None:
         if not self.hooks.multi_objective:

@@ -78,6 +78,7 @@ class MinimaxPMTO(RobustMethod):
     """
 
     name = "minimax-pmto"
+    learns_from_outside = False
     _summary = "Robust design as in the PMTO paper: a task model of the worst disturbance"
 
     final_share: float = 0.1
@@ -98,6 +99,7 @@ class MinimaxSAEA(RobustMethod):
     """
 
     name = "minimax-saea"
+    learns_from_outside = False
     _summary = "Robust design by Minimax SAEA, the PMTO paper's baseline"
 
     samples: int = 40
