@@ -14,6 +14,7 @@ import numpy as np
 
 import pmto
 from benchmarks import records
+from paper_repro._protocol import published
 
 BUDGET, PAIR_BUDGET, PAIR_SEEDS = 10**6, 100_000, range(30)
 
@@ -24,9 +25,9 @@ def _official_pair() -> pmto.MultiTask:
     return pmto.problems.get("cec17-ci-hs", folder=next(package.rglob("CI_H.mat")).parent)
 
 
-def _timed(problem: Any, method: Any, budget: int, seed: int) -> dict[str, Any]:
+def _timed(problem: Any, method: str, budget: int, seed: int) -> dict[str, Any]:
     started = time.perf_counter()
-    study = pmto.optimize(problem, method=method, budget=budget, seed=seed)
+    study = pmto.optimize(problem, method=published(method), budget=budget, seed=seed)
     rate = budget / (time.perf_counter() - started)
     return {"rate": rate, "best": study.elites().to_arrays()[2].tolist()}
 
@@ -45,7 +46,7 @@ def _ddmtolab(name: str, budget: int, seed: int) -> dict[str, Any]:
 
 
 def cec17() -> None:
-    methods = ["mfea", "mfea-ii", "eme-bi", "ga"]
+    methods = {name: published(name) for name in ("mfea", "mfea-ii", "eme-bi", "ga")}
     records.compare("cec17", _official_pair(), methods, budget=PAIR_BUDGET, seeds=PAIR_SEEDS)
     for seed in PAIR_SEEDS:
         records.once("ddmtolab", _ddmtolab, name="mfea", budget=PAIR_BUDGET, seed=seed)

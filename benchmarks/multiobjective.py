@@ -6,6 +6,7 @@ import time
 
 import pmto
 from benchmarks import records
+from paper_repro._protocol import published
 from paper_repro.mo_mfea_ii import GENERATIONS, POPULATION
 
 
@@ -22,7 +23,7 @@ def _speed(problem: str, seed: int) -> dict[str, float]:
         algorithm = NSGA2(POPULATION, eliminate_duplicates=False)
         minimize(PymooProblem(task), algorithm, ("n_gen", GENERATIONS[problem]), seed=seed)
     halfway = time.perf_counter()
-    pmto.optimize(tasks, method="mo-mfea-ii", budget=budget, seed=seed)
+    pmto.optimize(tasks, method=published("mo-mfea-ii"), budget=budget, seed=seed)
     return {"ours": budget / (time.perf_counter() - halfway), "peer": budget / (halfway - started)}
 
 

@@ -7,10 +7,13 @@ import numpy as np
 import pmto
 from benchmarks import records
 from benchmarks.archives import METHODS
+from benchmarks.defaults import FIRST_BUDGETS, SHORT, SOLVERS
 from benchmarks.report import DOCS, rewrite
+from benchmarks.standard_problems import KINDS
 from paper_repro._protocol import table
 from paper_repro.mo_mfea_ii import GENERATIONS
 
+RATIO_CAP = 100
 PEERS = {
     "mfea": "DDMTOLab's, CI-HS",
     "mfea-ii": "DDMTOLab's, CI-HS",
@@ -77,7 +80,74 @@ def solver_scaling() -> str:
     return table(["Tasks", "µs an evaluation", "MB"], rows)
 
 
-TABLES = (archive_speed, archive_scaling, hexapod, cec17, solver_speed, solver_scaling)
+def _median_errors(name: str, column: str, /, **key: object) -> np.ndarray:
+    """The median over seeds, in which a run with nothing feasible is infinitely bad."""
+    errors = np.array([run[column] for run in records.find(name, **key)], dtype=np.float64)
+    return np.median(np.where(np.isnan(errors), np.inf, errors), axis=0)
+
+
+def _ratios(ours: np.ndarray, names: list[str], budget: int = 1) -> np.ndarray:
+    """Our errors over pymoo's. If neither finds a feasible solution, that is a tie."""
+    peer = np.array([_median_errors("defaults-alone", "pymoo", name=n)[budget] for n in names])
+    return np.divide(ours, peer, out=np.ones(len(names)), where=ours != peer)
+
+
+def _geometric_mean(ratios: np.ndarray) -> float:
+    """The cap keeps a few solved problems from deciding it."""
+    return float(np.exp(np.log(np.clip(ratios, 1 / RATIO_CAP, RATIO_CAP)).mean()))
+
+
+def defaults() -> str:
+    rows, columns = [], []
+    for kind, (tuning, others) in KINDS.items():
+        names = tuning + others
+        ours, peer = (
+            np.array([_median_errors("defaults-alone", who, name=name) for name in names])
+            for who in ("auto", "pymoo")
+        )
+        joint = _median_errors("defaults-together", "auto", kind=kind)
+        ratios = _ratios(ours[:, 1], names), _ratios(joint, names), _ratios(ours[:, 0], names, 0)
+        columns.append([*ratios, [name in tuning for name in names]])
+        for row, name in enumerate(names):
+            errors = [e if e < np.inf else "infeasible" for e in (ours[row, 1], peer[row, 1])]
+            label = f"`{name}`" + " †" * (name in tuning)
+            rows.append([kind * (row == 0), label, *errors, *(ratio[row] for ratio in ratios)])
+    *ratios, tuned = np.hstack(columns)
+    for label, summary in {
+        "Worst": max,
+        "Geometric mean": _geometric_mean,
+        "The same without †": lambda ratio: _geometric_mean(ratio[tuned == 0]),
+    }.items():
+        rows.append([label, "", "", "", *map(summary, ratios)])
+    header = ["Kind", "Problem", "`auto`", "pymoo", "Ratio", "In one study", f"At {SHORT}"]
+    return table(header, rows)
+
+
+def presets() -> str:
+    rows = []
+    for kind, solvers in SOLVERS.items():
+        for solver in solvers:
+            default, paper = (
+                _ratios(_median_errors("defaults-presets", preset, solver=solver), KINDS[kind][1])
+                for preset in ("default", "paper")
+            )
+            figures = _geometric_mean(default), default.max(), _geometric_mean(paper), paper.max()
+            rows.append([f"`{solver}`", *figures])
+    return table(["Solver", "Default", "Its worst", "Paper's preset", "Its worst"], rows)
+
+
+def extended() -> str:
+    rows = []
+    for solver in ("mfea-ii", "eme-bi"):
+        *errors, fresh = (
+            _median_errors("defaults-extended", "errors", solver=solver, first=first)
+            for first in FIRST_BUDGETS
+        )
+        rows.append([f"`{solver}`", *(_geometric_mean(error / fresh) for error in errors)])
+    return table(["Solver", *(f"From {first}" for first in FIRST_BUDGETS[:-1])], rows)
+
+
+TABLES = (defaults, presets, extended, archive_speed, archive_scaling, hexapod, cec17, solver_speed, solver_scaling)
 
 if __name__ == "__main__":
     rewrite(DOCS / "solver-benchmarks.md", TABLES)

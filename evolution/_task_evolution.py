@@ -12,8 +12,8 @@ from scipy.special import logsumexp
 from pmto.evolution._operators import SBX, PolynomialMutation, Tournament
 from pmto.problems._spaces import Array
 
-Fitness = Callable[[Array], Array]
-JITTER = 1e-8
+Fitness = Callable[[Array], Array]  # From tasks (n, D) to a score for each, (n,).
+JITTER = 1e-8  # It lets the kernel of nearly equal tasks be factorised.
 
 
 def evolve(
@@ -24,7 +24,10 @@ def evolve(
     population: int = 100,
     generations: int = 50,
 ) -> Array:
-    """Maximise ``fitness`` over rows in the unit cube; return the population, fittest first."""
+    """Maximise ``fitness`` over rows in the unit cube; return the population, fittest first.
+
+    That is (population, size). The counts and the operators are the paper's.
+    """
     crossover, mutation = SBX(), PolynomialMutation()
     members = rng.random((population, size))
     scores = fitness(members)
@@ -43,8 +46,9 @@ def evolve(
 def diversity(pool: Array, rates: Array) -> Fitness:
     """Return ``log Σ_v det Q_v``, where ``Q_v`` is an RBF kernel on the pool and one more task.
 
-    ``rates`` (V, D) are one over the lengthscales. The determinants underflow, so this uses
-    ``det Q_v = det K_v · (1 − k_vᵀ K_v⁻¹ k_v)`` in logarithms, with one factor for each ``K_v``.
+    ``pool`` is (n, D), and ``rates`` (V, D) are one over the lengthscales. The determinants
+    underflow, so this uses ``det Q_v = det K_v · (1 − k_vᵀ K_v⁻¹ k_v)`` in logarithms, with one
+    factor for each ``K_v``.
     """
 
     def kernel(tasks: Array, rate: Array) -> Array:

@@ -43,6 +43,13 @@ class Protocol:
         return f"![{name.replace('-', ' ')}]({name}.png)\n"
 
 
+def published(name: str, **options: Any) -> Any:
+    """Return the multifactorial solver of this name, with its paper's settings."""
+    kinds = (getattr(pmto.methods, entry) for entry in pmto.methods.__all__)
+    [kind] = (kind for kind in kinds if getattr(kind, "name", None) == name)
+    return kind(preset="paper", **options)
+
+
 Part = Callable[[Protocol], str]
 
 

@@ -9,7 +9,16 @@ from typing import Any
 import numpy as np
 
 import pmto
-from paper_repro._protocol import Protocol, main, marks_note, panels, rounded, shown, table
+from paper_repro._protocol import (
+    Protocol,
+    main,
+    marks_note,
+    panels,
+    published,
+    rounded,
+    shown,
+    table,
+)
 
 SOLVERS = ["eme-bi", "mfea", "matga", "ebsga", "sbga", "mtea-ad", "emato-mkt"]
 OTHERS = ["mfea-ii", "emea", "ga"]  # Not in the paper.
@@ -70,11 +79,15 @@ def _inner_workings(solver: Watched, study: pmto.Study) -> dict[str, Any]:
 def ten_task_runs(protocol: Protocol, methods: list[str]) -> pmto.Comparison:
     options = {"budget": protocol.pick(3000, 10**6, 10**6), "seeds": protocol.pick(1, 5, 30)}
     for name in methods:
-        solver = Watched(**VARIANTS[name]) if name in VARIANTS else None
+        solver = Watched(**{"preset": "paper"} | VARIANTS[name]) if name in VARIANTS else None
         measure = partial(_inner_workings, solver) if solver else _errors
         problem = pmto.problems.get("ten-task")
         result = protocol.compare(
-            "eme-bi/ten-task", problem, {name: solver or name}, measure=measure, **options
+            "eme-bi/ten-task",
+            problem,
+            {name: solver or published(name)},
+            measure=measure,
+            **options,
         )
     return result
 
@@ -176,7 +189,7 @@ def fifty_tasks(protocol: Protocol) -> str:
         result = protocol.compare(
             f"eme-bi/wcci20-{number}",
             problem,
-            SOLVERS,
+            {name: published(name) for name in SOLVERS},
             budget=budget,
             seeds=protocol.pick(1, 1, 30),
         )
@@ -207,7 +220,7 @@ def arm_runs(protocol: Protocol, n_tasks: int) -> pmto.Comparison:
     return protocol.compare(
         f"eme-bi/arm-{n_tasks}",
         problem,
-        SOLVERS + OTHERS,
+        {name: published(name) for name in SOLVERS + OTHERS},
         budget=budget,
         seeds=seeds,
         measure=_mean_elite,
@@ -216,7 +229,7 @@ def arm_runs(protocol: Protocol, n_tasks: int) -> pmto.Comparison:
 
 def arm(protocol: Protocol) -> str:
     rows = []
-    for n_tasks in protocol.pick([10], [500], [500, 1000, 2000]):
+    for n_tasks in protocol.pick([10], [500], [500, 1000, 1500, 2000]):
         result = arm_runs(protocol, n_tasks)
         for method in result.methods:
             best, seconds = (

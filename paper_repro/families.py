@@ -10,10 +10,11 @@ import numpy as np
 import pmto
 from paper_repro import archives
 from paper_repro._optima import optima
-from paper_repro._protocol import Protocol, main, panels, table
+from paper_repro._protocol import Protocol, main, panels, published, table
 
 PROBLEMS = ["arm-10", "archery", "cartpole", "crane-2", "ackley-1"]
 GP_METHODS, SOLVERS = ["auto", "pmto"], ["pt-me", "mt-me", "monet", "mfea-ii", "eme-bi"]
+PINNED = ("mfea-ii", "eme-bi")  # These run with `preset="paper"`.
 SIMULATORS = {"1 ms": 0.001, "1 s": 1, "1 minute": 60}
 N_UNSEEN, LEAST_REGRET = 500, 1e-6
 
@@ -53,7 +54,12 @@ def curve(protocol: Protocol, name: str, method: str) -> list[Point]:
             result = archives.runs(protocol, name, [method])
         else:
             result = protocol.compare(
-                f"families/{name}", problem, [method], budget=budget, seeds=seeds, test_tasks=tests
+                f"families/{name}",
+                problem,
+                {method: published(method) if method in PINNED else method},
+                budget=budget,
+                seeds=seeds,
+                test_tasks=tests,
             )
         mean, search, fit = (
             result.values(method, n, budget) for n in ("mean", "search_seconds", "model_seconds")
@@ -105,7 +111,8 @@ def by_evaluations(protocol: Protocol) -> str:
     ]
     return (
         f"## Regret against evaluations\n\nThe mean over {N_UNSEEN} unseen tasks (2000 for the "
-        "cartpole), with default options and a run of its own for each budget. At the default size "
+        "cartpole), with a run of its own for each budget. `mfea-ii` and `eme-bi` have their "
+        "papers' presets, and the others their defaults. At the default size "
         "it is the median of ten seeds up to 300 evaluations for the GP methods and 10,000 for "
         "the others, of five at the next budget, and one seed beyond.\n\n"
         + _draw(protocol, "regret-by-evaluations", {"Evaluations": None})

@@ -11,16 +11,14 @@ import numpy as np
 from scipy.stats import spearmanr, wilcoxon
 
 import pmto
-from paper_repro._protocol import Protocol, main, panels, rounded, shown, table
+from paper_repro._protocol import Protocol, main, panels, published, rounded, shown, table
 
 POPULATION = 50
 GENERATIONS = {"mo-ci-hs": 100, "mo-ni-ls": 250, "mo-five": 250}
 METHODS: dict[str, Any] = {
-    "nsga-ii": "nsga-ii",
-    **{f"mo-mfea {rmp}": pmto.methods.MOMFEA(rmp=rmp) for rmp in (0.3, 0.6, 0.9)},
-    "mo-mfea-ii": "mo-mfea-ii",
-    "emea": "emea",
-    "spea2": "spea2",
+    "nsga-ii": published("nsga-ii"),
+    **{f"mo-mfea {rmp}": published("mo-mfea", rmp=rmp) for rmp in (0.3, 0.6, 0.9)},
+    **{name: published(name) for name in ("mo-mfea-ii", "emea", "spea2")},
 }
 PAPER_SIMILARITY = (0.970, 0.298, 0.778, 0.402, 0.299, 0.753, 0.391, 0.08, 0.130, 0.817)
 UAV_BUDGET, UAV_POPULATION, STRAIGHT_DISTANCE = 22_500_000, 20, 41.63285486
@@ -117,12 +115,12 @@ def _uav_figures(budget: int, study: pmto.Study) -> dict[str, Any]:
 
 
 def uav_runs(protocol: Protocol, run: str) -> pmto.Comparison:
-    kind = pmto.methods.NSGAII if run == "nsga-ii" else pmto.methods.MOMFEAII
+    solver = published(run if run == "nsga-ii" else "mo-mfea-ii", population=UAV_POPULATION)
     budget = protocol.pick(UAV_BUDGET // 20, UAV_BUDGET, UAV_BUDGET)
     return protocol.compare(
         f"mo-mfea-ii/uav-{UAV_RUNS[run]}",
         pmto.problems.get("uav", fidelities=UAV_RUNS[run]),
-        {run: kind(population=UAV_POPULATION)},
+        {run: solver},
         budget=round(1.05 * budget),  # A plan takes a little more or less than its declared cost.
         seeds=protocol.pick(1, 10, 30),
         measure=partial(_uav_figures, budget),

@@ -12,6 +12,7 @@ from pmto.evolution._base.solver import (
     Search,
     Solver,
     SolverHooks,
+    added_options,
     hooks_of,
 )
 
@@ -21,6 +22,7 @@ __all__ = [
     "Brood",
     "BudgetTooSmall",
     "SolverHooks",
+    "added_options",
     "hooks_of",
     "Check",
     "Checked",

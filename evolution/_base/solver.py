@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from types import SimpleNamespace
 from typing import Any, ClassVar, TypeVar
@@ -17,7 +17,7 @@ from pmto.problems._spaces import Array
 
 Derived = TypeVar("Derived")
 Ints = NDArray[np.intp]
-ASSUMED_BUDGET = 100_000
+ASSUMED_BUDGET = 100_000  # For a study that states none: the usual one of the competitions.
 
 
 class BudgetTooSmall(ValueError):
@@ -43,9 +43,9 @@ class Brood(SimpleNamespace):
 class Search:
     """One run, as a solver sees it.
 
-    ``sizes`` and ``objectives`` count each task's variables and objectives. ``features`` has
-    a row in the unit cube for each task, unless the tasks are unlike. ``budget`` and ``spent``
-    count evaluations. Numbers and arrays set on ``state`` are saved with the study.
+    ``sizes`` and ``objectives`` (tasks,) count each task's variables and objectives.
+    ``features`` (tasks, features) is in the unit cube, or ``None`` for unlike tasks. ``budget``
+    and ``spent`` count evaluations. Numbers and arrays set on ``state`` are saved with the study.
     """
 
     sizes: Ints
@@ -107,6 +107,8 @@ class Solver(Checked, ABC):
     _draws_tasks: ClassVar[bool] = False
     # Its state then counts the solutions that pass between the tasks' populations.
     _transfers: ClassVar[bool] = False
+    # Options that the first release lacked, each with the value that behaves as it did.
+    _added_options: ClassVar[Mapping[str, Any]] = {}
 
     def start(self, search: Search) -> None:
         """Put the first values in ``search.state``."""
@@ -120,10 +122,13 @@ class Solver(Checked, ABC):
         """Learn from ``costs`` (n,), one for each row of the latest brood."""
 
     def admit(self, search: Search, brood: Brood, costs: Array) -> None:
-        """Learn from results that came late or from elsewhere. This brood has no notes."""
+        """Learn from ``costs`` (n,) that came late or from elsewhere. This brood has no notes."""
 
     def _default_tasks(self, budget: int) -> int:
-        """How many tasks to draw from a range, if the user does not say."""
+        """How many tasks to draw from a range, if the user does not say.
+
+        A larger budget buys both more tasks and more evaluations for each.
+        """
         return int(np.clip(round(budget**0.5 / 2), 1, 500))
 
     def _restart(self, search: Search) -> None:
@@ -147,6 +152,11 @@ class Solver(Checked, ABC):
             self._keep_up,
             self._check,
         )
+
+
+def added_options(kind: type) -> Mapping[str, Any]:
+    """Return what it means when a study file lacks an option of this kind of solver."""
+    return kind._added_options if issubclass(kind, Solver) else {}  # noqa: SLF001
 
 
 def hooks_of(solver: Solver) -> SolverHooks:

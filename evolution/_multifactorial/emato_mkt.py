@@ -17,7 +17,9 @@ from pmto.evolution._operators import Ints, clipped, roulette
 from pmto.problems._base import positive_number, share, switch, whole_number
 from pmto.problems._spaces import Array
 
-MOST_EXACT_TASKS, N_WAVES, MOST_ROUNDS = 100, 128, 30
+MOST_EXACT_TASKS = 100  # The exact distances take time as the square of all tasks' members.
+N_WAVES = 128  # Only the order of the nearest tasks matters, so a rough kernel will do.
+MOST_ROUNDS = 30  # Of k-medians, as in the public implementation.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,7 +82,10 @@ class EMaTOMKT(Genetic):
         return gaps.argsort(axis=1)[:, : min(self.sources, search.n_tasks - 1)]
 
     def _sample(self, pool: Array, parents: Ints, rng: Generator) -> tuple[Array, Ints]:
-        """Draw from each parent's cluster. A random member of it is named as the source."""
+        """Draw from the cluster of each of ``parents`` (n,), which are rows of ``pool`` (m, genes).
+
+        Return the children (n, genes), and as each one's source a random row of its cluster.
+        """
         labels = k_medians(pool, min(self.clusters, len(pool)), rng)
         used, which = np.unique(labels[parents], return_inverse=True)
         inside = labels == used[:, None]
@@ -94,7 +99,7 @@ class EMaTOMKT(Genetic):
 
 
 def mean_kernels(populations: Array) -> Array:
-    """Return the mean of ``exp(−distance²/2)`` between each two populations."""
+    """Return (tasks, tasks): the mean ``exp(−distance²/2)``, from (tasks, members, genes)."""
     count, size, n_genes = populations.shape
     rows = populations.reshape(-1, n_genes)
     halves, means = np.square(rows).sum(axis=1) / 2, np.zeros((count, count))
@@ -106,14 +111,14 @@ def mean_kernels(populations: Array) -> Array:
 
 
 def approximate_mean_kernels(populations: Array, waves: Array) -> Array:
-    """As ``mean_kernels``, from a cosine and a sine for each column of normal ``waves``."""
+    """As ``mean_kernels``, from a cosine and a sine for each of normal ``waves`` (genes, n)."""
     turns = (population @ waves for population in populations)
     features = np.array([np.append(np.cos(t).mean(axis=0), np.sin(t).mean(axis=0)) for t in turns])
     return features @ features.T / waves.shape[1]
 
 
 def k_medians(points: Array, count: int, rng: Generator) -> Ints:
-    """Cluster points of the unit cube by city-block distance, from a k-means++ start."""
+    """Label ``points`` (n, genes) by city-block distance, from a k-means++ start."""
     from scipy.spatial.distance import cdist
 
     from pmto.evolution._multifactorial.k_medians import settle

@@ -5,6 +5,7 @@ A generation has two broods: recombination across tasks, and then learning withi
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,13 +15,30 @@ from pmto.evolution._base import ASSUMED_BUDGET, Brood, Search, not_negative, op
 from pmto.evolution._multifactorial.eme_bi_learning import OPERATORS, Learning, lehmer_mean
 from pmto.evolution._multifactorial.mating import Couples, Mating
 from pmto.evolution._multifactorial.population import PopulationSolver, gains
-from pmto.evolution._operators import SBX, Ints, a_crossover, several
+from pmto.evolution._operators import (
+    SBX,
+    Ints,
+    PolynomialMutation,
+    a_crossover,
+    a_mutation,
+    several,
+)
 from pmto.problems._base import share, switch, whole_number
 from pmto.problems._spaces import Array
 
-# The crossover's index, and DE's elite share.
-PRESETS = {"paper": (2.0, 0.10), "authors": (2.5, 0.15)}
-RATE_NOISE, SHRINKS_BY = 0.1, 5
+PAPER: dict[str, Any] = {
+    "crossover": SBX.swap(2),
+    "transfer_crossover": SBX.plain(2),
+    "p_best": 0.10,
+    "p_redraw": 0.0,
+}
+AUTHORS = {"crossover": SBX.swap(2.5), "transfer_crossover": SBX.plain(2.5), "p_best": 0.15}
+# The paper's form has no way out of a basin once a population has gathered in it: its only
+# mutation is a step of 1 % of the range. Most children stay unmutated, to refine.
+OURS = {"crossover": SBX.swap(5), "mutation": PolynomialMutation(10, 0.3), "p_redraw": 0.8}
+PRESETS = {"default": PAPER | OURS, "paper": PAPER, "authors": PAPER | AUTHORS}
+RATE_NOISE = 0.1  # The paper's standard deviation of a pair's rate.
+SHRINKS_BY = 5  # The paper's ratio of the first population to the last.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,6 +50,8 @@ class EMEBI(PopulationSolver):
     weaker operator gets a share ``gamma``; DE starts from the best ``p_best`` and remembers
     ``memory`` settings, and the Gaussian step is ``sigma``.
 
+    The default preset adds a ``mutation`` of the children within a task, and a share ``p_redraw``
+    of the Gaussian trials draws one gene anew instead. ``preset="paper"`` does neither, and
     ``preset="authors"`` follows the authors' code where it departs from their paper. The
     ablations are ``adapt_rmp``, ``shrink``, ``biased_inheritance`` and ``learning``, which is
     ``"both"``, ``"de"``, ``"gaussian"`` or ``"none"``.
@@ -40,18 +60,21 @@ class EMEBI(PopulationSolver):
     name = "eme-bi"
     _summary = "For many unlike tasks: adaptive one-way transfer, and a learning phase"
     _least_size = 5
+    _added_options = {"mutation": None, "p_redraw": 0.0}
 
-    preset: str = option("paper", PRESETS)
+    preset: str = option("default", PRESETS)
     least_population: int | None = option(None, whole_number)
     rmp: float = option(0.3, share)
     adaptation: float = option(0.06, share)
     rmp_bounds: tuple[float, ...] = option((0.1, 1.0), several(share))
     crossover: Any = option(None, a_crossover)
     transfer_crossover: Any = option(None, a_crossover)
+    mutation: Any = option(None, a_mutation)
     gamma: float = option(0.3, share)
     p_best: Any = option(None, share)
     memory: int = option(10, whole_number)
     sigma: float = option(0.01, not_negative)
+    p_redraw: Any = option(None, share)
     adapt_rmp: bool = option(True, switch)
     shrink: bool = option(True, switch)
     biased_inheritance: bool = option(True, switch)
@@ -59,8 +82,6 @@ class EMEBI(PopulationSolver):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        eta, p_best = PRESETS[self.preset]
-        self._fill_in(crossover=SBX.swap(eta), transfer_crossover=SBX.plain(eta), p_best=p_best)
         if not 0 < self.gamma <= 0.5:
             raise ValueError(f"gamma must be above 0 and at most 0.5, but got {self.gamma}")
         bounds = self.rmp_bounds
@@ -70,10 +91,13 @@ class EMEBI(PopulationSolver):
                 f"and rmp={self.rmp}"
             )
 
+    def _preset(self) -> Mapping[str, Any]:
+        return PRESETS[self.preset]
+
     @property
     def _learner(self) -> Learning:
-        authors = self.preset == "authors"
-        return Learning(self.learning, self.gamma, self.p_best, self.memory, self.sigma, authors)
+        settings = self.gamma, self.p_best, self.memory, self.sigma, self.p_redraw
+        return Learning(self.learning, *settings, as_authors=self.preset == "authors")
 
     def start(self, search: Search) -> None:
         super().start(search)
@@ -97,7 +121,7 @@ class EMEBI(PopulationSolver):
 
         size = genes.shape[1]
         couples = Couples.by_quota(search.n_tasks, size // 2, size, odds, rng)
-        return Mating(self.crossover, across=self.transfer_crossover)(
+        return Mating(self.crossover, self.mutation, across=self.transfer_crossover)(
             couples, genes, size // 2, rng
         )
 
@@ -114,6 +138,7 @@ class EMEBI(PopulationSolver):
         return gained > 0
 
     def _adapt(self, search: Search, brood: Brood, gained: Array) -> None:
+        """``gained`` (n,) is how much each child improved on its parent."""
         rates, won = search.state.rates, (brood.sources != brood.tasks) & (gained > 0)
         routes = brood.tasks[won] * search.n_tasks + brood.sources[won]
         routes, groups = np.unique(routes, return_inverse=True)

@@ -12,17 +12,18 @@ from pmto.evolution._operators import Elitist, GaussianMutation, Ints, binomial,
 from pmto.problems._spaces import Array
 
 OPERATORS = ("both", "de", "gaussian")
-LEAST_ELITE, SETTING_SPREAD = 5, 0.1
+LEAST_ELITE = 5  # As in the authors' code.
+SETTING_SPREAD = 0.1  # Of F and CR around a remembered pair, as in the paper and in L-SHADE.
 
 
 def lehmer_mean(values: Array, weights: Array, groups: Ints, count: int) -> Array:
-    """Return ``Σ w v² / Σ w v`` for each group, or 0 if that has no divisor."""
+    """Return (count,): ``Σ w v² / Σ w v`` for each group, or 0. The three arrays are (n,)."""
     above, below = (np.bincount(groups, weights * v, count) for v in (values * values, values))
     return np.divide(above, below, out=np.zeros(count), where=below != 0)
 
 
 def _finite(costs: Array) -> Array:
-    """Return sorted populations' costs with each failure as bad as the worst result."""
+    """Return ``costs`` (tasks, members) with each failure as bad as its task's worst result."""
     worst = np.where(costs < np.inf, costs, -np.inf).max(axis=1, keepdims=True)
     return np.minimum(costs, np.where(worst > -np.inf, worst, 0))
 
@@ -34,6 +35,7 @@ class Learning:
     p_best: float
     memory: int
     sigma: float
+    p_redraw: float
     as_authors: bool
 
     def start(self, search: Search) -> None:
@@ -49,7 +51,7 @@ class Learning:
         costs = costs - np.minimum(costs[:, :1], 0)
         gaps = genes - (state.best_genes[:, None] if self.as_authors else genes[:, :1])
         distances = np.sqrt(np.einsum("kng,kng->kn", gaps, gaps))
-        if self.as_authors:
+        if self.as_authors:  # Their code has this floor under the costs.
             weights = 1 / np.maximum(costs, 1e-6)
             spans = np.maximum(np.ptp(genes, axis=(1, 2)), 1e-300)
             return (weights * distances).sum(axis=1) / weights.sum(axis=1) / spans
@@ -67,6 +69,10 @@ class Learning:
         old = state.genes.reshape(-1, search.n_genes)
         trials, rows, others = old.copy(), np.flatnonzero(by_de), np.flatnonzero(~by_de)
         step = GaussianMutation(self.sigma, 1 / search.n_genes)
+        if self.p_redraw:
+            anew = rng.random(len(others)) < self.p_redraw
+            genes = rng.integers(search.sizes[others[anew] // by_de.shape[1]])
+            trials[others[anew], genes], others = rng.random(len(genes)), others[~anew]
         trials[others] += step.noise((len(others), search.n_genes), rng)
         scales, crossings = self._settings(search, rows // by_de.shape[1])
         trials[rows] = self._differential(search, rows, scales, crossings)
@@ -76,7 +82,7 @@ class Learning:
         return each_task(trials, by_de=by_de, scales=scales, crossings=crossings)
 
     def _settings(self, search: Search, tasks: Ints) -> tuple[Array, Array]:
-        """Draw DE's F and CR around a remembered pair."""
+        """Draw DE's F and CR around a remembered pair, for each of ``tasks`` (n,)."""
         state, rng = search.state, search.rng
         slots = rng.integers(self.memory, size=len(tasks))
         crossings = state.crossings[tasks, slots] + SETTING_SPREAD * rng.standard_normal(len(tasks))
@@ -90,7 +96,7 @@ class Learning:
         return np.minimum(scales, 1), np.clip(crossings, 0, 1)
 
     def _differential(self, search: Search, rows: Ints, scales: Array, crossings: Array) -> Array:
-        """DE/pbest/1/bin, with four distinct members."""
+        """DE/pbest/1/bin with four distinct members, for ``rows`` (n,) among all tasks' members."""
         rng, size = search.rng, search.state.genes.shape[1]
         own, n_elite = rows % size, max(LEAST_ELITE, int(self.p_best * size))
         elite = rng.integers(n_elite - (own < n_elite))
@@ -102,7 +108,10 @@ class Learning:
         return binomial(x, base + scales[:, None] * (high - low), crossings, rng)
 
     def accept(self, search: Search, brood: Brood, costs: Array) -> np.ndarray:
-        """Take better trials, and worse ones by Boltzmann's rule as diversity fades."""
+        """Take better trials, and worse ones by Boltzmann's rule as diversity fades.
+
+        ``costs`` is (tasks × members,), and so is the returned mark of the better ones.
+        """
         state, rng = search.state, search.rng
         old, new, first = state.costs, costs.reshape(state.costs.shape), state.first_diversity
         left = np.divide(self._diversity(search), first, out=np.ones(len(first)), where=first > 0)
@@ -121,12 +130,14 @@ class Learning:
 
     @staticmethod
     def _choose_leaders(search: Search, by_de: np.ndarray, gained: Array) -> None:
+        """Both arrays are (tasks, members)."""
         de, gaussian = ((gained * by).sum(axis=1) / (1 + by.sum(axis=1)) for by in (by_de, ~by_de))
         search.state.de_leads = np.where(
             de == gaussian, search.rng.random(len(de)) < 0.5, de > gaussian
         )
 
     def _remember(self, search: Search, brood: Brood, gained: Array) -> None:
+        """``gained`` has an entry for each of DE's trials."""
         state, groups = search.state, np.nonzero(brood.by_de)[0]
         tasks = np.flatnonzero(np.bincount(groups, gained))
         for memory, used in ((state.scales, brood.scales), (state.crossings, brood.crossings)):

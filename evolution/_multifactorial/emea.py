@@ -5,26 +5,28 @@ Keeping a random ten of more imports, and the option ``intercept``, are our defi
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from pmto.evolution._base import Brood, Search, not_negative, option
-from pmto.evolution._multifactorial.mfea import MultiObjective
 from pmto.evolution._multifactorial.per_task import PerTask
 from pmto.evolution._multifactorial.population import (
+    ONE_OBJECTIVE,
+    SEVERAL_OBJECTIVES,
     Genetic,
     best_first,
     each_task,
     members,
     own_tasks,
 )
-from pmto.evolution._operators import Ints, a_crossover, a_mutation, binomial, clipped, other_than
+from pmto.evolution._operators import Ints, binomial, clipped, other_than
 from pmto.problems._base import share, switch, whole_number
 from pmto.problems._spaces import Array
 
-RIDGE = 1e-5
+RIDGE = 1e-5  # As published. It keeps the map finite with fewer members than genes.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,13 +41,14 @@ class EMEA(PerTask):
     name = "emea"
     _summary = "A solver for each task, with solutions mapped between them; any objectives"
 
-    crossover: Any = option(None, a_crossover)
-    mutation: Any = option(None, a_mutation)
     interval: int = option(10, whole_number)
     imports: int = option(10, whole_number)
     intercept: bool = option(False, switch)
     scale: float = option(0.5, not_negative)
     crossing: float = option(0.6, share)
+
+    def _preset(self) -> Mapping[str, Any]:
+        return {}  # They depend on the study's objectives, so `breed` fills them in.
 
     def _kind(self, task: int) -> str:
         return "spea2" if task % 2 else "nsga-ii"
@@ -58,10 +61,10 @@ class EMEA(PerTask):
         search.state.founders = _ranked(search)
 
     def breed(self, search: Search) -> Brood:
-        usual = Genetic if search.has_one_cost else MultiObjective
-        crossover, mutation = self.crossover or usual.crossover, self.mutation or usual.mutation
+        usual = (ONE_OBJECTIVE if search.has_one_cost else SEVERAL_OBJECTIVES)[self.preset]
+        operators = {name: getattr(self, name) or usual[name] for name in usual}
         pairs = (Genetic if search.has_one_cost else PerTask).pairs(self, search)
-        children = replace(self, crossover=crossover, mutation=mutation).offspring(search, pairs)
+        children = replace(self, **operators).offspring(search, pairs)
         sources = own_tasks(search)
         if search.has_one_cost and search.n_tasks > 1:
             children[1::2] = self._differential(search.state.genes[1::2], search.rng)
@@ -70,6 +73,7 @@ class EMEA(PerTask):
         return each_task(children, sources)
 
     def _differential(self, genes: Array, rng: np.random.Generator) -> Array:
+        """Return a DE/rand/1/bin child for each of ``genes`` (tasks, members, genes)."""
         count, size, n_genes = genes.shape
         chosen = [np.tile(np.arange(size), (count, 1))]
         for _ in range(3):
@@ -86,6 +90,7 @@ class EMEA(PerTask):
         return offered, min(wanted, offered * n_others)
 
     def _transfer(self, search: Search, children: Array, sources: Ints) -> None:
+        """Put imports into ``children`` (tasks, members, genes), and note their ``sources``."""
         rng, founders = search.rng, search.state.founders
         offered, taken = self._n_imports(search)
         blends = as_blends(founders, _ranked(search)[:, :offered], self.intercept)
@@ -113,6 +118,8 @@ def as_blends(founders: Array, solutions: Array, intercept: bool) -> Array:
     """Return each solution as weights on its task's founders: ``Xᵀ (X Xᵀ + Λ)⁻¹ (u, 0 or 1)``.
 
     The same weights on another task's founders give its image there, so no pair needs a map.
+    From ``founders`` (tasks, members, genes) and ``solutions`` (tasks, n, genes), the weights
+    are (tasks, n, members).
     """
     x = np.pad(founders, ((0, 0), (0, 0), (0, 1)), constant_values=1)
     u = np.pad(solutions, ((0, 0), (0, 0), (0, 1)), constant_values=float(intercept))

@@ -11,7 +11,10 @@ from pmto.problems._spaces import Array
 
 @njit
 def settle(columns: Array, order: Ints, centres: Array, most_rounds: int) -> Ints:
-    """Return each point's cluster. ``columns`` has a row for each gene, which ``order`` sorts."""
+    """Return each point's cluster, and move ``centres`` (clusters, genes) in place.
+
+    ``columns`` is (genes, points), and ``order`` of the same shape sorts each of its rows.
+    """
     n_genes, n_points = columns.shape
     count = len(centres)
     labels, nearest = np.full(n_points, -1), np.zeros(n_points, np.int64)

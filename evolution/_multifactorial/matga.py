@@ -15,6 +15,9 @@ from pmto.evolution._operators import Ints, binomial, roulette
 from pmto.problems._base import positive_number, share, whole_number
 from pmto.problems._spaces import Array
 
+CROSSINGS = (0.1, 0.9)  # The range of a transfer's crossover rate, as published.
+REWARD_BOUNDS = (1e-100, 1e100)  # Rewards change by a factor each time, and must stay finite.
+
 
 @dataclass(frozen=True, kw_only=True)
 class MaTGA(Genetic):
@@ -58,7 +61,7 @@ class MaTGA(Genetic):
             picks = rng.integers(sources.shape[1], size=sources[takers].shape)
             own, donors = state.genes[takers], state.genes[sources[takers], picks]
             rows = (genes.reshape(picks.size, -1) for genes in (own, donors))
-            mixed = binomial(next(rows), next(rows), rng.uniform(0.1, 0.9, picks.size), rng)
+            mixed = binomial(next(rows), next(rows), rng.uniform(*CROSSINGS, picks.size), rng)
             children[takers] = mixed.reshape(own.shape)
         return each_task(children, sources, takers=takers)
 
@@ -71,7 +74,7 @@ class MaTGA(Genetic):
         stays = self.survive(search, brood, np.where(is_trial, np.nan, costs))
         route = takers, brood.sources.reshape(places.shape)[takers, 0]
         factors = self.reward_factor ** np.where(state.costs[takers, 0] < bests, -1, 1)
-        state.rewards[route] = np.clip(state.rewards[route] * factors, 1e-100, 1e100)
+        state.rewards[route] = np.clip(state.rewards[route] * factors, *REWARD_BOUNDS)
         self._archive(search)
         return stays | replaces
 
@@ -89,7 +92,11 @@ class MaTGA(Genetic):
 
 
 def divergences(archives: Array, counts: Ints, sizes: Ints, takers: Ints) -> Array:
-    """Return the symmetrised KL divergence of each taker's normal model from every task's."""
+    """Return the symmetrised KL divergence of each taker's normal model from every task's.
+
+    ``archives`` is (tasks, capacity, genes), ``counts`` and ``sizes`` are (tasks,), and the
+    result is (takers, tasks).
+    """
     held = (np.arange(archives.shape[1]) < counts[:, None])[..., None]
     means = (archives * held).sum(axis=1) / counts[:, None]
     centred = (archives - means[:, None]) * held

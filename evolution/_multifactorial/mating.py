@@ -24,7 +24,8 @@ class Couples:
     """Parents are rows of a pool that holds equally many of each task, task by task.
 
     Each pair has two children, whose ``tasks`` may be ``NOWHERE``. A pair that is not
-    ``crossed`` has a child of each parent alone.
+    ``crossed`` has a child of each parent alone. ``parents``, their ``homes`` and ``tasks`` are
+    (pairs, 2), and the rest (pairs,).
     """
 
     parents: Ints
@@ -50,6 +51,7 @@ class Couples:
         rounds: list[Couples] = []
         while missing := int(room.sum()):
             wanting = np.flatnonzero(room)
+            # Enough to finish in two rounds as a rule, since late pairs often find no room.
             count = 3 * missing + 8 if rounds else missing // 2 + 2 * int(missing**0.5)
             first = wanting[rng.integers(len(wanting), size=count)] * size
             first += rng.integers(size, size=count)
@@ -63,7 +65,7 @@ class Couples:
         return cls(*map(np.concatenate, zip(*(vars(r).values() for r in rounds), strict=True)))
 
     def place(self, room: Ints) -> None:
-        """Fit the children into ``room``. One from a transfer may go to its other task."""
+        """Fit the children into ``room`` (tasks,). One from a transfer may go to its other task."""
         wanted = self.tasks.copy()
         other = np.where(self.crossed[:, None], self.homes.sum(axis=1)[:, None] - wanted, wanted)
         self.tasks[:] = NOWHERE
@@ -81,7 +83,7 @@ class Couples:
 class Mating:
     """How couples have children.
 
-    ``across`` takes ``crossover``'s place between tasks. ``then`` crosses mutated siblings.
+    ``across`` takes the place of both operators between tasks. ``then`` crosses mutated siblings.
     A parent that is not crossed with its partner gets a mate of its own task, or with
     ``alone`` is only mutated.
     """
@@ -102,13 +104,16 @@ class Mating:
         rows = couples.parents + homes * (n_members - size)
         children = np.empty((len(rows), 2, genes.shape[1]))
         crossed = couples.crossed & born.any(axis=1)
-        groups = [(self.crossover, crossed)]
+        groups = [(self.crossover, self.mutation, crossed)]
         if self.across:
             mixed = homes[:, 0] != homes[:, 1]
-            groups = [(self.crossover, crossed & ~mixed), (self.across, crossed & mixed)]
-        for crossover, chosen in groups:
+            groups = [
+                (self.crossover, self.mutation, crossed & ~mixed),
+                (self.across, None, crossed & mixed),
+            ]
+        for crossover, mutation, chosen in groups:
             first, second = genes.take(rows[chosen].T, axis=0)
-            siblings = varied(first, second, crossover, self.mutation, self.then, rng)
+            siblings = varied(first, second, crossover, mutation, self.then, rng)
             children[chosen, 0], children[chosen, 1] = siblings
         if (single := born & ~couples.crossed[:, None]).any():
             children[single] = self._within_task(genes, rows[single], n_members, rng)
@@ -122,6 +127,7 @@ class Mating:
         )
 
     def _within_task(self, genes: Array, rows: Ints, n_members: int, rng: Generator) -> Array:
+        """Return a child for each of ``rows`` (n,) of ``genes`` (tasks × members, genes)."""
         own = genes.take(rows, axis=0)
         if self.alone:
             return self.alone(own, rng)
@@ -134,5 +140,5 @@ class Mating:
 
 
 def paired_off(rows: Ints) -> Ints:
-    """Return (pairs, 2); an odd one out takes the first row as its mate."""
+    """Return ``rows`` (n,) as (pairs, 2); an odd one out takes the first row as its mate."""
     return np.append(rows, rows[: len(rows) % 2]).reshape(-1, 2)

@@ -2,27 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from pmto.evolution._base import Brood, Search, option
+from pmto.evolution._multifactorial import differential, relaxation
 from pmto.evolution._multifactorial.mating import Couples, Mating, Odds, paired_off
 from pmto.evolution._multifactorial.mixture import learned_rates
-from pmto.evolution._multifactorial.population import Genetic, members
-from pmto.evolution._operators import (
-    SBX,
-    Crossover,
-    Ints,
-    Mutation,
-    PolynomialMutation,
-    Tournament,
-    UniformCrossover,
-    a_crossover,
-    a_mutation,
-)
-from pmto.problems._base import share, whole_number
+from pmto.evolution._multifactorial.population import SEVERAL_OBJECTIVES, Genetic, members
+from pmto.evolution._operators import Ints, Tournament, UniformCrossover
+from pmto.problems._base import share, switch, whole_number
 from pmto.problems._spaces import Array
+
+USUAL_RELAXATION = 0.8  # The rest of the budget refines solutions that are feasible.
 
 
 def _shuffled(search: Search) -> Ints:
@@ -30,6 +25,7 @@ def _shuffled(search: Search) -> Ints:
 
 
 def _brood(search: Search, parents: Ints, odds: Odds, mating: Mating) -> Brood:
+    """``parents`` (pairs, 2) are positions among all tasks' members."""
     genes, rng = search.state.genes, search.rng
     return mating(Couples.of(parents, genes.shape[1], odds, rng), genes, genes.shape[1], rng)
 
@@ -44,7 +40,9 @@ class MFEA(Genetic):
     rmp: float = option(0.3, share)
 
     def breed(self, search: Search) -> Brood:
-        mating = Mating(self.crossover, alone=self.mutation)
+        # In the paper, only parents that are not crossed mutate. A lone task would have none.
+        mutation = None if self.preset == "paper" else self.mutation
+        mating = Mating(self.crossover, mutation, alone=self.mutation)
         return _brood(search, _shuffled(search), lambda s, t: (self.rmp, 0.5), mating)
 
     def rates(self, search: Search) -> Array:
@@ -62,6 +60,7 @@ class LearnedRates(Genetic):
         search.state.rates = np.eye(search.n_tasks)
 
     def learn(self, search: Search, populations: Array) -> Odds:
+        """``populations`` is (tasks, members, genes)."""
         if (search.state.generation - 1) % self.learn_every == 0:
             search.state.rates = learned_rates(populations, search.sizes, search.rng)
         return lambda s, t: (search.state.rates[s, t], 0.5)
@@ -84,17 +83,59 @@ class MFEAII(LearnedRates):
 
 @dataclass(frozen=True, kw_only=True)
 class MultiObjective(Genetic):
-    """The operators of the MO-MFEA-II study, whose model needs children near their parents."""
-
     _multi_objective = True
 
-    crossover: Crossover = option(SBX.plain(10), a_crossover)
-    mutation: Mutation = option(PolynomialMutation(10, 1.0), a_mutation)
+    def _preset(self) -> Mapping[str, Any]:
+        return SEVERAL_OBJECTIVES[self.preset]
 
 
 @dataclass(frozen=True, kw_only=True)
-class MOMFEA(MultiObjective, MFEA):
-    """MFEA for several objectives and constraints (Gupta et al., 2017), ranked as in NSGA-II."""
+class MultiObjectiveTransfer(MultiObjective):
+    """What the default preset adds to MO-MFEA and MO-MFEA-II."""
+
+    _added_options = {"preset": "paper", "differential": False, "relaxation": 0.0}
+
+    differential: Any = option(None, switch)
+    relaxation: Any = option(None, share)
+
+    def _preset(self) -> Mapping[str, Any]:
+        ours = self.preset == "default"
+        return {**super()._preset(), "differential": ours, "relaxation": USUAL_RELAXATION * ours}
+
+    def start(self, search: Search) -> None:
+        super().start(search)
+        if self.differential:
+            differential.start(search)
+        if self.relaxation:
+            search.state.first_tolerances = np.zeros(search.n_tasks)
+
+    def founded(self, search: Search) -> None:
+        if self.relaxation:
+            search.state.first_tolerances = relaxation.first_tolerances(search.state.costs)
+
+    def propose(self, search: Search, count: int) -> Brood:
+        brood = super().propose(search, count)
+        mixed = self.differential and search.state.generation
+        return differential.mix_in(search, brood) if mixed else brood
+
+    def select(self, search: Search, brood: Brood, costs: Array) -> np.ndarray:
+        stays = super().select(search, brood, costs)
+        if self.differential:
+            differential.count(search, brood, stays)
+        return stays
+
+    def _survivors(self, search: Search, costs: Array, size: int) -> Ints:
+        if self.relaxation and search.constrained:
+            return relaxation.best_first(search, costs, self.relaxation)[:, :size]
+        return super()._survivors(search, costs, size)
+
+
+@dataclass(frozen=True, kw_only=True)
+class MOMFEA(MultiObjectiveTransfer, MFEA):
+    """MFEA for several objectives and constraints (Gupta et al., 2017), ranked as in NSGA-II.
+
+    ``differential`` and ``relaxation`` are as in ``MOMFEAII``.
+    """
 
     name = "mo-mfea"
     _summary = "MFEA for several objectives and for constraints"
@@ -107,8 +148,13 @@ class MOMFEA(MultiObjective, MFEA):
 
 
 @dataclass(frozen=True, kw_only=True)
-class MOMFEAII(MultiObjective, LearnedRates):
-    """MO-MFEA with rates learned from each generation's parents (Bali et al., 2021)."""
+class MOMFEAII(MultiObjectiveTransfer, LearnedRates):
+    """MO-MFEA with rates learned from each generation's parents (Bali et al., 2021).
+
+    The default preset adds two things. With ``differential``, a learned share of the children
+    comes from differential evolution. For a share ``relaxation`` of the budget, small violations
+    of the constraints are let pass, so that a population can move along a thin feasible set.
+    """
 
     name = "mo-mfea-ii"
     _summary = "MO-MFEA with a transfer rate learned for each pair of tasks"

@@ -8,12 +8,15 @@ from numpy.random import Generator
 from pmto.evolution._operators import Ints
 from pmto.problems._spaces import Array
 
-NOISE_SHARE, RATE_NOISE, LARGEST_LOG_RATIO = 0.1, 0.01, 500
-TASKS_AT_ONCE, NEWTON_STEPS = 32, 40
+NOISE_SHARE = 0.1  # Uniform points that widen each model, as in the public implementations.
+RATE_NOISE = 0.01  # From the same source. It lets a rate of 0 try a transfer now and then.
+LARGEST_LOG_RATIO = 500  # Sums of the ratios stay finite.
+TASKS_AT_ONCE = 32  # A block of density ratios then takes under 1 MB.
+NEWTON_STEPS, NEWTON_TOLERANCE = 40, 1e-5  # The error is then far below the rates' noise.
 
 
 def learned_rates(populations: Array, sizes: Ints, rng: Generator) -> Array:
-    """Return the symmetric matrix R for ``populations`` (tasks, members, genes)."""
+    """Return symmetric rates for ``populations`` (tasks, members, genes) and ``sizes`` (tasks,)."""
     count, n_members, n_genes = populations.shape
     noise = rng.random((count, max(int(NOISE_SHARE * n_members), 1), n_genes))
     widened = np.concatenate([populations, noise], axis=1)
@@ -28,6 +31,7 @@ def likeliest_rates(populations: Array, means: Array, variances: Array, sizes: I
     """Return the upper triangle of rates under which each two populations are likeliest.
 
     Each task's model is a product of normals, and a pair uses the genes that both tasks read.
+    ``populations`` is (tasks, members, genes), the models (tasks, genes) and ``sizes`` (tasks,).
     """
     count = len(populations)
     read = np.arange(populations.shape[2]) < sizes[:, None]
@@ -60,7 +64,7 @@ def likeliest_rates(populations: Array, means: Array, variances: Array, sizes: I
 
 
 def _best_weights(excess: Array, most: float) -> Array:
-    """For each row, maximise ``Σ log(1 + w·excess)`` over ``w`` in [0, most].
+    """Maximise ``Σ log(1 + w·excess)`` over ``w`` in [0, most], for each row of (pairs, n).
 
     ``w`` times the slope is concave with a root at 0, so Newton's method from ``most`` falls
     steadily to the other root.
@@ -75,5 +79,5 @@ def _best_weights(excess: Array, most: float) -> Array:
         height, slope = part.shape[1] - shares.sum(axis=1), (part * shares * shares).sum(axis=1)
         steps = np.divide(height, slope, out=np.zeros(len(rows)), where=(height < 0) & (slope < 0))
         weights[rows] -= steps
-        rows = rows[steps > 1e-5]
+        rows = rows[steps > NEWTON_TOLERANCE]
     return weights

@@ -15,6 +15,7 @@ from pmto.evolution._operators import Ints, UniformCrossover
 from pmto.problems._base import share, whole_number
 from pmto.problems._spaces import Array
 
+# Uniform points and a ridge keep the model's covariance invertible, as in the public program.
 NOISE_SHARE, RIDGE = 0.01, 1e-5
 
 
@@ -48,6 +49,7 @@ class MTEAAD(Genetic):
         return Brood(genes, tasks, sources=sources)
 
     def _imports(self, search: Search, task: np.intp, children: Array) -> tuple[Array, Ints]:
+        """Return imports (n, genes) and their tasks, given ``children`` (members, genes)."""
         rng, (size, n_genes) = search.rng, children.shape
         others = rng.permutation(np.delete(np.arange(search.n_tasks), task))[: self.sources]
         candidates = search.state.genes[others].reshape(-1, n_genes)

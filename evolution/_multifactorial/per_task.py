@@ -20,7 +20,7 @@ from pmto.problems._spaces import Array
 
 # What each survival leaves on an individual for the next selection.
 MARKS = {"nsga-ii": ("rank", "crowding"), "spea2": ("SPEA_F",)}
-FAILED_VIOLATION = 1e300
+FAILED_VIOLATION = 1e300  # Worse than any real one, and finite for pymoo's arithmetic.
 
 
 @dataclass(frozen=True)
@@ -49,6 +49,7 @@ class _Run:
         return algorithm, problem
 
     def _population(self, scores: Array) -> Any:
+        """``scores`` is (members, objectives + 1), here and below."""
         from pymoo.core.population import Population
 
         violations = np.minimum(scores[:, -1:], FAILED_VIOLATION)
@@ -102,6 +103,10 @@ class PerTask(Genetic):
         size = int(search.objectives.max())
         search.state.marks = np.zeros((*search.state.genes.shape[:2], 2))
         search.state.scales = np.full((search.n_tasks, size + 2, size), np.nan)
+
+    def _grow(self, search: Search, count: int) -> None:
+        super()._grow(search, count)
+        search.state.marks = np.pad(search.state.marks, ((0, 0), (0, count), (0, 0)))
 
     def _runs(self, search: Search) -> list[_Run]:
         return [_Run(search, task, self._kind(task)) for task in range(search.n_tasks)]

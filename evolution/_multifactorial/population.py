@@ -7,6 +7,7 @@ first ones. ``state.genes`` is (tasks, members, genes), and each population is k
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
@@ -31,16 +32,36 @@ from pmto.evolution._operators import (
 from pmto.problems._base import switch, whole_number
 from pmto.problems._spaces import Array
 
-LEAST_GENERATIONS, GROWTH = 10, 10
-MOST_GENES, MOST_TRANSFERRING_TASKS = 2**25, 5000
-SNAPSHOTS, USUALLY_RECORDED_TASKS, MOST_RECORDED_TASKS = 200, 50, 300
+LEAST_GENERATIONS = 10  # With fewer, a run is little more than random search.
+# Members for each unit of the root of a task's budget, so that a larger budget buys both members
+# and generations. A front, or a search for the feasible set, needs more than a single cost does.
+SIZE_PER_ROOT, FRONT_SIZE_PER_ROOT = 0.6, 1.0
+OVERRUN = 1.1  # A budget in cost is only an estimate in evaluations, so it may be passed a little.
+GROWTH = 2  # An extended run plans for this many times what it has spent.
+MOST_GENES = 2**25  # 256 MB, of which a generation holds several copies.
+MOST_TRANSFERRING_TASKS = 5000  # A table of rates then takes 200 MB.
+SNAPSHOTS = 200  # Enough for a plot.
+USUALLY_RECORDED_TASKS, MOST_RECORDED_TASKS = 50, 300  # The snapshots then take 4 and 144 MB.
 RECORD = ("past_rates", "past_spent", "n_past", "stride")
+
+# The papers' operators suit their runs of 100,000 evaluations a task. The defaults were chosen on
+# pymoo's standard problems at a tenth of that: see docs/solver-benchmarks.md.
+ONE_OBJECTIVE: dict[str, dict[str, Any]] = {
+    "default": {"crossover": SBX.swap(5), "mutation": PolynomialMutation(10, 0.5)},
+    "paper": {"crossover": SBX.half(2), "mutation": PolynomialMutation(5, 1.0)},
+}
+SEVERAL_OBJECTIVES: dict[str, dict[str, Any]] = {
+    # Unless children exchange genes, good values that arose in different members never meet.
+    "default": {"crossover": SBX.half(15), "mutation": PolynomialMutation(10, 1.0)},
+    "paper": {"crossover": SBX.plain(10), "mutation": PolynomialMutation(10, 1.0)},
+}
 
 
 def each_task(children: Array, sources: Ints | None = None, **notes: Any) -> Brood:
     """Return the brood of ``children`` (tasks, members, genes).
 
-    ``sources`` has the task that each child's material came from, by default its own.
+    ``sources`` (tasks, members) has the task that each child's material came from, by default
+    its own.
     """
     tasks = np.repeat(np.arange(len(children)), children.shape[1])
     genes = children.reshape(len(tasks), -1)
@@ -53,25 +74,28 @@ def own_tasks(search: Search) -> Ints:
 
 
 def members(genes: Array, chosen: Ints) -> Array:
-    """Return ``genes[k, chosen[k]]`` for each task ``k``."""
+    """Return ``genes[k, chosen[k]]``, from ``genes`` (tasks, members, ...) and (tasks, n)."""
     flat = chosen + genes.shape[1] * np.arange(len(genes))[:, None]
     return genes.reshape(-1, *genes.shape[2:]).take(flat, axis=0)
 
 
 def gains(old: Array, new: Array) -> Array:
-    """Return how far each cost fell; 0 if it rose, or if either evaluation failed."""
+    """Return how far each cost fell; 0 if it rose, or if either failed. All have one shape."""
     return np.subtract(old, new, out=np.zeros(old.shape), where=(new < old) & (old < np.inf))
 
 
 def best_first(search: Search, costs: Array) -> Ints:
+    """Return (tasks, members): the order of ``costs`` (tasks, members[, objectives + 1])."""
     if costs.ndim == 2:
         return Elitist()(costs)
     return Elitist()(costs[..., 0]) if search.has_one_cost else RankAndCrowding()(costs)
 
 
 def pooled(search: Search, brood: Brood, costs: Array) -> tuple[Array, Array, Ints]:
-    """Return each task's parents and then its children, padded with NaN, and the children's
-    columns."""
+    """Join each task's parents and then its children, whose ``costs`` are (n[, objectives + 1]).
+
+    Return the genes (tasks, most, genes), their costs padded with NaN, and each child's column.
+    """
     state = search.state
     columns = state.costs.shape[1] + rank_within(brood.tasks)
     shape = (search.n_tasks, columns.max() + 1)
@@ -83,8 +107,10 @@ def pooled(search: Search, brood: Brood, costs: Array) -> tuple[Array, Array, In
 
 @dataclass(frozen=True, kw_only=True)
 class PopulationSolver(Solver):
-    """``population`` is for each task. The default shrinks until ten generations fit the budget.
+    """``preset="paper"`` has the published settings, and fills in the options that are ``None``.
 
+    ``population`` is for each task. By default it follows the root of a task's budget, up to 100.
+    The papers' is 100, or 50 with several objectives or limits. Either leaves ten generations.
     ``record_rates`` keeps the transfer rates over time; by default, for up to 50 tasks.
     """
 
@@ -92,20 +118,31 @@ class PopulationSolver(Solver):
     _least_size: ClassVar[int] = 4
     _transfers: ClassVar[bool] = True
 
+    _added_options: ClassVar[Mapping[str, Any]] = {"preset": "paper"}
+
     population: int | None = option(None, whole_number)
     sampling: Sampling = option(UniformSampling(), a_sampling)
     record_rates: bool | None = option(None, switch)
+    preset: str = option("default", ("default", "paper"))  # Saved states know the options' order.
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._fill_in(**self._preset())
+
+    def _preset(self) -> Mapping[str, Any]:
+        """Return the values that the preset gives to options."""
+        return {}
 
     @abstractmethod
     def breed(self, search: Search) -> Brood:
         """Return the next generation's children, with their ``sources``."""
 
     def select(self, search: Search, brood: Brood, costs: Array) -> np.ndarray:
-        """Update the populations, and return which children count as a success."""
+        """Take in the brood's ``costs`` (n, ...), and mark (n,) the children that succeeded."""
         return self.survive(search, brood, costs)
 
     def rates(self, search: Search) -> Array:
-        """Return how readily each task (row) takes from each other one (column)."""
+        """Return (tasks, tasks): how readily each task (row) takes from each other one."""
         return search.state.rates
 
     def founded(self, search: Search) -> None:
@@ -114,7 +151,7 @@ class PopulationSolver(Solver):
     def survive(
         self, search: Search, brood: Brood, costs: Array, size: int | None = None
     ) -> np.ndarray:
-        """Keep each task's best parents and children; return which children stay."""
+        """Keep each task's best, given the brood's ``costs`` (n, ...). Mark (n,) who stays."""
         genes, joined, columns = pooled(search, brood, costs)
         chosen = self._survivors(search, joined, size or search.state.costs.shape[1])
         search.state.genes, search.state.costs = members(genes, chosen), members(joined, chosen)
@@ -123,12 +160,20 @@ class PopulationSolver(Solver):
         return stays[brood.tasks, columns]
 
     def _survivors(self, search: Search, costs: Array, size: int) -> Ints:
+        """Return (tasks, size): the best of ``costs`` (tasks, members, ...), best first."""
         return best_first(search, costs)[:, :size]
 
     def _size(self, search: Search) -> int:
-        usual = self._usual_size // (1 if search.has_one_cost else 2)
+        ours = self.preset == "default"
+        usual = self._usual_size // (1 if search.has_one_cost or ours else 2)
         fitting = search.budget // (LEAST_GENERATIONS * search.n_tasks) if search.budget else usual
+        if search.budget and ours:
+            factor = SIZE_PER_ROOT if search.has_one_cost else FRONT_SIZE_PER_ROOT
+            fitting = min(fitting, int(factor * (search.budget / search.n_tasks) ** 0.5))
         return self.population or max(min(usual, fitting), self._least_size)
+
+    def _size_now(self, search: Search) -> int:
+        return self._size(search)
 
     def _restart(self, search: Search) -> None:
         old = search.state
@@ -139,18 +184,19 @@ class PopulationSolver(Solver):
                 setattr(search.state, name, getattr(old, name))
 
     def _keep_up(self, search: Search) -> None:
-        """A short run that is extended must not keep its small population for good.
+        """An extended run plans for a larger budget, and its populations grow to suit that."""
+        if search.budget and search.spent >= OVERRUN * search.budget:
+            search.budget = GROWTH * search.spent
+            size = min(self._size_now(search), MOST_GENES // (search.n_tasks * search.n_genes))
+            if (count := size - search.state.genes.shape[1]) > 0:
+                self._grow(search, count)
 
-        Only each task's best comes along: the others have converged on it.
-        """
-        if not search.budget or search.spent < 2 * search.budget:
-            return
-        old, budget = search.state, GROWTH * search.spent
-        size = self._size(replace(search, budget=budget))
-        if self._size(search) < size <= MOST_GENES // (search.n_tasks * search.n_genes):
-            search.budget = budget
-            self._restart(search)
-            self.admit(search, each_task(old.genes[:, :1]), old.costs[:, 0])
+    def _grow(self, search: Search, count: int) -> None:
+        """Add random members, which breed unevaluated until children take their places."""
+        state = search.state
+        genes = search.rng.random((search.n_tasks, count, search.n_genes))
+        costs = np.full((search.n_tasks, count, *state.costs.shape[2:]), np.inf)
+        state.genes, state.costs = np.hstack([state.genes, genes]), np.hstack([state.costs, costs])
 
     def start(self, search: Search) -> None:
         state, count = search.state, search.n_tasks
@@ -225,12 +271,22 @@ class PopulationSolver(Solver):
             raise ValueError(f"{self.name} transfers nothing, so it has no rates to record")
 
 
+def with_paper_preset(solver: PopulationSolver) -> PopulationSolver:
+    """Return the solver that the same arguments give under ``preset="paper"``."""
+    filled = solver._preset()  # noqa: SLF001
+    unset: Any = {name: None for name in filled if getattr(solver, name) == filled[name]}
+    return replace(solver, preset="paper", **unset)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Genetic(PopulationSolver):
     """A solver whose children come from crossover and then mutation."""
 
-    crossover: Crossover = option(SBX.half(2), a_crossover)
-    mutation: Mutation = option(PolynomialMutation(5, 1.0), a_mutation)
+    crossover: Any = option(None, a_crossover)
+    mutation: Any = option(None, a_mutation)
+
+    def _preset(self) -> Mapping[str, Any]:
+        return ONE_OBJECTIVE[self.preset]
 
     def pairs(self, search: Search) -> Ints:
         """Shuffle each population and pair it off: shape (2, tasks, pairs)."""
@@ -241,7 +297,7 @@ class Genetic(PopulationSolver):
         return np.array([order[:, ::2], order[:, 1::2]])
 
     def offspring(self, search: Search, pairs: Ints, *, then: Crossover | None = None) -> Array:
-        """Return a population's worth of children: each task's first ones, then their siblings."""
+        """Return (tasks, members, genes): first children, then siblings, of ``pairs``."""
         genes, rng = search.state.genes, search.rng
         first, second = (members(genes, side).reshape(-1, search.n_genes) for side in pairs)
         siblings = varied(first, second, self.crossover, self.mutation, then, rng)
@@ -257,7 +313,7 @@ def varied(
     then: Crossover | None,
     rng: np.random.Generator,
 ) -> tuple[Array, Array]:
-    """Cross the pairs, mutate the children, and ``then`` cross the siblings."""
+    """Cross parents (pairs, genes), mutate the children, and ``then`` cross the siblings."""
     one, other = crossover(first, second, rng)
     if mutation:
         both = mutation(np.concatenate([one, other]), rng)

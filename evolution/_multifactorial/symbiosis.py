@@ -15,7 +15,8 @@ from pmto.evolution._multifactorial.population import Genetic, each_task, member
 from pmto.problems._base import share
 from pmto.problems._spaces import Array
 
-FIRST_COUNT, ALTERNATING_GENERATIONS = 3.0, 10
+FIRST_COUNT = 3.0  # Of good and of other ranks, so that every rate starts at a half.
+ALTERNATING_GENERATIONS = 10  # EBSGA tries each mode five times before it judges them.
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -53,6 +53,7 @@ def _pymoo_kind(given: object) -> str | None:
 
 
 def _checked(children: Any, parents: Array) -> Array:
+    """Return someone's ``children`` in the unit cube, if they are like ``parents`` (n, genes)."""
     children = np.array(children, dtype=np.float64)
     if children.shape != parents.shape or not np.isfinite(children).all():
         raise ValueError(
@@ -82,6 +83,7 @@ class ForeignCrossover(Crossover):
         return _checked(one, first), _checked(other, first)
 
     def _by_pymoo(self, first: Array, second: Array, rng: Generator) -> Array:
+        """Return (children of a pair, pairs, genes)."""
         from pymoo.core.population import Population
 
         # An operator with more parents takes the others from other pairs.

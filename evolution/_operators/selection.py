@@ -12,7 +12,7 @@ from pmto.evolution._base import Checked, Ints, option
 from pmto.problems._base import whole_number
 from pmto.problems._spaces import Array
 
-ENTRANTS_A_CANDIDATE = 8
+ENTRANTS_A_CANDIDATE = 8  # Drawing so few costs less than the rest of a candidate does.
 
 
 class Sampling(ABC):
@@ -42,6 +42,7 @@ class Tournament(Checked):
     size: int = option(2, whole_number)
 
     def __call__(self, costs: Array, count: int, rng: Generator) -> Ints:
+        """Return ``count`` positions in ``costs`` (n,)."""
         entrants = rng.integers(len(costs), size=(self.size, count))
         return entrants[costs[entrants].argmin(axis=0), np.arange(count)]
 
@@ -56,7 +57,7 @@ def tournament_shape(count: int, size: int) -> tuple[int, int]:
 
 
 def nearest_entrant(targets: Array, entrants: Array) -> Ints:
-    """For each target, return the flat position of the nearest entrant of its own set.
+    """For each of ``targets`` (n, features), return the flat position of its nearest entrant.
 
     ``entrants`` has shape (sets, size, features), as ``tournament_shape`` gives it.
     """
@@ -73,19 +74,23 @@ class UCB1:
     """The bandit of Auer et al. (2002), from each arm's pulls and total reward."""
 
     def __call__(self, pulls: Array, rewards: Array, rng: Generator) -> int:
+        """Return the next arm, from ``pulls`` and ``rewards`` (arms,)."""
         if not pulls.all():
             return int(rng.integers(len(pulls)))
         return int((rewards / pulls + np.sqrt(2 * np.log(pulls.sum()) / pulls)).argmax())
 
 
 def roulette(weights: Array, rng: Generator) -> Ints:
-    """Draw a column for each row, in proportion to its weights."""
+    """Draw a column for each row of ``weights`` (n, columns), in proportion to them."""
     totals = weights.cumsum(axis=1)
     return (totals > rng.random((len(totals), 1)) * totals[:, -1:]).argmax(axis=1)
 
 
 def other_than(excluded: list[Ints], high: int, rng: Generator) -> Ints:
-    """Draw from ``range(high)``, avoiding at each position the distinct values of ``excluded``."""
+    """Draw from ``range(high)``, avoiding at each position the distinct values of ``excluded``.
+
+    Its arrays have one shape, which is also the result's.
+    """
     drawn = rng.integers(high - len(excluded), size=excluded[0].shape)
     for taken in np.sort(excluded, axis=0) if len(excluded) > 1 else excluded:
         drawn += drawn >= taken
@@ -93,7 +98,7 @@ def other_than(excluded: list[Ints], high: int, rng: Generator) -> Ints:
 
 
 def rank_within(groups: np.ndarray) -> Ints:
-    """For each entry, return how many equal ones come before it."""
+    """For each of ``groups`` (n,), return how many equal ones come before it."""
     order = groups.argsort(kind="stable")
     ordered, ranks = groups[order], np.empty(len(groups), dtype=np.intp)
     ranks[order] = np.arange(len(groups)) - ordered.searchsorted(ordered)

@@ -41,6 +41,7 @@ class RankAndCrowding:
 
 
 def _crowding(costs: Array, groups: Ints) -> Array:
+    """Return the crowding distance of each of ``costs`` (n, objectives), within ``groups`` (n,)."""
     ordered = np.sort(groups)
     first, last = ordered.searchsorted(ordered), ordered.searchsorted(ordered, side="right") - 1
     places = np.arange(len(groups))

@@ -15,7 +15,7 @@ from pmto.evolution._base import Checked, not_negative, option
 from pmto.problems._base import share, switch
 from pmto.problems._spaces import Array
 
-EQUAL_WITHIN = 1e-14
+EQUAL_WITHIN = 1e-14  # Closer genes are not crossed, as in pymoo.
 
 
 def clipped(x: Array) -> Array:
@@ -24,7 +24,7 @@ def clipped(x: Array) -> Array:
 
 
 class Crossover(ABC):
-    """Two arrays of parents, a row for each pair, give two arrays of children."""
+    """Two arrays of parents, each (pairs, genes), give two arrays of children of that shape."""
 
     @abstractmethod
     def __call__(self, first: Array, second: Array, rng: Generator) -> tuple[Array, Array]: ...
@@ -37,7 +37,7 @@ class Crossover(ABC):
 class Mutation(ABC):
     @abstractmethod
     def __call__(self, x: Array, rng: Generator) -> Array:
-        """Return a changed copy of each row."""
+        """Return a changed copy of ``x`` (n, genes)."""
 
 
 @dataclass(frozen=True)
@@ -101,6 +101,7 @@ class SBX(Checked, Crossover):
         return child
 
     def _spread(self, room: Array, gap: Array, chance: Array) -> Array:
+        """Return β for a uniform ``chance``, within the ``room`` up to a bound."""
         scaled = chance * (2 - (1 + 2 * room / gap) ** -(self.eta + 1))
         return np.where(scaled <= 1, scaled, 1 / (2 - scaled)) ** (1 / (self.eta + 1))
 
@@ -147,7 +148,7 @@ class UniformCrossover(Checked, Crossover):
 
 
 def binomial(x: Array, donors: Array, rates: Array | float, rng: Generator) -> Array:
-    """Take each variable from the donor at the row's rate, and at least one."""
+    """Take each gene of ``x`` (n, genes) from ``donors`` at ``rates`` (n,), and at least one."""
     taken = rng.random(x.shape) < np.reshape(rates, (-1, 1))
     taken[np.arange(len(x)), rng.integers(x.shape[1], size=len(x))] = True
     return np.where(taken, donors, x)

@@ -7,7 +7,7 @@ from typing import Any
 
 from pmto._core import Definition, warn
 from pmto.evolution._archives import MONET, MTME, PTME
-from pmto.evolution._base import Solver
+from pmto.evolution._base import Solver, added_options
 from pmto.evolution._multifactorial import (
     EBSGA,
     EMEA,
@@ -23,6 +23,8 @@ from pmto.evolution._multifactorial import (
     SPEA2,
     EMaTOMKT,
     MaTGA,
+    PopulationSolver,
+    with_paper_preset,
 )
 from pmto.methods._auto import Auto
 from pmto.methods._base import Method
@@ -108,4 +110,19 @@ def revive(description: Mapping[str, Any]) -> Method:
             f"This study ran with your own {' and '.join(unsaved)}, which a file cannot hold. "
             "The default stands in, unless you pass method= with the path."
         )
-    return resolve(ALL_METHODS[description["name"]](**description["options"]))
+    kind = ALL_METHODS[description["name"]]
+    released = {name: v for name, v in added_options(kind).items() if name not in unsaved}
+    return resolve(kind(**released | description["options"]))
+
+
+def resumed(method: Method, description: Mapping[str, Any]) -> Method:
+    """Return what ``method`` means for the study that ``description`` comes from.
+
+    The papers' presets were once the defaults. A study that began under one keeps it.
+    """
+    solver = method.solver if isinstance(method, Evolutionary) else None
+    if not isinstance(solver, PopulationSolver) or description.get("own"):
+        return method
+    if solver.preset == "default" and description["options"].get("preset", "paper") == "paper":
+        return Evolutionary(with_paper_preset(solver))
+    return method

@@ -155,7 +155,8 @@ def test_eme_bis_population_shrinks_to_a_fifth(shrink, last):
         return np.square(x).sum(axis=1)
 
     task = pmto.Task(function, [(-1, 1)] * 3, vectorized=True)
-    pmto.optimize(pmto.MultiTask([task]), method=EMEBI(shrink=shrink), budget=20_000, seed=0)
+    method = EMEBI(preset="paper", shrink=shrink)
+    pmto.optimize(pmto.MultiTask([task]), method=method, budget=20_000, seed=0)
     assert (batches[0], batches[-2]) == (100, last) and (np.diff(batches) <= 0).all()
 
 

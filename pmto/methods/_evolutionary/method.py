@@ -16,6 +16,7 @@ from pmto.evolution._base import (
     Search,
     Solver,
     SolverHooks,
+    added_options,
     hooks_of,
 )
 from pmto.evolution._operators import rehearse, to_plain
@@ -56,6 +57,10 @@ class Evolutionary(Method):
                 plain[name] = to_plain(value)
             except TypeError:
                 unsaved.append(name)
+        # A solver that behaves as released is saved as it was then, so its state still fits.
+        for name, released in added_options(type(self.solver)).items():
+            if name in plain and plain[name] == released:
+                del plain[name]
         return plain, unsaved
 
     def state_after_mending(self, state: Mapping[str, Any]) -> Mapping[str, Any]:

@@ -311,7 +311,11 @@ def test_an_extended_run_outgrows_its_first_population_and_keeps_its_history():
     before = run(budget=120, path="a.pmto", **options).transfer().made.sum()
     assert run(budget=300, path="a.pmto", **options).transfer().made.sum() > before > 0
     study = run(budget=4000, path="a.pmto", **options)
-    assert study._engine.snapshot().state["solver.genes"].shape[1] > 50
+    extended, fresh = (
+        one._engine.snapshot().state["solver.genes"].shape[1]
+        for one in (study, run(budget=4000, **options))
+    )
+    assert 0.9 * fresh < extended < 1.5 * fresh
     run(budget=120, path="b.pmto", **options)
     assert points(run(budget=4000, path="b.pmto", **options)) == points(study)
 
