@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from pmto.surrogates._base import lazy_exports
 from pmto.surrogates._gp.aligned import AlignedFit
 from pmto.surrogates._gp.classifier import fit_classifier
+from pmto.surrogates._gp.hyperparameters import HyperparameterSpace, ModelSpec
 from pmto.surrogates._gp.posterior import Posterior, even_rows
 from pmto.surrogates._gp.selection import ModelSelector
 from pmto.surrogates._gp.torch_utils import array, one_thread, seeded_from, tensor, with_gradient
@@ -20,7 +21,9 @@ __all__ = [
     "AlignedFit",
     "COLD",
     "FROM_SCRATCH",
+    "HyperparameterSpace",
     "ModelSelector",
+    "ModelSpec",
     "Posterior",
     "RbfGP",
     "WARM",

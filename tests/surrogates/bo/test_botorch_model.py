@@ -1,13 +1,17 @@
+import io
+
 import numpy as np
 import pytest
 import torch
 from botorch.acquisition import (
     LogExpectedImprovement,
     PosteriorMean,
+    qKnowledgeGradient,
     qLogExpectedImprovement,
     qUpperConfidenceBound,
 )
 from botorch.optim import optimize_acqf
+from botorch.sampling import SobolQMCNormalSampler
 
 from pmto.surrogates import AlignedGP
 
@@ -57,3 +61,73 @@ def test_acquisitions_work_on_batches_with_gradients(model, kind, q):
 def test_inputs_outside_the_unit_cube_are_refused():
     with pytest.raises(ValueError, match="unit cube"):
         AlignedGP(BOX * 5, hill(BOX), n_solution=1)
+
+
+def uniform(*shape, seed=3):
+    return torch.tensor(np.random.default_rng(seed).random(shape))
+
+
+@pytest.fixture(scope="module")
+def noisy():
+    inputs = uniform(14, 2)
+    return AlignedGP(inputs, hill(inputs) + 0.05 * uniform(14, 1, seed=4), n_solution=1)
+
+
+def test_conditioning_equals_the_gp_that_is_solved_with_those_rows(noisy):
+    seen, at = uniform(3, 2, seed=5), uniform(6, 2, seed=6)
+    old = noisy._fit.posterior
+    rises, noise = np.array([0.3, -0.2, 0.1]), old.noise.min()
+    values = noisy.posterior(seen).mean + torch.tensor(rises)[:, None]
+    believer, points = old.kriging_believer(seen.numpy()), old.mean.linearise(at.numpy())[1]
+    # The mean is linear in the targets, so the rises' part in it is a GP on them alone.
+    targets = np.concatenate([np.zeros(14), rises])
+    moved = type(old)(old.kernel, believer.points, targets, believer.noise, "cpu")
+    expected = moved.cross(points.map(torch.tensor)) @ moved.weights
+    model, noise = noisy, torch.tensor([[noise]])
+    for rows in (slice(0, 1), slice(1, 3)):
+        model = model.condition_on_observations(seen[rows], values[rows], noise=noise)
+    posterior = model.posterior(at)
+    np.testing.assert_allclose(
+        (posterior.mean - noisy.posterior(at).mean)[:, 0], expected, atol=1e-4
+    )
+    np.testing.assert_allclose(posterior.variance[:, 0], believer.variance(points), rtol=1e-2)
+
+
+def test_fantasies_obey_the_law_of_total_variance(noisy):
+    at, sampler = uniform(3, 2, seed=7), SobolQMCNormalSampler(torch.Size([1024]), seed=0)
+    fantasy = noisy.fantasize(uniform(4, 2, 2, seed=8), sampler)
+    assert fantasy.batch_shape == (1024, 4) and noisy.batch_shape == ()
+    after, before = fantasy.posterior(at), noisy.posterior(at)
+    total = after.variance.mean(0) + after.mean.var(0)
+    np.testing.assert_allclose(total, before.variance.expand(4, 3, 1), rtol=0.02)
+    assert (after.variance < before.variance).all()
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_the_knowledge_gradient_has_true_gradients_and_can_be_optimised(noisy):
+    sampler = SobolQMCNormalSampler(torch.Size([4]), seed=0)
+    gain = qKnowledgeGradient(noisy, num_fantasies=4, sampler=sampler)
+    assert torch.autograd.gradcheck(gain, uniform(1, 5, 2).requires_grad_(), eps=1e-5, atol=1e-3)
+    with torch.random.fork_rng():
+        torch.manual_seed(0)
+        _, now = optimize_acqf(PosteriorMean(noisy), BOX, 1, 2, 32)
+        options = {"maxiter": 30, "num_inner_restarts": 2, "raw_inner_samples": 32}
+        found, later = optimize_acqf(gain, BOX, 1, 2, 16, options=options)
+    assert found.shape == (1, 2) and later > now
+
+
+def test_the_warp_passes_gradients_both_ways(noisy):
+    values = torch.linspace(-0.6, 0.3, 7, dtype=torch.float64)
+    assert torch.autograd.gradcheck(noisy.transform, values.clone().requires_grad_())
+    assert torch.autograd.gradcheck(noisy.untransform, noisy.transform(values).requires_grad_())
+
+
+def test_a_state_dict_carries_the_whole_model_without_code(noisy):
+    at, other = uniform(5, 2), AlignedGP(uniform(3, 3), uniform(3, 1), n_solution=2)
+    for source in (noisy.condition_on_observations(at[:1], at[:1, :1]), noisy):
+        torch.save(source.state_dict(), file := io.BytesIO())
+        other.load_state_dict(torch.load(io.BytesIO(file.getvalue()), weights_only=True))
+        assert torch.equal(other.posterior(at).mean, source.posterior(at).mean)
+        assert torch.equal(other.posterior(at).variance, source.posterior(at).variance)
+    with pytest.raises(RuntimeError, match="Missing key"):
+        other.load_state_dict({})
