@@ -73,7 +73,7 @@ class Task:
             ):
                 raise ValueError("a pymoo problem has its own space and goal; only cost= applies")
             function, solution, goal = from_pymoo(function)
-            vectorized = True
+            vectorized = function.vectorized
         elif not callable(function) or solution is None:
             raise TypeError(
                 "a task is pmto.Task(function, bounds), a pair (function, bounds) or a pymoo "
