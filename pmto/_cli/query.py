@@ -113,18 +113,23 @@ def _estimate(model: Predictor, codes: Array, weights: str | None) -> tuple[Arra
         del numbers["feasible"], numbers["no_solution"]
     elif model.policy.kind == "elites":
         del numbers["feasible"]
-    if (beyond := model.task.beyond(codes).any(axis=1)).any():
+    if (beyond := _beyond(model.task, codes)).any():
         for name in numbers.keys() - {"outside"}:
             numbers[name] = numbers[name].astype(object)
             numbers[name][beyond] = None
     return x, numbers
 
 
+def _beyond(space: Space, codes: Array) -> Any:
+    """Mark the tasks (…, T) in whose place the model answers for the nearest within the range."""
+    return (np.clip(codes, *space.code_bounds) != codes).any(axis=-1)
+
+
 def _understood(model: Predictor, task: Array) -> str:
     def worded(codes: Array) -> str:
         return ", ".join(_assignments(model.task, model.task.by_name(codes)))
 
-    if not model.task.beyond(task[None]).any():
+    if not _beyond(model.task, task):
         return f"For {worded(task)}:"
     nearest = worded(np.clip(task, *model.task.code_bounds))
     return f"{worded(task)} is beyond the range. For the nearest task within it, {nearest}:"
@@ -160,7 +165,7 @@ def _front(model: Predictor, task: Array) -> tuple[list[dict[str, Any]], str]:
     front, objectives = model.front(task), _objectives(model)
     x = model.solution.read(front.x)[0]
     cells = space_cells(model.solution, x, space_columns(model.solution, reserved=objectives))
-    beyond = model.task.beyond(task[None]).any()
+    beyond = _beyond(model.task, task)
     values = np.full(front.values.shape, None) if beyond else front.values
     answers = [
         {"x": model.solution.by_name(row), "value": expected}

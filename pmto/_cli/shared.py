@@ -11,7 +11,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from pmto._core import folded
-from pmto._tables import BadCell, key_of, option_words, read_table, space_columns
+from pmto._tables import BadCell, key_of, read_table, space_columns
 from pmto.problems._base import suggest
 from pmto.problems._spaces import Array, Space
 
@@ -63,7 +63,7 @@ def file_or_input(name: str) -> str | bytes:
 
 
 def read_tasks(space: Space, source: Any, *, bounded: bool, sheet: str | None = None) -> Array:
-    table = read_table(source, space_columns(space), words=option_words(space), sheet=sheet)
+    table = read_table(source, space_columns(space), spaces=[space], sheet=sheet)
     return table.codes(space, bounded=bounded)
 
 
@@ -80,11 +80,15 @@ def typed_task(space: Space, pairs: list[str], *, bounded: bool) -> Array:
         if key_of(space, known[0]) in cells:
             raise ValueError(f"{name} is given twice")
         cells[key_of(space, known[0])] = value
-    if missing := [name for name in space if key_of(space, name) not in cells]:
+    if missing := [
+        name for name in space if key_of(space, name) not in cells and name not in space.constants
+    ]:
         hint = ". Put spaces between the pairs" if any(p.count("=") > 1 for p in pairs) else ""
         raise ValueError(
             f"the task lacks a value for {', '.join(missing)}. Its ranges are {space}{hint}"
         )
+    if not cells:  # The task has only constants.
+        return space.code_bounds[:1]
     if not any(value.strip() for value in cells.values()):
         raise ValueError(f"{pairs[0]} has no value")
     try:

@@ -6,6 +6,7 @@ It may import ``methods``, ``_model``, ``_storage`` and the layers below those.
 
 from pmto._engine.engine import Engine
 from pmto._engine.header import stored_method, stored_note
+from pmto._engine.matching import contradicted
 from pmto._engine.results import (
     convergence_of,
     elites_of,
@@ -19,6 +20,7 @@ from pmto._engine.results import (
 __all__ = [
     "Engine",
     "convergence_of",
+    "contradicted",
     "elites_of",
     "final_fronts_of",
     "fronts_of",

@@ -32,6 +32,17 @@ def match_results(history: History, points: Array, values: Array) -> tuple[Mask,
     return new, answered
 
 
+def contradicted(history: History, points: Array, values: Array) -> Ids:
+    """Return (n,): a trial that has another result at the point of each new one, or −1."""
+    if not len(history.told):
+        return np.full(len(points), -1)
+    told = _keys(history.points[history.told])
+    trials = dict(zip(told, history.told.tolist(), strict=True))
+    held = set(_keys(np.hstack([history.points[history.told], history.values[history.told]])))
+    new = [key not in held for key in _keys(np.hstack([points, values]))]
+    return np.where(new, [trials.get(key, -1) for key in _keys(points)], -1)
+
+
 def _keys(rows: Array) -> list[str]:
     """Rows to 15 digits, which is what comes back from a spreadsheet."""
     layout = "%.15g," * rows.shape[1]

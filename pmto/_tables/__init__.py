@@ -3,7 +3,7 @@
 It may import ``_engine`` and the layers below it.
 """
 
-from pmto._tables.cells import Numbers, parse_number
+from pmto._tables.cells import Numbers, has_options, parse_number
 from pmto._tables.frame import trial_frame
 from pmto._tables.reader import BadCell, key_of, option_words, read_table, space_columns
 from pmto._tables.recording import add_table, tell_table
@@ -18,6 +18,7 @@ __all__ = [
     "add_table",
     "as_text",
     "export",
+    "has_options",
     "key_of",
     "option_words",
     "parse_number",

@@ -6,11 +6,11 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from typing import Any
+from typing import Any, TypeGuard
 
 from pmto._core import folded
 from pmto._tables.units import in_unit
-from pmto.problems._spaces import Choice
+from pmto.problems._spaces import Choice, Fixed, Parameter
 
 _SIGNS = str.maketrans(
     "−–\u00a0\u202f\u2009’－．０１２３４５６７８９",
@@ -119,30 +119,38 @@ def unguarded(text: str) -> str:
     return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
 
 
-def labels(choice: Choice) -> list[Any]:
+def has_options(parameter: Parameter) -> TypeGuard[Choice | Fixed]:
+    """Whether its codes are positions in a list: a choice, or a constant that is no number."""
+    if isinstance(parameter, Fixed):
+        return isinstance(parameter.value, str | bool | None)
+    return isinstance(parameter, Choice)
+
+
+def labels(choice: Choice | Fixed) -> list[Any]:
     """Return each option as it is exported: quoted if it would be blank, or look like another."""
-    counts = Counter(map(str, choice.options))
+    counts = Counter(map(str, choice.every_option))
     return [
         repr(option) if is_blank(option) or counts[str(option)] > 1 else option
-        for option in choice.options
+        for option in choice.every_option
     ]
 
 
-def option_reader(choice: Choice, numbers: Numbers) -> Callable[[Any], Any]:
-    exact = dict(zip(map(str, labels(choice)), choice.options, strict=True))
+def option_reader(choice: Choice | Fixed, numbers: Numbers) -> Callable[[Any], Any]:
+    exact = dict(zip(map(str, labels(choice)), choice.every_option, strict=True))
     spellings = Counter(map(folded, exact))
     loose = {
         folded(label): option for label, option in exact.items() if spellings[folded(label)] == 1
     }
-    truths = [option for option in choice.options if isinstance(option, bool)]
+    options = set(choice.every_option)
+    truths = [option for option in choice.every_option if isinstance(option, bool)]
 
     def read(cell: Any) -> Any:
         if is_blank(cell) or cell != cell:  # A data frame's missing value is NaN.
             for nothing in (None, ""):
-                if nothing in choice.options:
+                if nothing in options:
                     return nothing
             raise ValueError("the cell is empty")
-        if not isinstance(cell, str) and cell in choice.options:
+        if isinstance(cell, int | float) and cell in options:
             return cell
         text = unguarded(str(cell))
         for known, key in ((exact, text), (exact, text.strip()), (loose, folded(text))):
@@ -151,8 +159,7 @@ def option_reader(choice: Choice, numbers: Numbers) -> Callable[[Any], Any]:
         if truth_of(text) in truths:
             return truth_of(text)
         with suppress(ValueError):
-            if (number := numbers(cell)) in choice.options:
-                return number
+            return choice.to_value(choice.to_code(numbers(cell)))
         return cell
 
     return read

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from pmto._tables.cells import is_blank
+from pmto._tables.cells import has_options, is_blank
 from pmto._tables.reader import Table, key_of
-from pmto.problems._spaces import Array, Real, Space
+from pmto.problems._spaces import Array, Fixed, Integer, Space
 
 # Both are shares of a parameter's range.
 MOST_ROUNDING = 0.02  # An 8 in place of 7.6, from 0 to 10, more likely says what was set.
@@ -25,10 +25,12 @@ def executed_codes(table: Table, space: Space, planned: Array) -> Array:
             continue
         rows = np.flatnonzero([not is_blank(cell) for cell in table.columns[key]])
         part = table.select(rows)
-        written, asked = part.column_codes(key, parameter, bounded=False), planned[rows, j]
+        written, asked = part.recorded_codes(key, parameter), planned[rows, j]
         edited = written != asked
-        if isinstance(parameter, Real):
+        if not has_options(parameter) and not isinstance(parameter, Integer):
             shift = np.abs(parameter.to_unit(written) - parameter.to_unit(asked))
+            if isinstance(parameter, Fixed):  # It has no range, so its size stands in.
+                shift = np.abs(written - asked) / (abs(parameter.code) or 1)
             digits = np.array(list(map(_last_digit, part.columns[key], written.tolist())))
             rounded = (np.abs(written - asked) <= 0.5001 * digits) & (shift <= MOST_ROUNDING)
             edited = ~rounded & (shift > ROUND_OFF)

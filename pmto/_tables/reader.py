@@ -15,6 +15,7 @@ from pmto._core import folded
 from pmto._tables.cells import (
     Numbers,
     decimal_marks,
+    has_options,
     is_blank,
     is_error_value,
     option_reader,
@@ -23,7 +24,7 @@ from pmto._tables.cells import (
 from pmto._tables.sources import Reading, readings
 from pmto._tables.units import contradicts, looks_like_unit
 from pmto.problems._base import suggest
-from pmto.problems._spaces import Array, Choice, Parameter, Space
+from pmto.problems._spaces import Array, Fixed, Parameter, Space
 
 # From a column's key to the names that it may have, the preferred one first.
 Wanted = Mapping[str, Sequence[str]]
@@ -107,29 +108,43 @@ class Table:
         return np.column_stack(columns) + 0.0
 
     def column_codes(self, key: str, parameter: Parameter, *, bounded: bool) -> Array:
-        numbers = Numbers(self.columns[key], self.decimal_mark, getattr(parameter, "unit", ""))
-        if isinstance(parameter, Choice):
+        if key not in self.columns and isinstance(parameter, Fixed):
+            return np.full(len(self), parameter.code)
+        unit = getattr(parameter, "unit", "")
+        numbers = Numbers(self.columns[key], self.decimal_mark, unit)
+        if has_options(parameter):
             option = option_reader(parameter, numbers)
-            return np.array(self.read(key, lambda cell: parameter.to_code(option(cell))))
+            codes = np.array(self.read(key, lambda cell: parameter.to_code(option(cell))))
+        else:
+            codes = self._numeric_codes(key, parameter, numbers, unit)
+        if bounded and not (allowed := parameter.allows(codes)).all():
+            row = int(allowed.argmin())
+            cause = f"{self.columns[key][row]} is outside the range, {parameter.describe()}"
+            raise self.bad_cell(row, key, cause)
+        return codes
+
+    def _numeric_codes(self, key: str, parameter: Parameter, numbers: Numbers, unit: str) -> Array:
         heading = self.header[self.positions[key]]
         stated = _WITH_UNIT.fullmatch(heading)
-        if stated and parameter.unit and not folded(key).endswith(folded(heading)):
-            if contradicts(stated[2], parameter.unit):
-                raise ValueError(f"{self.name}: the column {heading!r} must be in {parameter.unit}")
+        if stated and unit and not folded(key).endswith(folded(heading)):
+            if contradicts(stated[2], unit):
+                raise ValueError(f"{self.name}: the column {heading!r} must be in {unit}")
 
         def code(cell: Any) -> float:
             if is_blank(cell):
                 raise ValueError("the cell is empty")
             return parameter.to_code(numbers(cell))
 
-        codes = np.array(self.read(key, code))
-        inside = np.clip(codes, *parameter.code_bounds)
-        close = np.isclose(codes, inside, rtol=1e-14, atol=0)  # Spreadsheets keep 15 digits.
-        if bounded and not close.all():
-            row = int(close.argmin())
-            cause = f"{codes[row]:.15g} is outside the range, {parameter.describe()}"
-            raise self.bad_cell(row, key, cause)
-        return np.where(close, inside, codes)
+        return np.array(self.read(key, code))
+
+    def recorded_codes(self, key: str, parameter: Parameter) -> Array:
+        """Return the codes (n,) of results, which may lie outside the range but not the scale."""
+        codes = self.column_codes(key, parameter, bounded=False)
+        if getattr(parameter, "log", False) and (codes <= 0).any():
+            raise self.bad_cell(
+                int((codes <= 0).argmax()), key, "a log scale needs a number above 0"
+            )
+        return codes
 
 
 def key_of(space: Space, name: str) -> str:
@@ -148,16 +163,16 @@ def space_columns(*spaces: Space, reserved: Iterable[str] = ()) -> dict[str, tup
 
 def _numeric_units(spaces: Iterable[Space]) -> dict[str, str]:
     return {
-        key_of(space, name): parameter.unit
+        key_of(space, name): getattr(parameter, "unit", "")
         for space in spaces
         for name, parameter in space.items()
-        if hasattr(parameter, "unit")
+        if not has_options(parameter)
     }
 
 
 def option_words(*spaces: Space) -> list[str]:
-    choices = [p for space in spaces for p in space.parameters if isinstance(p, Choice)]
-    return [str(option) for choice in choices for option in choice.options]
+    choices = [p for space in spaces for p in space.parameters if has_options(p)]
+    return [str(option) for choice in choices for option in choice.every_option]
 
 
 def _heading(cell: Any) -> str:
@@ -232,9 +247,12 @@ def read_table(
 ) -> Table:
     """Read a CSV, TSV, JSON or xlsx file, its bytes, a data frame or a list of dicts.
 
-    ``spaces`` are those whose parameters are among the columns. Their options are ``words`` too.
+    ``spaces`` are those whose parameters are among the columns. Their options are ``words`` too,
+    and their constants need no column.
     """
     wanted, words = {**required, **(optional or {})}, [*words, *option_words(*spaces)]
+    constants = {key_of(space, name) for space in spaces for name in space.constants}
+    required = {key: names for key, names in required.items() if key not in constants}
     name, ways = readings(source, [*words, *chain.from_iterable(wanted.values())])
     if sheet is not None:
         titles = [way.sheet for way in ways if way.sheet]
@@ -306,7 +324,7 @@ def _body(name: str, header: _Header, required: Wanted, keep_others: bool) -> Ta
             heading = f"{heading}.{position + 1}" if heading in others else heading
             filling.append((others.setdefault(heading, []), position))
     separator, width = header.reading.separator, len(header.cells)
-    needed = max(positions[key] for key in required) + 1
+    needed = max((positions[key] for key in required), default=0) + 1
     numbers: list[int] = []
     last: Sequence[Any] = ()
     for number, row in header.reading.rows():

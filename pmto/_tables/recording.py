@@ -13,15 +13,15 @@ from typing import Any
 import numpy as np
 
 from pmto._core import Definition, Ids, counted, warn
-from pmto._engine import Engine
-from pmto._tables.cells import Numbers, is_blank, is_error_value, unguarded
+from pmto._engine import Engine, contradicted
+from pmto._tables.cells import Numbers, has_options, is_blank, is_error_value, unguarded
 from pmto._tables.executed import executed_codes
-from pmto._tables.reader import Table, read_table, space_columns
+from pmto._tables.reader import Table, key_of, read_table, space_columns
 from pmto._tables.results import NOTES, foreign_headings, result_columns
 from pmto._tables.states import STATE_COLUMNS, State, read_states
 from pmto._tables.trials import parameter_columns, result_widths
 from pmto.problems._definition import Outcomes, plain
-from pmto.problems._spaces import Array, Choice, as_float
+from pmto.problems._spaces import Array, as_float
 
 _NO_RESULT = re.compile(r"<?n/?a>?|none|null|fail(ed)?|error", re.IGNORECASE)
 _REASONS = ("reason", "status_reason", "fail_reason", "system_attrs_fail_reason", "xopt_error_str")
@@ -158,8 +158,7 @@ def _without_unplaced_failures(
     columns = [
         table.columns[key]
         for key, parameter in zip(parameter_columns(definition), parameters, strict=True)
-        if key in table.columns
-        and not (isinstance(parameter, Choice) and None in parameter.options)
+        if key in table.columns and not (has_options(parameter) and None in parameter.every_option)
     ]
     rows = [
         row
@@ -175,7 +174,8 @@ def add_table(
     engine: Engine, source: Any, value: str | None, sheet: str | None
 ) -> tuple[int, Table]:
     """Record the rows that the study lacks. Return how many, and the whole table."""
-    definition = engine.definition
+    with engine.reading():  # Another process may have amended the study.
+        definition = engine.definition
     if not definition.has_task_parameters:
         raise ValueError("a study of a MultiTask reads no tables; use add(x, task, value)")
     if value and definition.n_results > 1:
@@ -185,8 +185,32 @@ def add_table(
     table, failures = _without_unplaced_failures(table, failures, definition)
     if not len(table):
         return 0, whole
-    points = np.hstack([table.codes(definition.solution), table.codes(definition.task)])
-    return engine.merge(points, _outcomes(table, failures, definition, points)), whole
+    spaces = (definition.solution, definition.task)
+    codes = [table.recorded_codes(key_of(s, name), p) for s in spaces for name, p in s.items()]
+    points = np.column_stack(codes) + 0.0
+    outcomes = _outcomes(table, failures, definition, points)
+    with engine.reading() as history:
+        earlier = contradicted(history, points, outcomes.values)
+    if added := engine.merge(points, outcomes):
+        _warn_of_doubtful_rows(table, definition.beyond(points), earlier)
+    return added, whole
+
+
+def _warn_of_doubtful_rows(table: Table, outside: np.ndarray, earlier: Ids) -> None:
+    """``outside`` (n,) marks rows, and ``earlier`` (n,) is as ``contradicted`` returns it."""
+    if outside.any():
+        warn(
+            f"{table.name} has {counted(int(outside.sum()), 'row')} outside the ranges, from row "
+            f"{table.numbers[outside.argmax()]} on. Such results are kept, and are never answers."
+        )
+    if (again := earlier >= 0).any():
+        row = again.argmax()
+        warn(
+            f"{table.name} has {counted(int(again.sum()), 'row')} with another result at a known "
+            f"point: row {table.numbers[row]} is at that of trial {earlier[row]}. Both are kept "
+            "as repeats. To replace the earlier one, drop the new trial and use "
+            f"study.correct({earlier[row]}, value) or `pmto correct STUDY {earlier[row]} VALUE`."
+        )
 
 
 def _trial_ids(table: Table, n_trials: int) -> Ids:
@@ -224,7 +248,8 @@ def tell_table(engine: Engine, source: Any) -> tuple[int, list[str]]:
 
     Return how many, and a sentence for each trial whose parameters the table changes.
     """
-    definition = engine.definition
+    with engine.reading():
+        definition = engine.definition
     if definition.has_task_parameters:
         spaces, parameters = [definition.solution, definition.task], parameter_columns(definition)
     else:
@@ -250,9 +275,7 @@ def tell_table(engine: Engine, source: Any) -> tuple[int, list[str]]:
     points = _executed_points(table, definition, planned)
     edited = np.flatnonzero((points != planned).any(axis=1))
     outcomes = _outcomes(table, failures, definition, points)
-    if len(edited):
-        raise ValueError(f"the table changes the parameters of trial {ids[edited[0]]}; import it")
-    engine.tell(ids, outcomes)
+    engine.tell(ids, outcomes, points=points)
     return len(ids), [_edit(definition, ids[row], planned[row], points[row]) for row in edited]
 
 

@@ -17,6 +17,7 @@ from typing import Any
 
 from pmto._core import SQLITE_HEADER, decode
 from pmto._tables.workbook import read_sheets
+from pmto.problems._base import native
 from pmto.problems._spaces import is_frame
 
 MOST_FILE_BYTES = 2**29
@@ -75,11 +76,7 @@ def _of_objects(source: Any) -> Reading:
 
 def _plain_cell(cell: Any) -> Any:
     """Return a scalar of NumPy, pandas or torch as Python's own, and a missing one as None."""
-    if not isinstance(cell, str | float):
-        if type(cell).__name__ in ("NAType", "NaTType", "MaskedConstant"):
-            return None
-        if getattr(cell, "ndim", None) == 0:
-            cell = cell.item()
+    cell = native(cell)
     return None if isinstance(cell, float) and cell != cell else cell
 
 

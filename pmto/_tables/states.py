@@ -19,6 +19,7 @@ class State(IntEnum):
     PENDING = 1  # Ours: it is done once the user fills in the result.
     FAILED = 2
     UNFINISHED = 3  # Any value is an interim one, and the point has not failed.
+    DROPPED = 4  # Ours: its user withdrew it.
 
 
 # Between them: pmto, Optuna, Ax, Hyperopt, SMAC, NNI, Vizier, MLflow and Weights & Biases.
@@ -28,7 +29,8 @@ _WORDS = {
     State.FAILED: "failed fail failure error errored crashed timeout timedout memoryout infeasible",
     State.UNFINISHED: "running waiting new queued scheduled candidate staged dispatched requested "
     "active paused suspended stopping pruned earlystopped stopped abandoned stale killed aborted "
-    "preempted canceled cancelled usercanceled syscanceled dropped retried",
+    "preempted canceled cancelled usercanceled syscanceled",
+    State.DROPPED: "dropped",
 }
 _STATES = {word: state for state, words in _WORDS.items() for word in words.split()}
 _ERROR_FLAG = "xopt_error"

@@ -5,15 +5,15 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from pmto._tables.cells import guarded, labels
+from pmto._tables.cells import guarded, has_options, labels
 from pmto._tables.reader import Wanted, key_of
-from pmto.problems._spaces import Array, Choice, Space
+from pmto.problems._spaces import Array, Space
 
 
 def space_cells(space: Space, codes: Array, names: Wanted) -> dict[str, list[Any]]:
     cells = {}
     for column, (name, parameter) in zip(codes.T, space.items(), strict=True):
-        if isinstance(parameter, Choice):
+        if has_options(parameter):
             options = labels(parameter)
             values = [options[int(code)] for code in column]
         else:

@@ -12,7 +12,7 @@ import pytest
 import torch
 
 import pmto
-from pmto import Choice, Integer, Real
+from pmto import Choice, Fixed, Integer, Real
 from pmto._tables import Numbers, tell_table
 from tests.support import new_study
 
@@ -155,6 +155,32 @@ def test_rows_may_hold_other_libraries_scalars_and_gaps():
     assert imported(rows) == [(0.5, 0.25, 2)] + [(0.5, 0.25, None)] * 4
 
 
+def test_rows_outside_the_ranges_are_kept_with_a_warning():
+    with pytest.warns(pmto.PmtoWarning, match="1 row outside the ranges, from row 3"):
+        assert imported("x,t,value\n0.5,0.5,1\n1.5,0.5,2") == [(0.5, 0.5, 1), (1.5, 0.5, 2)]
+    with pytest.raises(ValueError, match="row 2, column 'x': a log scale"):
+        imported("x,t,value\n0,0.5,1", solution={"x": Real(1, 9, log=True)})
+
+
+def test_another_value_at_a_known_point_names_correct_once():
+    study = new_study()
+    study.add_table(b"x,t,value\n0.1,0.5,1\n0.2,0.5,2")
+    with pytest.warns(pmto.PmtoWarning, match=r"row 3 is at that of trial 1.*correct\(1, "):
+        assert study.add_table(mended := b"x,t,value\n0.1,0.5,1\n0.2,0.5,3") == 1
+    assert study.add_table(mended) == 0
+
+
+def test_constants_need_no_column_and_an_amended_study_exports_whole():
+    solution = {"x": Choice(["a", "b", "c"]), "wall": Fixed(2.5), "mode": Fixed("=fast")}
+    study = new_study(solution=solution, path="s.pmto")
+    study.add_table(b"x,t,value\na,0.5,1\nc,0.5,2\nb,0.5,3")
+    study.drop([2])
+    fewer = solution | {"x": Choice(["a", "b"])}
+    new_study(solution=fewer, path="s.pmto", amend=True).export("t.csv")
+    expected = [("a", 2.5, "=fast", 0.5, 1), ("c", 2.5, "=fast", 0.5, 2)]
+    assert imported(Path("t.csv"), solution=solution) == expected
+
+
 def asked_sheet(count):
     solution = {"dose": (0, 10), "c": Real(1e-9, 1e-6, log=True), "n": Integer(1, 1000)}
     study = new_study(solution=solution | {"tool": Choice(["a", "b"])})
@@ -168,3 +194,17 @@ def test_a_sheet_that_only_rounds_changes_no_point(shown):
     rounded = [{k: shown(v) if isinstance(v, float) else v for k, v in r.items()} for r in rows]
     assert tell_table(study._engine, rounded) == (8, [])
     assert [(trial.x, trial.task) for trial in study.trials] == planned
+
+
+def test_an_edited_sheet_is_recorded_as_it_was_run():
+    study, rows = asked_sheet(5)
+    rows[0]["dose"] = round(rows[0]["dose"] + 0.02, 2)
+    rows[1]["n"] += 1
+    rows[2]["tool"] = "a" if rows[2]["tool"] == "b" else "b"
+    rows[3]["t"] = 1.25
+    _, edits = tell_table(study._engine, rows)
+    assert len(edits) == 4 and f"dose = {rows[0]['dose']} (planned: " in edits[0]
+    tell_table(study._engine, rows)
+    done = sorted((t for t in study.trials if t.status == "ok"), key=lambda trial: trial.value)
+    assert [[*t.x.values(), t.task["t"]] for t in done] == [[*r.values()][1:-1] for r in rows]
+    assert study.n_evaluations == 5 and "pending" not in {t.status for t in study.trials}

@@ -97,7 +97,7 @@ def test_two_fitting_sheets_need_a_choice_and_a_formula_needs_its_result():
     ("text", "cause"),
     [
         (CLEAN + "1,2.5,True,acier,1", "row 4, column 'n turns': 2.5 is not a whole"),
-        (CLEAN + "\n9999,2,True,acier,1", "row 5, column 'gain': 9999 is outside"),
+        (CLEAN + "\n99x,2,True,acier,1", "row 5, column 'gain': '99x' is not a number"),
         (CLEAN + ",2,True,acier,1", "row 4, column 'gain': the cell is empty"),
         (CLEAN + "1,2,maybe,acier,1", "row 4, column 'on'"),
         (CLEAN + "1,2,True,acier,5%", "row 4, column 'value'"),
