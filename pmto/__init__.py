@@ -4,6 +4,12 @@
 offers ask and tell.
 """
 
+from pathlib import Path as _Path
+
+if _Path(__file__).with_name("problems").is_file():
+    # Git on Windows checks a symbolic link out as a text file. The folders lie beside this one.
+    __path__.append(str(_Path(__file__).parents[1]))
+
 from pmto import evolution, methods, plot, problems
 from pmto._comparison import Comparison, compare
 from pmto._core import (

@@ -11,6 +11,7 @@ from pmto._cli.setup import Setup
 from pmto._cli.shared import note
 from pmto._cli.toml_file import Section
 from pmto._core import unicode_encoding
+from pmto._tables import has_options
 from pmto._workers import (
     PARAMETERS_FILE,
     STDERR_FILE,
@@ -23,7 +24,6 @@ from pmto._workers import (
     Simulator,
 )
 from pmto.problems._definition import Problem
-from pmto.problems._spaces import Choice
 
 SHELLS = ("sh", "bash", "dash", "zsh", "ksh", "csh", "tcsh", "fish", "cmd", "powershell", "pwsh")
 SHELL_SYNTAX = re.compile(r"\|\|?|&&|;|<|\d?>>?(&\d)?")
@@ -88,7 +88,7 @@ def _command(setup: Setup, table: Section) -> Simulator:
         tuple(_arguments(table, home, local)),
         templates,
         copies,
-        Readout(result_file, _pattern(table), names),
+        Readout(result_file, _patterns(table, names), names),
         home,
         runs,
     )
@@ -141,7 +141,7 @@ def _refuse_text_in_scripts(simulator: CommandSimulator) -> None:
         blank
         for role, space in spaces.items()
         for name, parameter in space.items()
-        if isinstance(parameter, Choice)
+        if has_options(parameter)
         and not all(re.fullmatch(r"[\w.+-]+", str(option)) for option in parameter.options)
         for blank in (name, f"{role}.{name}")
     ]
@@ -171,13 +171,31 @@ def _templates(setup: Setup, table: Section) -> dict[str, str]:
     return templates
 
 
-def _pattern(table: Section) -> re.Pattern[str] | None:
-    if (text := table.get("pattern", str)) is None:
+def _patterns(
+    table: Section, names: tuple[str, ...]
+) -> re.Pattern[str] | dict[str, re.Pattern[str]] | None:
+    """``names`` are the outputs that the goal needs."""
+    if (given := table.get("pattern", str, dict)) is None:
         return None
+    if isinstance(given, str):
+        pattern = _compiled(table, "pattern")
+        if pattern.groups > 1 and not pattern.groupindex:
+            raise ValueError("simulator.pattern needs one (group), or else (?P<named>groups)")
+        return pattern
+    each = table.section("pattern")
+    patterns = {name: _compiled(each, name) for name in given}
+    for name, pattern in patterns.items():
+        if pattern.groups > 1:
+            raise ValueError(f"{each.place}{name} needs one (group). Write others as (?:this)")
+    for name in names or (() if len(given) == 1 else ("value",)):
+        if name not in given:
+            remedy = "Add it" if names else "Set objective to the output to optimise"
+            raise ValueError(f"simulator.pattern has no {name!r}. {remedy}")
+    return patterns
+
+
+def _compiled(table: Section, key: str) -> re.Pattern[str]:
     try:
-        pattern = re.compile(text, re.MULTILINE)
+        return re.compile(table.get(key, str), re.MULTILINE)
     except re.error as error:
-        raise ValueError(f"simulator.pattern is not a regular expression: {error}") from None
-    if pattern.groups > 1 and not pattern.groupindex:
-        raise ValueError("simulator.pattern needs one (group), or else (?P<named>groups)")
-    return pattern
+        raise ValueError(f"{table.place}{key} is not a regular expression: {error}") from None

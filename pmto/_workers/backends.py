@@ -130,6 +130,7 @@ class OnExecutor(Backend):
         self._open: set[Any] = set()
         self._stand_in: Local | None = None
         if isinstance(workers.executor, ProcessPoolExecutor):
+            self._job.owner = os.getpid()
             self._job.packed()  # The pool would report a failure of this from its own thread.
 
     def _send(self, ids: Ids, points: Array) -> Any:

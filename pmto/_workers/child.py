@@ -2,7 +2,9 @@
 
 It splits in two. One half evaluates. The other, the guardian, runs none of the user's
 code, so it can always end the whole tree of processes: when the first half dies,
-when it is told to, or when the parent is gone, even by SIGKILL.
+when it is told to, or when the run is gone, even by SIGKILL.
+
+Its arguments are the ids of the processes that it must not outlive.
 """
 
 from __future__ import annotations
@@ -12,6 +14,7 @@ import os
 import pickle
 import select
 import signal
+import subprocess
 import sys
 import time
 from contextlib import suppress
@@ -20,6 +23,8 @@ from typing import BinaryIO, NoReturn
 import psutil
 
 SET_CHILD_SUBREAPER = 36  # Makes Linux hand orphaned descendants to us, not to init.
+WATCH_SECONDS = 0.2
+WORKER_FLAG = "--worker"
 
 
 def end_descendants(process: psutil.Process) -> None:
@@ -35,21 +40,56 @@ def end_descendants(process: psutil.Process) -> None:
         time.sleep(0.005)
 
 
-def guard(worker: int, parent: int, requests: BinaryIO) -> NoReturn:
+def all_alive(processes: list[psutil.Process]) -> bool:
+    try:
+        return all(p.is_running() and p.status() != psutil.STATUS_ZOMBIE for p in processes)
+    except psutil.NoSuchProcess:
+        return False
+
+
+def exit_as(code: int) -> NoReturn:
+    """End as the worker did. An exit status of 128 + n could not be told from the signal n."""
+    if code < 0 and sys.platform != "win32":
+        import resource
+
+        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+        with suppress(OSError):  # SIGKILL has no handler to reset.
+            signal.signal(-code, signal.SIG_DFL)
+        os.kill(os.getpid(), -code)
+    os._exit(ctypes.c_int(code).value)  # Windows' statuses are unsigned.
+
+
+def guard(worker: int, owners: list[psutil.Process], requests: BinaryIO) -> NoReturn:
     stop: list[int] = []
     signal.signal(signal.SIGTERM, lambda number, _: stop.append(number))
-    watch, status = select.poll(), 0
+    watch, code = select.poll(), -int(signal.SIGTERM)
     watch.register(requests, select.POLLHUP)
-    while not stop and os.getppid() == parent and not watch.poll(200):
+    while not stop and all_alive(owners) and not watch.poll(1000 * WATCH_SECONDS):
         ended, status = os.waitpid(-1, os.WNOHANG)
         if ended == worker:
+            code = os.waitstatus_to_exitcode(status)
             break
     end_descendants(psutil.Process())
     with suppress(ChildProcessError):
         while os.waitpid(-1, os.WNOHANG)[0]:
             pass
-    code = os.waitstatus_to_exitcode(status)
-    os._exit(128 - code if code < 0 else code)
+    exit_as(code)
+
+
+def guard_without_fork(owners: list[psutil.Process]) -> NoReturn:
+    """As on Windows, where an orphan can be found only if it was seen before its parent died."""
+    command = [sys.executable, "-P", __file__, WORKER_FLAG]
+    worker = subprocess.Popen(command, stdin=sys.stdin, stdout=sys.stdout, stderr=sys.stderr)
+    seen: set[psutil.Process] = set()
+    while worker.poll() is None and all_alive(owners):
+        seen = {p for p in seen if p.is_running()} | {*psutil.Process().children(recursive=True)}
+        time.sleep(WATCH_SECONDS)
+    end_descendants(psutil.Process())
+    for orphan in seen:
+        with suppress(psutil.Error):
+            end_descendants(orphan)
+            orphan.kill()
+    exit_as(worker.wait())
 
 
 def serve(requests: BinaryIO, replies: BinaryIO) -> None:
@@ -78,17 +118,23 @@ def serve(requests: BinaryIO, replies: BinaryIO) -> None:
 
 
 def main() -> None:
+    try:
+        owners = [psutil.Process(int(pid)) for pid in sys.argv[1:] if pid != WORKER_FLAG]
+    except psutil.NoSuchProcess:
+        return
+    del sys.argv[1:]  # A simulator may parse them.
+    if owners and not hasattr(os, "fork"):
+        guard_without_fork(owners)
     # The pipes move out of the way, so that what a simulator prints or reads cannot touch them.
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
-    if hasattr(os, "fork"):
+    if owners:
         if sys.platform == "linux":
             ctypes.CDLL(None).prctl(SET_CHILD_SUBREAPER, 1, 0, 0, 0)
-        parent = os.getppid()
         if worker := os.fork():
             replies.close()
-            guard(worker, parent, requests)
+            guard(worker, owners, requests)
     with suppress(EOFError, BrokenPipeError):
         serve(requests, replies)
 

@@ -5,7 +5,9 @@ from __future__ import annotations
 import json
 import re
 import shutil
+import signal
 import subprocess
+import time
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from itertools import count
@@ -14,7 +16,7 @@ from typing import Any
 
 from pmto._core import Definition, Ids
 from pmto._workers.readout import Readout, read_tail
-from pmto._workers.sandbox import describe_exit
+from pmto._workers.sandbox import SHUTDOWN_SECONDS, describe_exit
 from pmto._workers.simulator import Simulator
 from pmto.problems._base import suggest
 from pmto.problems._definition import Outcomes
@@ -117,6 +119,8 @@ class CommandSimulator(Simulator):
             status = subprocess.call(
                 arguments, cwd=folder, stdin=subprocess.DEVNULL, stdout=out, stderr=err
             )
+        if status in (-signal.SIGTERM, 128 + signal.SIGTERM):  # The second is a shell's way.
+            time.sleep(SHUTDOWN_SECONDS)
         try:
             if status:
                 raise ValueError(f"{Path(arguments[0]).name} {describe_exit(status)}")

@@ -26,8 +26,10 @@ def read_tail(path: Path) -> str:
 
 @dataclass(frozen=True)
 class Readout:
+    """``pattern`` is one for all outputs, or one for each by its name."""
+
     file: str | None
-    pattern: re.Pattern[str] | None
+    pattern: re.Pattern[str] | dict[str, re.Pattern[str]] | None
     names: tuple[str, ...]
 
     def read(self, folder: Path, log: str) -> Any:
@@ -36,7 +38,7 @@ class Readout:
         if not path.is_file():
             raise ValueError(f"the program did not write {source}")
         if self.pattern:
-            found = _last_match(self.pattern, read_tail(path), source)
+            found = self._matches(self.pattern, read_tail(path), source)
         elif path.suffix.lower() in (".csv", ".tsv"):
             found = self._last_row(path)
         else:
@@ -53,6 +55,24 @@ class Readout:
                 raise ValueError(f"{source} has no {name!r}{remedy}. {suggest(name, outputs)}")
         numbers = {name: _number(outputs[name]) for name in names}
         return outputs | numbers if self.names else numbers[names[0]]
+
+    def _matches(
+        self, pattern: re.Pattern[str] | dict[str, re.Pattern[str]], text: str, source: str
+    ) -> Any:
+        """An output that the goal does not need may be absent."""
+        if isinstance(pattern, dict):
+            found = {name: _last_match(own, text) for name, own in pattern.items()}
+        elif (
+            found := _last_groups(pattern, text)
+            if pattern.groupindex
+            else _last_match(pattern, text)
+        ) is None:
+            raise ValueError(f"the pattern {pattern.pattern!r} does not occur in {source}")
+        if isinstance(found, dict):
+            for name in self.names or (found if len(found) == 1 else ["value"]):
+                if found.get(name, "") is None:
+                    raise ValueError(f"the pattern for {name!r} does not occur in {source}")
+        return found
 
     def _last_row(self, path: Path) -> Any:
         with suppress(ValueError):
@@ -82,11 +102,22 @@ def _flattened(outputs: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     return flat
 
 
-def _last_match(pattern: re.Pattern[str], text: str, source: str) -> Any:
+def _last_match(pattern: re.Pattern[str], text: str) -> str | None:
     matches = list(pattern.finditer(text))
-    if not matches:
-        raise ValueError(f"the pattern {pattern.pattern!r} does not occur in {source}")
-    return matches[-1].groupdict() or matches[-1][min(pattern.groups, 1)]
+    return matches[-1][min(pattern.groups, 1)] if matches else None
+
+
+def _last_groups(pattern: re.Pattern[str], text: str) -> dict[str, str | None] | None:
+    """Return the named groups of each alternative's last match.
+
+    An earlier match that shares a group with a later one is an earlier iteration, and is ignored.
+    """
+    found: dict[str, str] = {}
+    for match in reversed(list(pattern.finditer(text))):
+        groups = {name: part for name, part in match.groupdict().items() if part is not None}
+        if found.keys().isdisjoint(groups):
+            found |= groups
+    return {name: found.get(name) for name in pattern.groupindex} if found else None
 
 
 def _last_value(text: str, source: str) -> Any:

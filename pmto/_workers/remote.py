@@ -26,17 +26,19 @@ _lock = threading.Lock()
 class Job:
     """A simulator that is called directly in this process, and in a sandbox in any other.
 
-    A crash therefore never takes a worker of the executor with it.
+    A crash therefore never takes a worker of the executor with it. ``owner`` is the run's
+    process id, for workers on the same machine that would not notice its death.
     """
 
     simulator: Simulator | None
     timeout: float | None
+    owner: int | None = None
     cargo: Cargo | None = None
     run: str = field(default_factory=lambda: secrets.token_hex(8))
     ended: bool = False
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Job, (None, self.timeout, self.packed(), self.run)
+        return Job, (None, self.timeout, self.owner, self.packed(), self.run)
 
     def packed(self) -> Cargo:
         if self.cargo is None:
@@ -56,7 +58,8 @@ def evaluate(job: Job, ids: Ids, points: Array) -> Outcomes | None:
     """Evaluate the points; with none, only check that the simulator loads."""
     if job.simulator and not job.simulator.isolated and job.timeout is None:
         return job.simulator.run(ids, points) if len(ids) else None
-    sandbox, cancelled = _reused(job.run) or Sandbox(job.packed(), threads=1), _dask_cancellation()
+    sandbox = _reused(job.run) or Sandbox(job.packed(), threads=1, owner=job.owner)
+    cancelled = _dask_cancellation()
     try:
         sandbox.start()
         if not len(ids):

@@ -32,6 +32,10 @@ from pmto.problems._spaces import Array
 THREAD_SETTINGS = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS")
 WATCH_SECONDS = 0.25
 EXIT_SECONDS = 3
+# A batch system ends a job by sending SIGTERM to each of its processes, in no fixed order. A
+# simulator that gets it first has not failed, so its end is reported only if the rest live on.
+SHUTDOWN_SECONDS = 2
+CREATE_NEW_PROCESS_GROUP = 0x200  # Windows' flag, which its subprocess module alone names.
 
 
 class LoadError(ValueError):
@@ -79,31 +83,45 @@ def _importable(name: str) -> bool:
     return top in ("pmto", "__main__", *sys.builtin_module_names) or bool(PathFinder.find_spec(top))
 
 
-class Sandbox:
-    """Starts when first needed, and again after a crash or a timeout."""
+def _shielded_from_ctrl_c(platform: str) -> dict[str, Any]:
+    """Return Popen's options. Ctrl-C is for the run, which then ends its workers."""
+    if platform == "win32":
+        return {"creationflags": CREATE_NEW_PROCESS_GROUP}
+    return {"start_new_session": True}
 
-    def __init__(self, cargo: Cargo, threads: int | None = None) -> None:
-        self._cargo, self._threads = cargo, threads
+
+class Sandbox:
+    """Starts when first needed, and again after a crash or a timeout.
+
+    It ends with this process, and with the process ``owner`` if there is one.
+    """
+
+    def __init__(self, cargo: Cargo, threads: int | None = None, owner: int | None = None) -> None:
+        self._cargo, self._threads, self._owner = cargo, threads, owner
+        self._ended: subprocess.Popen[bytes] | None = None
         self._process: subprocess.Popen[bytes] | None = None
-        self._closed, self._busy, self._lock = False, False, threading.Lock()
+        self._closed, self._busy, self._lock = threading.Event(), False, threading.Lock()
 
     def start(self) -> None:
         with self._lock:
-            if self._closed:
+            if self._closed.is_set():
                 raise LoadError("the run has ended")
             if self._process and self._process.poll() is None:
                 return
             self._release()
             limits = dict.fromkeys(THREAD_SETTINGS, str(self._threads)) if self._threads else {}
+            owners = [str(pid) for pid in (os.getpid(), self._owner) if pid]
             self._process = subprocess.Popen(
-                [sys.executable, "-P", child.__file__],
+                [sys.executable, "-P", child.__file__, *owners],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 env=limits | os.environ,
-                start_new_session=True,  # Ctrl-C is for the run, which then ends its workers.
+                **_shielded_from_ctrl_c(sys.platform),
             )
+        # This process may have paths of its own, such as that of Dask's uploaded files.
+        paths = (*self._cargo.paths, *map(os.path.abspath, sys.path))
         try:
-            refusal = self._exchange((self._cargo.paths, self._cargo.folder, self._cargo.payload))
+            refusal = self._exchange((paths, self._cargo.folder, self._cargo.payload))
         except EOFError:
             refusal = self._cause_of_death()
         if refusal:
@@ -154,7 +172,7 @@ class Sandbox:
     def close(self) -> None:
         """End an idle simulator gently, so that its own clean-up runs, and a busy one at once."""
         with self._lock:
-            self._closed = True
+            self._closed.set()
         if self._process and not self._busy:
             with suppress(OSError, ValueError, subprocess.TimeoutExpired):
                 self._send(None)
@@ -183,20 +201,22 @@ class Sandbox:
         with suppress(subprocess.TimeoutExpired):
             self._process.wait(EXIT_SECONDS)
         self._end()
-        code = self._process.returncode
-        return f"the worker process {describe_exit(128 - code if code > 128 else code)}"
+        if (code := self._process.returncode) == -signal.SIGTERM:
+            self._closed.wait(SHUTDOWN_SECONDS)
+        return f"the worker process {describe_exit(code)}"
 
     def _end(self) -> None:
-        if (process := self._process) is None:
+        if (process := self._process) is None or process is self._ended:
             return
         if process.poll() is None:
             with suppress(psutil.Error):
                 child.end_descendants(psutil.Process(process.pid))
             process.terminate()
             process.wait()
-        if process.returncode < 0:  # The guardian itself was killed.
+        if process.returncode < 0:  # The guardian itself may have been killed.
             with suppress(OSError):
                 os.killpg(process.pid, signal.SIGKILL)
+        self._ended = process  # Later, its id may be another process's.
 
     def _release(self) -> None:
         for pipe in (self._process.stdin, self._process.stdout) if self._process else ():
@@ -208,4 +228,5 @@ def describe_exit(code: int) -> str:
     """``code`` is an exit status, or minus a signal's number."""
     with suppress(ValueError):
         return f"was ended by {signal.Signals(-code).name} ({signal.strsignal(-code)})"
-    return f"exited with status {code}"
+    # Windows' codes for a crash, such as 0xC0000005, are known in this form.
+    return f"exited with status {f'0x{code:X}' if code >= 2**31 else code}"

@@ -135,6 +135,7 @@ def test_files_saved_on_windows_read_alike(encoding):
         ('"sim.py"', '"{gian}"', "Did you mean 'gain'?"),
         ('"sim.py"', '"{name:.2f}"', "format that does not fit"),
         ('"sim.py"]', '"sim.py"]\npattern = "("', "simulator.pattern"),
+        ('"sim.py"]', '"sim.py"]\npattern = {a = "(.)", b = "(.)"}', "Set objective"),
         ('"sim.py"]', '"sim.py"]\nresult_file = "../r"', "own folder"),
         ('"sim.py"]', '"sim.py"]\ncopy = "gone"', "simulator.copy names"),
         (COMMAND, 'command = "sim {gain} > out"', "no shell runs it"),

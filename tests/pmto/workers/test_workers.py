@@ -164,9 +164,15 @@ def test_a_lost_scheduler_stops_the_run_and_charges_nothing(tmp_path):
     wait_until(lambda: not any(is_running(path.name[4:]) for path in tmp_path.glob("pid-*")), 10)
 
 
-def test_the_command_line_runs_on_a_dask_scheduler():
+def test_a_dask_scheduler_serves_uploaded_files_and_the_command_line():
     cli("init")
+    Path("sent").mkdir()
+    Path("sent/uploaded_rig.py").write_text("COST = 7.0")
     with dask_client() as client:
+        client.upload_file("sent/uploaded_rig.py")
+        options = {"executor": client, "budget": 2, "method": "monet", "tasks": 2}
+        uploaded = run(lambda x, task: __import__("uploaded_rig").COST, **options)
+        assert [trial.value for trial in uploaded.trials] == [7, 7]
         cli("run", "--dask", client.scheduler.address, "--budget", 8)
         assert len(list(Path("study-runs").iterdir())) == 8
     assert [trial.status for trial in pmto.Study.open("study.pmto").trials] == ["ok"] * 8
