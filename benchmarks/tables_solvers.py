@@ -147,7 +147,17 @@ def extended() -> str:
     return table(["Solver", *(f"From {first}" for first in FIRST_BUDGETS[:-1])], rows)
 
 
-TABLES = (defaults, presets, extended, archive_speed, archive_scaling, hexapod, cec17, solver_speed, solver_scaling)
+TABLES = (
+    defaults,
+    presets,
+    extended,
+    archive_speed,
+    archive_scaling,
+    hexapod,
+    cec17,
+    solver_speed,
+    solver_scaling,
+)
 
 if __name__ == "__main__":
     rewrite(DOCS / "solver-benchmarks.md", TABLES)

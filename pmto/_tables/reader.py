@@ -197,7 +197,8 @@ def _locate(header: list[str], required: Wanted, wanted: Wanted) -> dict[str, li
         if (prefixed := _PARAMETER_PREFIX.fullmatch(text)) and text not in chain(*wanted.values()):
             for key in wanted.keys() & {f"x.{prefixed[1]}", f"task.{prefixed[1]}"}:
                 found.setdefault(key, []).append(j)
-    ways = ((str.strip, str.strip), (loose, loose), (without_unit, loose))
+    ways: list[tuple[Callable[[str], str], Callable[[str], str]]]
+    ways = [(str.strip, str.strip), (loose, loose), (without_unit, loose)]
     for keys, (of_heading, of_name) in product((required, wanted), ways):
         used = set(chain.from_iterable(found.values()))
         spellings = ["" if j in used else of_heading(text) for j, text in enumerate(header)]

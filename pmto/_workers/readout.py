@@ -60,12 +60,11 @@ class Readout:
         self, pattern: re.Pattern[str] | dict[str, re.Pattern[str]], text: str, source: str
     ) -> Any:
         """An output that the goal does not need may be absent."""
+        found: Any
         if isinstance(pattern, dict):
             found = {name: _last_match(own, text) for name, own in pattern.items()}
         elif (
-            found := _last_groups(pattern, text)
-            if pattern.groupindex
-            else _last_match(pattern, text)
+            found := (_last_groups if pattern.groupindex else _last_match)(pattern, text)
         ) is None:
             raise ValueError(f"the pattern {pattern.pattern!r} does not occur in {source}")
         if isinstance(found, dict):

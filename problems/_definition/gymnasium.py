@@ -70,7 +70,8 @@ def _registered_spec(environment: Any) -> Any:
 
     spec = registry.get(getattr(getattr(environment.unwrapped, "spec", None), "id", ""))
     if spec and isinstance(spec.entry_point, str):
-        return replace(spec, entry_point=load_env_creator(spec.entry_point))
+        creator: Any = load_env_creator(spec.entry_point)
+        return replace(spec, entry_point=creator)
     return spec
 
 

@@ -215,7 +215,7 @@ class AlignedGP(Model, FantasizeMixin):
         mean = mean[..., :q] + (loadings * residuals).sum(-2)
         return mean, (covariance[..., :q, :q] - loadings.mT @ loadings).expand(*mean.shape, q)
 
-    def posterior(
+    def posterior(  # type: ignore[override]
         self,
         X: Tensor,
         output_indices: list[int] | None = None,
