@@ -33,6 +33,7 @@ K       (n, n)       the covariance of r, with the noise
 from pmto.surrogates._base.adam import Adam
 from pmto.surrogates._base.domain import Domain, Score, climb, is_continuous, lowest, paired, scored
 from pmto.surrogates._base.lazy import lazy_exports
+from pmto.surrogates._base.linalg import blockwise, cholesky, row_chunks, whitener
 from pmto.surrogates._base.rowwise import (
     ENTRIES_AT_ONCE,
     LOG2_E,
@@ -42,11 +43,19 @@ from pmto.surrogates._base.rowwise import (
     rowwise_matmul,
 )
 from pmto.surrogates._base.serialise import flatten, prefixed, restore, restore_if_there, under
-from pmto.surrogates._base.tuning import DEFAULT_FIT, Calibration, FitTuning, SearchTuning
+from pmto.surrogates._base.tuning import (
+    DEFAULT_FIT,
+    AdditivePriors,
+    Calibration,
+    FitTuning,
+    OutputTuning,
+    ProposalTuning,
+)
 from pmto.surrogates._base.types import Array, Mask, Rows
 
 __all__ = [
     "Adam",
+    "AdditivePriors",
     "Array",
     "Calibration",
     "Centres",
@@ -56,9 +65,12 @@ __all__ = [
     "FitTuning",
     "LOG2_E",
     "Mask",
+    "OutputTuning",
+    "ProposalTuning",
     "Rows",
     "Score",
-    "SearchTuning",
+    "blockwise",
+    "cholesky",
     "chunks",
     "climb",
     "flatten",
@@ -70,7 +82,9 @@ __all__ = [
     "prefixed",
     "restore",
     "restore_if_there",
+    "row_chunks",
     "rowwise_matmul",
     "scored",
     "under",
+    "whitener",
 ]

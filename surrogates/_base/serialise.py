@@ -1,14 +1,16 @@
 """Nested dataclasses of arrays, to and from one flat dict.
 
 A field's name is its key in users' files. So a class that renames a field lists the key that it
-had in ``SAVED_AS``.
+had in ``SAVED_AS``. A class that is one of several kinds in a field is saved under its
+``SAVED_KIND``, and the entries of a list under their numbers.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import fields, is_dataclass
-from typing import Any, TypeVar, get_args, get_type_hints
+from itertools import count, takewhile
+from typing import Any, TypeVar, get_args, get_origin, get_type_hints
 
 import numpy as np
 
@@ -36,7 +38,10 @@ def flatten(parts: Mapping[str, Any]) -> dict[str, Any]:
     for name, part in parts.items():
         if is_dataclass(part):
             inner = {key: getattr(part, field) for field, key in _keys(part).items()}
-            arrays.update(prefixed(name, flatten(inner)))
+            kind = getattr(part, "SAVED_KIND", None)
+            arrays.update(prefixed(f"{name}.{kind}" if kind else name, flatten(inner)))
+        elif isinstance(part, list):
+            arrays.update(prefixed(name, flatten({str(i): each for i, each in enumerate(part)})))
         elif part is not None:
             arrays[name] = np.asarray(part, order="C")
     return arrays
@@ -46,15 +51,23 @@ def restore_if_there(kind: type[Record], name: str, arrays: Mapping[str, Any]) -
     return restore(kind, part) if (part := under(name, arrays)) else None
 
 
-def restore(kind: type[Record], arrays: Mapping[str, Any]) -> Record:
-    values: dict[str, Any] = {}
-    hints = get_type_hints(kind)
-    for field, name in _keys(kind).items():
-        hint = hints[field]
-        if isinstance(hint, type) and is_dataclass(hint):
-            values[field] = restore(hint, under(name, arrays))
-        elif type(None) in get_args(hint):
-            values[field] = restore_if_there(get_args(hint)[0], name, arrays)
-        else:
-            values[field] = arrays[name] if arrays[name].ndim else arrays[name].item()
-    return kind(**values)
+def restore(record: type[Record], arrays: Mapping[str, Any], kinds: Sequence[Any] = ()) -> Record:
+    """``kinds`` are the classes with a ``SAVED_KIND`` that may occur."""
+    hints = get_type_hints(record)
+    keys = _keys(record).items()
+    return record(**{field: _restored(hints[field], key, arrays, kinds) for field, key in keys})
+
+
+def _restored(hint: Any, name: str, arrays: Mapping[str, Any], kinds: Sequence[Any]) -> Any:
+    inner = under(name, arrays)
+    for kind in kinds:
+        if part := under(kind.SAVED_KIND, inner):
+            return restore(kind, part, kinds)
+    if isinstance(hint, type) and is_dataclass(hint):
+        return restore(hint, inner, kinds)
+    if get_origin(hint) is Sequence:
+        numbers = takewhile(lambda number: under(number, inner), map(str, count()))
+        return [_restored(get_args(hint)[0], number, inner, kinds) for number in numbers]
+    if type(None) in get_args(hint):
+        return restore(get_args(hint)[0], inner, kinds) if inner else None
+    return arrays[name] if arrays[name].ndim else arrays[name].item()

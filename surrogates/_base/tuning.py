@@ -52,25 +52,100 @@ class FitTuning:
 
 
 @dataclass(frozen=True)
-class SearchTuning:
-    """How the next solution for a task is proposed."""
+class AdditivePriors:
+    """A pair is the mean and standard deviation of a normal prior. Results have variance 1."""
 
-    # Standard deviations below the mean. Few are needed, since the other tasks explore too.
-    n_std: float = 1.0
-    # Random starts for each task, beside the solutions of near tasks.
-    random_starts: int = 9
-    # BFGS steps. A proposal is perturbed afterwards, so it need not converge.
-    steps: int = 8
-    # The share of tasks with random starts only, or every task would inherit one basin.
-    random_only_share: float = 0.25
-    # The share with one integer or choice changed, lest an early favourite go untested.
-    swapped_share: float = 0.3
-    # The share moved up the valley's sides when there is no noise: only the sides locate it.
-    least_probed: float = 0.4
-    # That share when noise hides the valley's floor.
-    most_probed: float = 0.95
-    # In the unit cube. It ends a probe along which the mean never rises enough.
-    longest_probe: float = 0.7
+    # Logs of variances. Most responses are smooth, so that term starts largest.
+    rough: tuple[float, float] = (-0.5, 1.5)
+    smooth: tuple[float, float] = (0.0, 2.0)
+    offset: tuple[float, float] = (-1.5, 2.0)
+    single: tuple[float, float] = (-1.5, 2.0)
+    pairs: tuple[float, float] = (-2.0, 2.0)
+    noise: tuple[float, float] = (-7.0, 3.0)
+    # Of a classifier, whose results are known only by their sign.
+    label_noise: tuple[float, float] = (-4.5, 2.0)
+    # Results that tie exactly have little noise. A few hits on a plateau would pass for it.
+    tied_noise: tuple[float, float] = (-7.0, 1.0)
+    # Logs of inverse lengthscales. The first two are lowered by half the log of the number of
+    # features, so that two random points are as alike in any dimension.
+    rough_rates: tuple[float, float] = (0.5, 1.0)
+    smooth_rates: tuple[float, float] = (-0.5, 1.0)
+    offset_rates: tuple[float, float] = (0.0, 1.0)
+    additive_rates: tuple[float, float] = (0.0, 0.7)
+    n_ridges: int = 2  # Oblique directions: valleys seldom follow the axes.
+    ridge_length: float = 0.7  # The usual inverse lengthscale along one. Its tails are heavy.
+    bend: float = 0.4  # Lets one end of a range be finer, as a log scale would.
+    exponent: tuple[float, float] = (0.5, 0.5)  # Of the Box-Cox warp: between log and none.
+    warp_offset: tuple[float, float] = (-2.0, 1.5)  # Its log, in units of the median rise.
+    # The prior mean of a cost: users put their ranges around what they think is good.
+    bowl_depth: float = 0.03
+
+
+@dataclass(frozen=True)
+class OutputTuning:
+    """How one output's surrogate is fitted, and which kind it is."""
+
+    priors: AdditivePriors = AdditivePriors()
+    # Evaluations of the likelihood in a fit from nothing, and in one that goes on from the last.
+    first_calls: int = 40
+    calls: int = 18
+    # So many equal results at an end of the range, and such a share, are no chance.
+    least_ties: int = 4
+    tied_share: float = 0.05
+    # If the median lies so far up the range, the long tail is the lower one, and the warp turns.
+    mirrored_above: float = 0.7
+    # Whether forecasts that came out badly widen the standard deviations.
+    inflate: bool = True
+
+    # The aligned GP, which a cost gets too. With no specs it is left out.
+    aligned: FitTuning = FitTuning(specs=("aligned",), settling_rounds=2)
+    # Rows for each hyperparameter of the shifts, beyond 20, before it is first fitted.
+    aligned_from: float = 1.5
+    # Nats for each such hyperparameter, and for each row. Leave-one-out errors flatter it, since
+    # they are taken after fitting so many.
+    handicap: tuple[float, float] = (1.0, 0.15)
+    # Nats a row. Further behind, it is only refitted when the rows have grown by this factor.
+    resting_gap: float = 0.25
+    resting_growth: float = 1.4
+
+
+@dataclass(frozen=True)
+class ProposalTuning:
+    """How the default method chooses trials. ``_bo.contest`` explains the terms."""
+
+    # The cases that a batch is chosen from. With too few, it would serve only those.
+    least_cases: int = 20
+    cases_per_trial: float = 1.5
+    wider_choice: int = 3  # Times as many with task_choice="uncertainty".
+    # The share of a batch that is expected to fail, beyond what cannot be helped. The edge of a
+    # failing region is never settled, and would take every trial once the rest is.
+    failing_share: float = 0.15
+    most_at_once: int = 32  # Trials chosen together. The time grows with their cube.
+    most_pending: int = 64  # The latest trials under way that are allowed for.
+    end_share: float = 0.2  # Of the weights. Drawn ones seldom reach the ends of a front.
+    # Starts for each case: solutions of near tasks, good solutions, and random ones.
+    starts: tuple[int, int, int] = (12, 6, 10)
+    answer_steps: int = 14
+    rival_steps: int = 10  # A rival only shows a direction, so it need not converge.
+    n_draws: int = 5  # Rivals for each case.
+    # The rivals that start at least so far away, lest every task inherit the first basin found.
+    far_share: float = 0.4
+    far: float = 0.3
+    radii: tuple[float, float] = (0.03, 0.5)  # Of random moves from an answer, in the unit cube.
+    n_pins: int = 3  # Such moves at which the draws are pinned.
+    n_probes: int = 4  # Such moves that are candidates for a trial.
+    # Candidates on the line from answer to rival. Only a valley's sides show where it lies.
+    stretches: tuple[float, ...] = (2.0, -1.0)
+    # A GP's errors are wider than it expects, and heavy-tailed: Student's t with this scale and
+    # these degrees of freedom. With normal tails, another basin never gets a second look.
+    widening: float = 1.5
+    tail_dof: float = 2.0
+    # A result is taken to miss this share of its variance, as hyperparameters are uncertain too.
+    unexplained: float = 0.05
+    # The weight of the cost's own uncertainty at an answer, which puts some trials there.
+    answer_weight: float = 0.1
+    # The most that a margin can cost, in units of the cost's scale.
+    largest_loss: float = 1.0
 
 
 @dataclass(frozen=True)

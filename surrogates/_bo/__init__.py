@@ -7,10 +7,11 @@ It may import every other package of the surrogates. It loads torch, and BoTorch
 from typing import TYPE_CHECKING
 
 from pmto.surrogates._base import lazy_exports
-from pmto.surrogates._bo.build_policy import beyond_step, interpolating_rule, warm_starts
-from pmto.surrogates._bo.calibrate import calibrated_policy, recently_calibrated
-from pmto.surrogates._bo.confidence_bounds import LatentConfidenceBound, RbfConfidenceBound
-from pmto.surrogates._bo.propose import propose_solutions, starting_points, swap_discrete
+from pmto.surrogates._bo.calibrate import calibrated_policy
+from pmto.surrogates._bo.confidence_bounds import RbfConfidenceBound
+from pmto.surrogates._bo.contest import Contest
+from pmto.surrogates._bo.information import most_informative
+from pmto.surrogates._bo.starts import starting_points
 
 if TYPE_CHECKING:
     from pmto.surrogates._bo.botorch import AlignedGP, BoTorchAcquisition, FittedGP
@@ -18,17 +19,12 @@ if TYPE_CHECKING:
 __all__ = [
     "AlignedGP",
     "BoTorchAcquisition",
+    "Contest",
     "FittedGP",
-    "LatentConfidenceBound",
     "RbfConfidenceBound",
-    "beyond_step",
     "calibrated_policy",
-    "interpolating_rule",
-    "propose_solutions",
-    "recently_calibrated",
+    "most_informative",
     "starting_points",
-    "swap_discrete",
-    "warm_starts",
 ]
 
 if not TYPE_CHECKING:

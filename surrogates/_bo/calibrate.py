@@ -9,7 +9,7 @@ import numpy as np
 from pmto.surrogates._base import Array, Calibration, Domain, Rows
 from pmto.surrogates._gp import AlignedFit, even_rows
 from pmto.surrogates._optim import Mean
-from pmto.surrogates._policies import PerVariable, SinglePolicy, TiedOptimumModel, WarmStarts
+from pmto.surrogates._policies import PerVariable, SinglePolicy
 from pmto.surrogates._predict import FeasibleRegion, PredictiveModel
 
 # The median and the 90 % interval, in standard deviations, while there are too few rows to tell.
@@ -17,16 +17,15 @@ UNINFORMED_ERRORS = np.array([0, -2.5, 2.5])
 
 
 def calibrated_policy(
-    rule: WarmStarts | PerVariable,
+    rule: PerVariable,
     fit: AlignedFit,
     domain: Domain,
     boundary: FeasibleRegion | None,
     calibration: Calibration,
-    ties: TiedOptimumModel | None = None,
 ) -> SinglePolicy:
     """Join a rule with the surrogate, and calibrate the interval on rows near its answers."""
     posterior = fit.posterior
-    policy = SinglePolicy(rule, _predictive_model(fit, UNINFORMED_ERRORS), boundary, ties)
+    policy = SinglePolicy(rule, _predictive_model(fit, UNINFORMED_ERRORS), boundary)
     near = _NearRows.of(policy, fit, domain, calibration)
 
     points = posterior.mean.linearise(near.answered)[1]
@@ -37,11 +36,6 @@ def calibrated_policy(
     reach = max(float(np.median(near.rises) / np.sqrt(np.median(variances))), 0)
     seen += [min(0.8 * reach, 1.2), -0.3 * min(reach, 10), min(2 * reach, 3)]
     return replace(policy, costs=_predictive_model(fit, seen, float(np.quantile(variances, 0.95))))
-
-
-def recently_calibrated(fit: AlignedFit) -> PredictiveModel:
-    """Calibrate on the later half of the rows, which a search has put near the answers."""
-    return _predictive_model(fit, _errors_seen(fit, np.arange(len(fit.costs) // 2, len(fit.costs))))
 
 
 def _errors_seen(fit: AlignedFit, rows: Rows) -> Array:

@@ -10,6 +10,7 @@ from pmto.surrogates._base import lazy_exports
 from pmto.surrogates._gp.aligned import AlignedFit
 from pmto.surrogates._gp.classifier import fit_classifier
 from pmto.surrogates._gp.hyperparameters import HyperparameterSpace, ModelSpec
+from pmto.surrogates._gp.output_fit import OutputData, OutputFit, tied_ends
 from pmto.surrogates._gp.posterior import Posterior, even_rows
 from pmto.surrogates._gp.selection import ModelSelector
 from pmto.surrogates._gp.torch_utils import array, one_thread, seeded_from, tensor, with_gradient
@@ -24,6 +25,8 @@ __all__ = [
     "HyperparameterSpace",
     "ModelSelector",
     "ModelSpec",
+    "OutputData",
+    "OutputFit",
     "Posterior",
     "RbfGP",
     "WARM",
@@ -33,6 +36,7 @@ __all__ = [
     "one_thread",
     "seeded_from",
     "tensor",
+    "tied_ends",
     "with_gradient",
 ]
 

@@ -41,10 +41,15 @@ def loo_nlpd(fit: AlignedFit) -> float:
     Forecasts of new rows would judge unfairly: those rows lie where the best model erred most.
     """
     errors, units = fit.standardised_loo_residuals().T
+    handicap = 0 if fit.space.spec.aligned else fit.tuning.unaligned_handicap
+    return neg_log_density(errors, units) + handicap
+
+
+def neg_log_density(errors: Array, units: Array) -> float:
+    """Score standardised ``errors`` (n,), each in a unit whose log is in ``units`` (n,)."""
     scales = np.geomspace(0.2, 10, 12)[:, None]
     losses = 2.5 * np.log1p(np.square(np.clip(errors, -1e9, 1e9) / scales) / 4) + np.log(scales)
-    handicap = 0 if fit.space.spec.aligned else fit.tuning.unaligned_handicap
-    return float(losses.mean(axis=1).min() + units.mean()) + handicap
+    return float(losses.mean(axis=1).min() + units.mean())
 
 
 @dataclass(frozen=True)

@@ -15,10 +15,12 @@ from pmto.surrogates._policies.pareto import (
     ParetoWarmStarts,
 )
 from pmto.surrogates._policies.read import read_policy
+from pmto.surrogates._policies.searching import Anchors, SearchPolicy, carried
 from pmto.surrogates._policies.single import PerVariable, SinglePolicy, TiedOptimumModel, WarmStarts
 
 __all__ = [
     "ANSWER_CONSTRAINT_N_STD",
+    "Anchors",
     "ElitePolicy",
     "EliteTable",
     "Network",
@@ -29,8 +31,10 @@ __all__ = [
     "PerVariable",
     "Policy",
     "PolicyKind",
+    "SearchPolicy",
     "SinglePolicy",
     "TiedOptimumModel",
     "WarmStarts",
+    "carried",
     "read_policy",
 ]

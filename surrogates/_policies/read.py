@@ -8,10 +8,13 @@ from pmto.surrogates._base import under
 from pmto.surrogates._policies.base import Policy
 from pmto.surrogates._policies.elites import ElitePolicy
 from pmto.surrogates._policies.pareto import ParetoPolicy
+from pmto.surrogates._policies.searching import SearchPolicy
 from pmto.surrogates._policies.single import SinglePolicy
 
 
 def read_policy(arrays: dict[str, Any]) -> Policy:
+    if under("search", arrays):
+        return SearchPolicy.from_arrays(arrays)
     if under("landmarks", arrays):
         return ParetoPolicy.from_arrays(arrays)
     return (ElitePolicy if under("elites", arrays) else SinglePolicy).from_arrays(arrays)

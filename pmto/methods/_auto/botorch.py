@@ -9,15 +9,19 @@ from botorch.acquisition import AcquisitionFunction, PosteriorMean, UpperConfide
 from botorch.exceptions import ModelFittingError
 from botorch.models.model import Model
 
-from pmto._core import Definition
+from pmto._core import Arrays, Definition
+from pmto.methods._auto.interpolation import interpolating_policy
 from pmto.methods._auto.settings import AutoSettings
-from pmto.methods._auto.single import SingleObjectiveRule
-from pmto.problems._spaces import Array
+from pmto.methods._base import StudySnapshot
+from pmto.methods._output_model import OutputModel
+from pmto.methods._training import ANSWER_N_STD, TRIAL_N_STD, TrainingData
+from pmto.surrogates._base import DEFAULT_FIT, Array, Rows, prefixed
 from pmto.surrogates._bo import BoTorchAcquisition, FittedGP, starting_points
 from pmto.surrogates._gp import ModelSelector, one_thread, seeded_from, tensor
 from pmto.surrogates._optim import AcquisitionOptimizer, in_parts
-from pmto.surrogates._policies import SinglePolicy
-from pmto.surrogates._predict import FeasibleRegion
+from pmto.surrogates._policies import Policy
+
+TASKS_PER_TRIAL = 3  # With task_choice="uncertainty", the least certain of so many is tried.
 
 
 def _users_model(options: AutoSettings, inputs: Array, costs: Array) -> Model | None:
@@ -46,15 +50,24 @@ def rehearse(options: AutoSettings, definition: Definition) -> None:
         except ModelFittingError:
             return
         if model is None:
-            selector = ModelSelector.fitted(
-                inputs, costs, size, rng, device=options.device, tuning=options.tuning.fit
-            )
+            selector = ModelSelector.fitted(inputs, costs, size, rng, device=options.device)
             model = FittedGP(selector.best)
         BoTorchAcquisition(_acquisition(options, model), options.device).values(inputs)
 
 
-class BoTorchRule(SingleObjectiveRule):
-    """Our surrogate still gives the search its starts, and ``estimate`` its values."""
+class BoTorchRule:
+    """An ``AcquisitionRule`` that makes one trial at each task.
+
+    The aligned GP still gives the search its starts, and stands in where the user has no model.
+    """
+
+    def __init__(self, options: AutoSettings, snapshot: StudySnapshot, least_new_rows: int) -> None:
+        self.options, self.definition, self.rng = options, snapshot.definition, snapshot.rng
+        self.training = TrainingData(snapshot)
+        self.own = OutputModel(
+            self.training, DEFAULT_FIT, aligned=options.model is None, device=options.device
+        )
+        self.own.update(least_new_rows)
 
     @cached_property
     def model(self) -> Model:
@@ -63,31 +76,40 @@ class BoTorchRule(SingleObjectiveRule):
         except ModelFittingError:
             self.training.snapshot.say_once("Your model could not be fitted; a plain GP stands in.")
             model = None
-        return FittedGP(self.fit) if model is None else model
+        return FittedGP(self.own.fit) if model is None else model
 
-    def _best(
-        self, acquisition: AcquisitionFunction, tasks: Array, boundary: FeasibleRegion | None
-    ) -> Array:
+    def n_tasks(self, count: int) -> int:
+        return count * (1 if self.options.task_choice == "sobol" else TASKS_PER_TRIAL)
+
+    def to_arrays(self) -> Arrays:
+        return prefixed("fitted", self.own.to_arrays())
+
+    def propose(self, tasks: Array, count: int, pending: Array) -> tuple[Array, Rows]:
+        with seeded_from(self.rng):
+            x = self._best(_acquisition(self.options, self.model), tasks, TRIAL_N_STD)
+        rows = np.arange(count)
+        if len(tasks) > count:
+            posterior = self.own.fit.posterior
+            variance = posterior.variance(posterior.mean.linearise(np.hstack([x, tasks]))[1])
+            rows = np.argsort(-variance)[:count]
+        return x[rows], rows
+
+    def policy(self, tasks: Array) -> Policy:
+        # A model file holds no code, so the user's model leaves its answers behind.
+        with seeded_from(self.rng):
+            x = self._best(PosteriorMean(self.model), tasks, ANSWER_N_STD)
+        return interpolating_policy(self.own, tasks, x, self.options.device)
+
+    def _best(self, acquisition: AcquisitionFunction, tasks: Array, failure_n_std: float) -> Array:
         """Return the solutions (n, S) that maximise ``acquisition`` at ``tasks`` (n, T)."""
         space, found = self.definition.solution, []
         optimizer = AcquisitionOptimizer(
-            BoTorchAcquisition(acquisition, self.options.device), space, boundary
+            BoTorchAcquisition(acquisition, self.options.device),
+            space,
+            self.training.boundary(failure_n_std),
         )
         for part in in_parts(tasks, 128):
-            candidates = optimizer.select_starts(
-                starting_points(self.fit, space, part, 32, self.rng), part, 2
-            )
+            starts = starting_points(self.own.fit, space, part, 32, self.rng)
+            candidates = optimizer.select_starts(starts, part, 2)
             found.append(optimizer.best_of(optimizer.local_search_each(candidates, part, 15), part))
         return np.vstack(found)
-
-    def propose(self, tasks: Array, pending: Array, boundary: FeasibleRegion | None) -> Array:
-        with seeded_from(self.rng):
-            return self._best(_acquisition(self.options, self.model), tasks, boundary)
-
-    def policy(self, tasks: Array, boundary: FeasibleRegion | None) -> SinglePolicy:
-        if self.options.model is None:
-            return super().policy(tasks, boundary)
-        # A model file holds no code, so the user's model leaves its answers behind.
-        with seeded_from(self.rng):
-            x = self._best(PosteriorMean(self.model), tasks, boundary)
-        return self._interpolating(tasks, x, boundary)

@@ -6,24 +6,35 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from pmto.surrogates._base import Calibration, FitTuning, SearchTuning
+from pmto.surrogates._base import OutputTuning, ProposalTuning
 
 
 @dataclass(frozen=True)
 class AutoTuning:
-    fit: FitTuning = FitTuning()
-    search: SearchTuning = SearchTuning()
-    calibration: Calibration = Calibration()
+    output: OutputTuning = OutputTuning()
+    proposal: ProposalTuning = ProposalTuning()
     # The first design's size. It is small, because guided trials teach more.
-    design_rows_per_parameter: int = 3
+    design_rows_per_parameter: int = 2
+    least_design_rows: int = 6
+    # The share of each range that it covers. The corners are seldom good, and teach little.
+    design_width: float = 0.7
     # The fewest trials between fits. Fewer would hardly change the model.
     least_batch: int = 4
-    # Repeats of a task are planned in so many turns at most, since each needs a new posterior.
-    most_waves: int = 4
-    # The tasks whose best solutions a policy stores, to start its searches from.
-    n_warm_starts: int = 256
-    # The share of trials kept at tasks where nothing seems to work, in case that is wrong.
-    hopeless_share: float = 0.1
+    # A cost is off scale if it lies so many times further from the lowest than the next below.
+    step_ratio: float = 3.0
+    # Failures are avoided once a classifier predicts them better than chance by so many nats.
+    pattern_nats: float = 1.0
+    # Standard deviations. An answer is chosen where the surrogate is lowest, so it tends to
+    # disappoint; some caution makes up for that.
+    cost_n_std: float = 0.6
+    limit_n_std: float = 2.2
+    failure_n_std: float = 1.3
+    # The expected cost and the ends of its 90 % interval, which lean upward for the same reason.
+    interval_n_std: tuple[float, float, float] = (0.3, -1.5, 2.2)
+    # The tasks and preferences whose answers a policy stores, to start its searches from.
+    n_anchors: int = 96
+    n_preferences: int = 10
+    anchor_steps: int = 25
 
 
 @dataclass(frozen=True, kw_only=True)

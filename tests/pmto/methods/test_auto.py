@@ -14,7 +14,6 @@ from gpytorch.mlls import ExactMarginalLogLikelihood
 
 import pmto
 from pmto.methods import Auto
-from pmto.methods._plateau import misses
 from pmto.surrogates._base.tuning import FitTuning
 from pmto.surrogates._gp.aligned import AlignedFit
 from tests.support import TASKS, Counted, answers, bowl, new_study, points, run
@@ -176,7 +175,8 @@ def test_one_at_a_time_equals_optimize(solved):
 
 
 def test_tuning_reaches_the_fit_and_is_no_option(monkeypatch):
-    monkeypatch.setattr(Auto, "tuning", replace(Auto.tuning, fit=FitTuning(specs=("rbf",))))
+    output = replace(Auto.tuning.output, aligned=FitTuning(specs=()))
+    monkeypatch.setattr(Auto, "tuning", replace(Auto.tuning, output=output))
     monkeypatch.delattr(AlignedFit, "gauss_newton_step")
     np.testing.assert_allclose(answers(run()), TASKS, atol=0.05)
     with pytest.raises(TypeError, match="tuning"):
@@ -310,13 +310,6 @@ def test_a_pass_or_fail_result_is_learned():
         return float(np.hypot(x["x"] - 0.3 - 0.4 * task["t"], x["y"] - 0.5) > 0.2)
 
     assert distances(run(fails, solution=SQUARE, budget=100), lambda t: 0.3 + 0.4 * t).max() < 0.2
-
-
-def test_the_tail_of_a_smooth_well_is_no_plateau():
-    distances = np.random.default_rng(0).random(60)
-    well = -np.exp(-40 * distances**2)
-    assert not misses(well).any()
-    assert np.array_equal(misses(well.round(1)), well.round(1) == 0)
 
 
 def test_a_large_budget_is_met_with_advice_before_any_evaluation():

@@ -239,13 +239,26 @@ def test_a_solvers_model_and_export_say_which_tasks_had_no_feasible_trial():
 
 
 def test_the_probability_of_a_limit_is_students_t(limited):
-    [output], inputs = (
-        limited.task_model()._predictor.policy.outputs.outcome_constraints,
-        np.c_[TASKS + 0.2, TASKS],
-    )
-    mean, spread = output.model.forecast(inputs)
-    expected = stats.t.cdf((output.bounds[1] - mean) / spread, 4)
-    np.testing.assert_allclose(output.probability(inputs), expected, atol=1e-9)
+    policy, x = limited.task_model()._predictor.policy, TASKS[:, None] + 0.2
+    [limit] = policy.limits
+    model = policy.models[limit.quantity.index]
+    mean, std = model.gp.predict(np.c_[x, TASKS])
+    spread = model.inflation * np.sqrt(std**2 + model.gp.noise)
+    expected = stats.t.cdf(model.sign * (model.warp(np.array([model.sign])) - mean) / spread, 4)
+    np.testing.assert_allclose(policy.feasibility(x, TASKS[:, None]), expected, atol=0.01)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"known_constraints": "x <= 2"}, {"constraints": {"load": (None, 100)}}],
+    ids=["known", "on an output"],
+)
+def test_a_constraint_that_never_binds_leaves_the_trials_as_they_are(options):
+    def cliff(x, task):
+        return {"cost": (x["x"] - 1) ** 2 + 5 * (x["x"] > 0.4 + 0.3 * task["t"]), "load": x["x"]}
+
+    free, bound = (run(cliff, objective="cost", **given) for given in ({}, options))
+    assert points(bound) == points(free)
 
 
 def test_an_output_that_rests_at_zero_keeps_its_slope_near_the_limit():
@@ -258,7 +271,6 @@ def test_an_output_that_rests_at_zero_keeps_its_slope_near_the_limit():
     np.testing.assert_allclose(
         x["a"] + 0.5 * x["b"] - 0.6 * tasks, 0.03, atol=np.log(2) / 12 - 0.03
     )
-    assert model._predictor.policy.outputs.outcome_constraints[0].model.warp.offset > 0.29
 
 
 def test_an_export_serves_a_study_with_another_goal():

@@ -1,0 +1,75 @@
+"""Sorts a study's results into those that a surrogate can take, and those that say "not here"."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pmto.methods._base import StudySnapshot
+from pmto.surrogates._base import Array, Mask
+
+LEAST_LEVELS = 5  # Distinct costs below a step. Fewer show no scale to be off.
+PENALTY_RATIO = 300.0  # Costs so many times further from the lowest are off scale, however spread.
+MIXED_SHARE, MOST_COMPARED = 0.75, 500
+LARGEST = 1e150  # Squares stay finite.
+
+
+@dataclass(frozen=True)
+class Labelled:
+    """``table`` (n, R) holds the objectives as costs, and then the limited outputs.
+
+    A row is not ``usable`` if it failed, or if a cost is off the scale of the others.
+    """
+
+    features: Array  # (n, D)
+    table: Array
+    usable: Mask
+
+    @classmethod
+    def of(cls, snapshot: StudySnapshot, step_ratio: float) -> Labelled:
+        definition, evaluations = snapshot.definition, snapshot.evaluations
+        features, goal = definition.features(evaluations.points), definition.goal
+        signs = [*goal.signs, *[1] * len(goal.limits)]
+        table, usable = (
+            np.clip(evaluations.values * signs, -LARGEST, LARGEST),
+            evaluations.ok.copy(),
+        )
+        tasks = features[:, definition.solution.n_features :]
+        for costs in table.T[: definition.n_objectives]:
+            usable[usable] = ~off_scale(costs[usable], tasks[usable], step_ratio)
+        return cls(features, table, usable)
+
+    @property
+    def all_alike(self) -> bool:
+        """Whether there are results, none of which differs from another."""
+        return bool(self.usable.any() and not np.ptp(self.table[self.usable], axis=0).any())
+
+
+def off_scale(costs: Array, tasks: Array, step_ratio: float) -> Mask:
+    """Mark the ``costs`` (n,) above a step: a simulator's penalty, or the foot of a cliff.
+
+    A smooth surrogate cannot place such an edge, but a classifier can. At a step the distance from
+    the lowest cost grows ``step_ratio`` times, by more than the costs above it are spread.
+    """
+    levels = np.unique(costs)
+    rises = levels - levels[:1]
+    below, above = rises[:-1], rises[1:]
+    is_step = (above > step_ratio * below) & (above - below > rises[-1:] - above)
+    is_step |= above > PENALTY_RATIO * below
+    is_step[: max(LEAST_LEVELS, len(levels) // 3) - 1] = False
+    for step in np.flatnonzero(is_step):
+        upper = costs > levels[step]
+        if step == len(levels) - 2 or _shares_tasks(upper, tasks):
+            return upper
+    return np.zeros(len(costs), dtype=bool)
+
+
+def _shares_tasks(upper: Mask, tasks: Array) -> bool:
+    """Whether the ``upper`` rows lie among the others. If not, some tasks just cost more."""
+    rows = np.flatnonzero(upper)[-MOST_COMPARED:]
+    among = np.union1d(rows, np.arange(len(tasks))[-4 * MOST_COMPARED :])
+    distances = np.square(tasks[rows, None] - tasks[among]).sum(axis=2)
+    nearest_other = distances[:, ~upper[among]].min(axis=1, initial=np.inf)
+    fifth_nearest = np.sort(distances, axis=1)[:, min(5, len(among) - 1)]
+    return bool(np.mean(nearest_other <= fifth_nearest) >= MIXED_SHARE)
