@@ -176,13 +176,13 @@ class Predictor:
 def _trained_range(definition: Definition, tasks: Array) -> Array:
     """Return the box, in features, of the distinct ``tasks`` (K, T) that worked.
 
-    Tasks drawn from a range never quite reach its ends, so a gap that such a draw
+    Tasks chosen from a range never quite reach its ends, so a gap that such a choice
     would leave is not counted as untrained.
     """
     features = definition.task.to_features(tasks).clip(0, 1)
     low, high = features.min(axis=0), features.max(axis=0)
     if not isinstance(definition.tasks, np.ndarray):
-        slack = min(0.25, 4 / len(tasks)) * (high - low > 0.5)
+        slack = min(0.25, 10 / len(tasks)) * (high - low > 0.5)
         low, high = np.where(low <= slack, 0, low), np.where(high >= 1 - slack, 1, high)
     return np.array([low, high])
 

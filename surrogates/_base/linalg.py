@@ -35,7 +35,7 @@ def cholesky(covariance: Array) -> Array:
             raised = (
                 covariance + jitter * largest * np.eye(len(covariance)) if jitter else covariance
             )
-            return np.linalg.cholesky(raised)
+            return np.asarray(np.linalg.cholesky(raised), dtype=np.float64)
         except np.linalg.LinAlgError:
             continue
     raise FloatingPointError("the surrogate's covariance is not finite")
@@ -48,7 +48,7 @@ def whitener(covariance: Array) -> Array:
 
 def _inverse_of_lower(factor: Array) -> Array:
     if len(factor) <= SMALLEST_SPLIT:
-        return np.linalg.inv(factor)
+        return np.asarray(np.linalg.inv(factor), dtype=np.float64)
     half, inverse = len(factor) // 2, np.zeros_like(factor)
     first = inverse[:half, :half] = _inverse_of_lower(factor[:half, :half])
     second = inverse[half:, half:] = _inverse_of_lower(factor[half:, half:])

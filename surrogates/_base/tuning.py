@@ -89,6 +89,7 @@ class OutputTuning:
     # Evaluations of the likelihood in a fit from nothing, and in one that goes on from the last.
     first_calls: int = 40
     calls: int = 18
+    censored_turns: int = 3  # Of half as many calls each, if some results are only bounds.
     # So many equal results at an end of the range, and such a share, are no chance.
     least_ties: int = 4
     tied_share: float = 0.05

@@ -179,7 +179,8 @@ class Contest:
         x, size = self.answers.x, self.criterion.domain.n_ordered
         directions = rng.standard_normal((len(x), count, size))
         directions /= np.maximum(np.linalg.norm(directions, axis=2, keepdims=True), 1e-12)
-        lengths = np.exp(rng.uniform(*np.log(self.tuning.radii), (len(x), count, 1)))
+        shortest, longest = self.tuning.radii
+        lengths = shortest * (longest / shortest) ** rng.random((len(x), count, 1))
         points = np.repeat(x[:, None], count, axis=1)
         points[..., :size] = np.clip(points[..., :size] + directions * lengths, 0, 1)
         return points

@@ -25,7 +25,7 @@ def _warped(rises: Array, exact: Mask, exponent: float, offset: float) -> tuple[
     After each come its derivatives by the exponent and by the log of the offset.
     """
     exponents = exponent + np.array([[0], [DIFFERENCE], [0]])
-    logs = np.log(np.minimum(rises, 1e60) + offset * np.exp([[0], [0], [DIFFERENCE]]))
+    logs = np.log(np.minimum(rises, 1e60) + offset * np.exp(DIFFERENCE * np.array([[0], [0], [1]])))
     raw = np.expm1(exponents * logs) / exponents
     spread = np.maximum(raw.std(axis=1, keepdims=True), 1e-300)
     targets = (raw - raw.mean(axis=1, keepdims=True)) / spread
@@ -87,7 +87,7 @@ class AdditiveFit:
         def neg_log_posterior(theta: Array) -> tuple[float, Array]:
             if not learns_warp:
                 loss, gradient, _ = neg_log_likelihood(space, theta, inputs, offsets, extra_noise)
-                return loss + theta @ theta / 2, gradient + theta
+                return loss + float(theta @ theta) / 2, gradient + theta
             targets, log_jacobian = _warped(rises, exact, *space.warp_shape(theta))
             loss, gradient, by_targets = neg_log_likelihood(
                 space, theta, inputs, targets[0] + offsets, extra_noise

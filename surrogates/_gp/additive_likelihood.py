@@ -11,6 +11,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.linalg import lapack
@@ -35,7 +36,7 @@ class AdditiveSpace:
         priors, width = self.priors, self.n_features
         lowered = np.array([np.log(width) / 2, 0])
         variances = [priors.rough, priors.smooth, priors.offset, priors.single, priors.pairs]
-        groups = {
+        groups: dict[str, Any] = {
             "variances": variances,
             "noise": [priors.noise],
             "warp": [priors.exponent, priors.warp_offset],

@@ -111,7 +111,11 @@ class OutputFit:
     def with_additive_fitted(self, rng: np.random.Generator) -> OutputFit:
         count, tuning = len(self.data.values), self.tuning
         calls = tuning.calls if count < 1.5 * self.n_fitted else tuning.first_calls
-        return replace(self, theta=self.additive.fit_hyperparameters(calls, rng), n_fitted=count)
+        fit = self
+        # The sites of censored rows hold the hyperparameters back, so the two take turns.
+        for part in [calls // 2] * tuning.censored_turns if self.data.sides.any() else [calls]:
+            fit = replace(fit, theta=fit.additive.fit_hyperparameters(part, rng), n_fitted=count)
+        return fit
 
     def with_aligned_fitted(self, rng: np.random.Generator) -> OutputFit:
         data, tuning, selector = self.data, self.tuning, self.selector

@@ -56,9 +56,8 @@ def minimise(
         length = lengths[active] * np.minimum(1, LONGEST_STEP / _longest(direction))
         there = np.clip(here + direction * length[:, None], 0, 1)
         moving = _longest(there - here) > tolerance
-        active, here, there, dual, hessian = (
-            part[moving] for part in (active, here, there, dual, hessian)
-        )
+        active = active[moving]
+        here, there, dual, hessian = (part[moving] for part in (here, there, dual, hessian))
         if not len(active):
             break
         new_values, new_gradients = program(there, active)
@@ -99,8 +98,14 @@ def _step(
     stopped = (reached < 0) | (reached > 1)
     if len(rows := np.flatnonzero(stopped.any(axis=1))):
         forced = (np.clip(reached, 0, 1) - x) * stopped
-        parts = (values, gradients, hessians, dual, held | stopped, forced)
-        step[rows], dual[rows] = _quadratic(*(part[rows] for part in parts))
+        step[rows], dual[rows] = _quadratic(
+            values[rows],
+            gradients[rows],
+            hessians[rows],
+            dual[rows],
+            (held | stopped)[rows],
+            forced[rows],
+        )
     return step, dual
 
 
@@ -117,14 +122,18 @@ def _quadratic(
     normals, dual = gradients[:, 1:], dual.copy()
     if not (count := normals.shape[1]):
         return step, dual
-    pushes = normals @ inverse
-    coupling = pushes @ normals.mT
+    # No matrix products: their rounding would let a limit that does not bind change the step.
+    pushes = (inverse[:, None] * normals[:, :, None]).sum(axis=3)
+    coupling = (pushes[:, :, None] * normals[:, None]).sum(axis=3)
+    own, coupling = (
+        np.maximum(np.einsum("nii->ni", coupling), 1e-100),
+        coupling * (1 - np.eye(count)),
+    )
     excess = values[:, 1:] + _times(normals, step)
     for _ in range(DUAL_SWEEPS if count > 1 else 1):
         for j in range(count):
             left = excess[:, j] - (coupling[:, j] * dual).sum(axis=1)
-            change = left / np.maximum(coupling[:, j, j], 1e-100)
-            dual[:, j] = np.minimum(np.maximum(dual[:, j] + change, 0), LARGEST_MULTIPLIER)
+            dual[:, j] = np.minimum(np.maximum(left / own[:, j], 0), LARGEST_MULTIPLIER)
     return step - (dual[:, :, None] * pushes).sum(axis=1), dual
 
 

@@ -151,7 +151,7 @@ class Terms:
         by_waves = self.product(weights * self.additive_slope, self.b.waves).reshape(shape)
         waves = self.a.waves.reshape(shape)
         by_angles = by_waves[:, 1] * waves[:, 0] - by_waves[:, 0] * waves[:, 1]
-        return sum(by_angles[:, f] * frequency for f, frequency in enumerate(FREQUENCIES))
+        return (by_angles * FREQUENCIES[:, None]).sum(axis=1)
 
     def gradient(self, weights: Array) -> Array:
         """Return (n, V): the gradient of ``Σ_b weights · k`` by the ordered features of ``a``."""

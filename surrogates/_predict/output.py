@@ -47,5 +47,5 @@ class Surrogate:
     def as_seen(self, values: Array) -> Array:
         """Return what results would show: they go no further than where the output rests."""
         if self.classifies:
-            return np.where(values > self.warp.invert(np.zeros(1)), *self.extremes[::-1])
+            return self.extremes[1 * (values > self.warp.invert(np.zeros(1)))]
         return np.clip(values, *np.where(self.rests, self.extremes, ENDLESS))

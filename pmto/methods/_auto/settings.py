@@ -23,12 +23,12 @@ class AutoTuning:
     # A cost is off scale if it lies so many times further from the lowest than the next below.
     step_ratio: float = 3.0
     # Failures are avoided once a classifier predicts them better than chance by so many nats.
-    pattern_nats: float = 1.0
+    pattern_nats: float = 3.0
     # Standard deviations. An answer is chosen where the surrogate is lowest, so it tends to
     # disappoint; some caution makes up for that.
     cost_n_std: float = 0.6
     limit_n_std: float = 2.2
-    failure_n_std: float = 1.3
+    failure_n_std: float = 1.8
     # The expected cost and the ends of its 90 % interval, which lean upward for the same reason.
     interval_n_std: tuple[float, float, float] = (0.3, -1.5, 2.2)
     # The tasks and preferences whose answers a policy stores, to start its searches from.

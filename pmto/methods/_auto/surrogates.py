@@ -10,7 +10,7 @@ from pmto._core import Arrays
 from pmto.methods._auto.labels import Labelled
 from pmto.methods._auto.settings import AutoSettings
 from pmto.methods._base import StudySnapshot
-from pmto.surrogates._base import Array, prefixed, under
+from pmto.surrogates._base import Array, Mask, prefixed, under
 from pmto.surrogates._gp import OutputData, OutputFit, tied_ends
 from pmto.surrogates._optim import Criterion, Limit, Modelled
 from pmto.surrogates._predict import Surrogate, cap_penalties
@@ -36,16 +36,16 @@ class Surrogates:
             for k, costs in enumerate(columns[:count])
         ]
         limits: list[Limit] = []
-        for k, (values, limit) in enumerate(
-            zip(columns[count:], definition.goal.limits, strict=True)
-        ):
-            limits += self._limits(f"limited{k}", inputs, values, limit.bounds)
         self.shunned = list(range(count))  # The surrogates whose worst result is a wasted trial.
         if not results.usable.all():
             fit = self._classifier("failure", results.features, ~results.usable)
             if fit.gain_over_chance > tuning.pattern_nats:
                 limits.append(self._on_good_side(fit, tuning.failure_n_std, is_output=False))
                 self.shunned.append(len(self._models) - 1)
+        for k, (values, limit) in enumerate(
+            zip(columns[count:], definition.goal.limits, strict=True)
+        ):
+            limits += self._limits(f"limited{k}", inputs, values, limit.bounds)
         self.criterion = Criterion(
             definition.solution,
             self._models,
@@ -87,8 +87,8 @@ class Surrogates:
         self._models.append(fit.surrogate)
         return Modelled(len(self._models) - 1, fit.surrogate.warp.scale)
 
-    def _classifier(self, name: str, inputs: Array, bad: Array) -> OutputFit:
-        return self._fitted(name, inputs, 1.0 * bad, sides=2.0 * bad - 1)
+    def _classifier(self, name: str, inputs: Array, bad: Mask) -> OutputFit:
+        return self._fitted(name, inputs, bad.astype(np.float64), sides=np.where(bad, 1.0, -1.0))
 
     def _fitted(
         self,
