@@ -10,12 +10,15 @@ from pmto._core import History, Ids
 from pmto.problems._definition import Mask
 from pmto.problems._spaces import Array
 
+PARSER_ERROR = 2e-12  # Relative. By default, pandas 2 reads 0.00012… from a CSV this loosely.
+
 
 def match_results(history: History, points: Array, values: Array) -> tuple[Mask, Ids]:
     """Compare results ``values`` (n, R) at ``points`` (n, W) with the history.
 
     Return (n,) whether each is new, and (n,) the pending trial that it answers, or −1.
     """
+    points, values = _as_known(history, points, values)
     # Counting, so that the rows' own replicates all stay, and stay once.
     held = Counter(_keys(np.hstack([history.points[history.told], history.values[history.told]])))
     waiting = defaultdict(list)
@@ -36,11 +39,27 @@ def contradicted(history: History, points: Array, values: Array) -> Ids:
     """Return (n,): a trial that has another result at the point of each new one, or −1."""
     if not len(history.told):
         return np.full(len(points), -1)
+    points, values = _as_known(history, points, values)
     told = _keys(history.points[history.told])
     trials = dict(zip(told, history.told.tolist(), strict=True))
     held = set(_keys(np.hstack([history.points[history.told], history.values[history.told]])))
     new = [key not in held for key in _keys(np.hstack([points, values]))]
     return np.where(new, [trials.get(key, -1) for key in _keys(points)], -1)
+
+
+def _as_known(history: History, points: Array, values: Array) -> tuple[Array, Array]:
+    """Return both with each number that all but equals one of its column's as that one."""
+    ids = np.concatenate([history.told, history.pending])
+    if not len(ids):
+        return points, values
+    rows, known = np.hstack([points, values]), np.hstack([history.points[ids], history.values[ids]])
+    for column, numbers in zip(rows.T, np.sort(known, axis=0).T, strict=False):
+        above = np.searchsorted(numbers, column).clip(max=len(ids) - 1)
+        lower, upper = numbers[(above - 1).clip(min=0)], numbers[above]
+        near = np.where(np.abs(upper - column) < np.abs(column - lower), upper, lower)
+        close = np.isclose(column, near, PARSER_ERROR, 0) & (near != np.rint(near))
+        column[close] = near[close]
+    return rows[:, : points.shape[1]], rows[:, points.shape[1] :]
 
 
 def _keys(rows: Array) -> list[str]:

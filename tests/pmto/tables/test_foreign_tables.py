@@ -170,6 +170,13 @@ def test_another_value_at_a_known_point_names_correct_once():
     assert study.add_table(mended) == 0
 
 
+def test_a_row_is_recognised_after_a_parser_has_cut_its_last_digits():
+    study, exact = new_study(), np.random.default_rng(0).random((50, 3)) * 1e-3 + 1e-4
+    study.add_table(pd.DataFrame(exact, columns=["x", "t", "value"]))
+    assert study.add_table(pd.DataFrame(exact.round(16), columns=["x", "t", "value"])) == 0
+    assert study.add_table(pd.DataFrame(exact.round(12), columns=["x", "t", "value"])) == 50
+
+
 def test_constants_need_no_column_and_an_amended_study_exports_whole():
     solution = {"x": Choice(["a", "b", "c"]), "wall": Fixed(2.5), "mode": Fixed("=fast")}
     study = new_study(solution=solution, path="s.pmto")
