@@ -13,6 +13,7 @@ nav:
       - simulator.md
       - parallel.md
       - tables.md
+      - changing.md
       - querying.md
       - trust.md
       - constraints.md

@@ -1,19 +1,23 @@
-"""Kill a parallel run with SIGKILL at random moments, resume it, and look for losses."""
+"""Kill a parallel run, or a process that mends a study, at random moments; look for losses."""
 
 from __future__ import annotations
 
+import copy
+import multiprocessing
 import subprocess
 import sys
 import tempfile
 import time
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import psutil
 
 import pmto
 from benchmarks import records
+from benchmarks.study_rules import Entry, Rules, opened, perform, seen
 
 STUDY = """seed = 0
 workers = 3
@@ -25,6 +29,7 @@ t = [0, 1]
 command = ["sh", "-c", "setsid sleep 600 & sleep 0.3; kill $!; awk 'BEGIN {print ({x} - {t})^2}'"]
 """
 LONGEST_WAIT_SECONDS = 1.5
+LONGEST_MENDING_SECONDS, KILLS_A_STUDY = 0.1, 20
 
 
 def _processes_in(folder: Path) -> list[str]:
@@ -88,7 +93,71 @@ def survive_kills(parent: Path, n_kills: int, seed: int) -> dict[str, int]:
     }
 
 
+def _mend_for_ever(path: Path, rules: Rules, seed: int, pipe: Any) -> None:
+    """Announce each operation before it starts, and its result once it has returned."""
+    study, rng = pmto.Study.open(path), np.random.default_rng(seed)
+    while True:
+        pipe.send(operation := rules.draw(rng))
+        pipe.send(asked := perform(study, operation))
+        rules.apply(operation, asked)
+
+
+def _has(path: Path, rules: Rules) -> bool:
+    try:
+        return seen(opened(path, rules.setting)) == rules.trials()
+    except ValueError:
+        return False  # The file has another definition.
+
+
+def survive_kills_while_mending(parent: Path, n_kills: int, seed: int) -> dict[str, int]:
+    """Every operation that returned must be in the file; one that was cut short, whole or not."""
+    rng, context = np.random.default_rng(seed), multiprocessing.get_context("fork")
+    report = dict.fromkeys(("kills", "operations", "cut_short", "amendments_cut_short", "lost"), 0)
+    for kill in range(n_kills):
+        if kill % KILLS_A_STUDY == 0:
+            path, rules = parent / f"mended-{kill}.pmto", Rules()
+            rules.apply(("ask", 2), perform(opened(path, rules.setting), ("ask", 2)))
+        reader, writer = context.Pipe(duplex=False)
+        arguments = (path, rules, rng.integers(2**32), writer)
+        (process := context.Process(target=_mend_for_ever, args=arguments)).start()
+        writer.close()
+        reader.poll(60)
+        time.sleep(rng.uniform(0, LONGEST_MENDING_SECONDS))
+        process.kill()
+        process.join()
+        report["kills"] += process.exitcode == -9
+        operation = None
+        with reader, suppress(EOFError):
+            while operation := reader.recv():
+                rules.apply(operation, reader.recv())
+                operation, report["operations"] = None, report["operations"] + 1
+        if operation:
+            report["cut_short"] += 1
+            report["amendments_cut_short"] += operation[0] == "amend"
+            rules = _after_a_cut(path, rules, operation)
+        report["lost"] += not _has(path, rules)
+    return report
+
+
+def _after_a_cut(path: Path, rules: Rules, operation: Any) -> Rules:
+    """Return the rules with the operation if the file shows it, and otherwise without."""
+    after = copy.deepcopy(rules)
+    if operation[0] != "ask":
+        after.apply(operation, [])
+        return after if _has(path, after) else rules
+    # Trials that were handed out to no one are pending, and nothing else may have changed.
+    study = pmto.Study.open(path)
+    after.entries += [Entry(trial.x, trial.task) for trial in study.trials[len(rules.entries) :]]
+    for number, entry in enumerate(after.entries):
+        entry.due &= number in study._engine.history.due
+    return after
+
+
 if __name__ == "__main__":
+    if not records.read("kills-while-mending"):
+        with tempfile.TemporaryDirectory() as scratch:
+            found = survive_kills_while_mending(Path(scratch), n_kills=200, seed=1)
+            records.append("kills-while-mending", **found)
     if not records.read("kills"):
         with tempfile.TemporaryDirectory() as scratch:
             records.append("kills", **survive_kills(Path(scratch), n_kills=50, seed=1))

@@ -34,10 +34,9 @@ def simulator_of(definition: Definition, given: Any, vectorized: bool | None) ->
         raise ValueError("a Problem has its own vectorized; give that to Problem")
     theirs = replace(definition_of(given), known=None).facts()
     for what, fact in theirs.items():
-        # A study from before listed numbers had an order still fits its problem.
-        if str(fact) != str(ours := definition.facts()[what]).replace(" (unordered)", "") and str(
-            fact
-        ) != str(ours):
+        ours = definition.facts()[what]
+        # The order of a choice matters to the model, but not to the simulator.
+        if str(fact).replace(" (unordered)", "") != str(ours).replace(" (unordered)", ""):
             raise ValueError(f"the problem's {what} is ({fact}), but the study's is ({ours})")
     return FunctionSimulator(given)
 

@@ -172,8 +172,14 @@ class Equalities:
                 if not held.any():
                     break
                 movable &= ~held
-            moved = np.clip(here + step * (self._high - self._low), self._low, self._high)
+            aim = here + step * (self._high - self._low)
+            moved = np.clip(aim, self._low, self._high)
             x[np.ix_(rows, self._columns)] = moved
-            if not len(rows := rows[(moved != here).any(axis=1)]):
+            # A full step that leaves most of the residual has found the least that there is.
+            left = residuals[unmet] + (slopes @ step[..., None])[..., 0]
+            gains = np.square(left).sum(axis=1) < 0.999 * np.square(residuals[unmet]).sum(axis=1)
+            if not len(
+                rows := rows[(moved != here).any(axis=1) & (gains | (moved != aim).any(axis=1))]
+            ):
                 break
         return x

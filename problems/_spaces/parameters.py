@@ -30,7 +30,7 @@ Array = NDArray[np.float64]
 LARGEST_INTEGER = 2**50  # Codes are float64, and rounding needs the halves too.
 MOST_OPTIONS, MOST_ORDERED_OPTIONS = 100, 10_000
 MOST_STEPS = 10**12  # From zero to a bound. Finer steps would drown in round-off.
-OPTIONS_SHOWN = 30
+OPTIONS_SHOWN = 100
 ROUND_OFF = 1e-13  # Relative. It covers a spreadsheet's 15 digits, and a sum of some hundred terms.
 
 

@@ -27,8 +27,10 @@ class RobustMethod(Method):
     most_rows = 5000
 
     def _check_goal(self, definition: Definition) -> None:
-        if definition.has_tradeoffs or definition.tasks is not None:
-            raise ValueError(f"{self.name} takes one objective, and neither constraints nor tasks=")
+        if definition.n_objectives > 1 or definition.constrained or definition.tasks is not None:
+            raise ValueError(
+                f"{self.name} takes one objective, and neither constraints on outputs nor tasks="
+            )
 
     @abstractmethod
     def _run(self, snapshot: StudySnapshot) -> RobustRun: ...

@@ -127,7 +127,11 @@ class TwoStageRun:
             definition.goal, directions=("maximize" if known.sign > 0 else "minimize",)
         )
         mirror = replace(
-            definition, solution=definition.task, task=definition.solution, goal=opposite
+            definition,
+            solution=definition.task,
+            task=definition.solution,
+            goal=opposite,
+            known=None,
         )
         history = _Mirrored(
             known.history, known.ids, known.pending_ids, known.queued, -known.sign, self.n_design

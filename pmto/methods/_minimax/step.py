@@ -10,6 +10,7 @@ import numpy as np
 from pmto._core import Plan, distinct_rows
 from pmto.methods._base import Stream, StudySnapshot
 from pmto.methods._designs import Untried, sobol
+from pmto.methods._minimax.allowed import AllowedDesigns
 from pmto.methods._output_model import OutputModel
 from pmto.methods._training import TRIAL_N_STD, TrainingData
 from pmto.problems._spaces import Array
@@ -40,6 +41,8 @@ class MinimaxTuning:
     n_std: float = 2.0
     # On the standardised scale, so a failure is worse than any result.
     failure_cost: float = 10.0
+    # For each unit of distance beyond a known constraint: steeper than any standardised cost.
+    breach_cost: float = 100.0
     # The range of a design's random move in the unit cube, to find a kink at any scale.
     least_jitter: float = 0.003
     most_jitter: float = 0.1
@@ -52,6 +55,10 @@ class MinimaxRun:
         self.snapshot, self.definition, self.rng = snapshot, snapshot.definition, snapshot.rng
         self.training, self.untried = TrainingData(snapshot), Untried(snapshot)
         self.model = OutputModel(self.training, self.tuning.fit)
+
+    @cached_property
+    def _allowed(self) -> AllowedDesigns:
+        return AllowedDesigns(self.definition)
 
     @cached_property
     def _boundary(self) -> FeasibleRegion | None:
@@ -86,8 +93,9 @@ class MinimaxRun:
         best = self._problem(fit.posterior, 1).best_designs(
             self._designs(2), starts, self.tuning.n_basins
         )[:1]
+        best = self._allowed.repaired(best, starts, strict=True)
         row = np.hstack([best, self._problem(fit.posterior, 0).worst_cases(best, starts)[:, 0]])
-        point = self._points(row)[0]
+        point = self.definition.repaired(self._points(row))[0][0]
         cost = fit.warp.invert(fit.posterior.mean.linearise(row)[0])[0]
         return point, float(self.training.costs[0] if np.ptp(self.training.costs) == 0 else cost)
 
@@ -102,6 +110,7 @@ class MinimaxRun:
         posterior_mean, boundary = self.model.fit.posterior.mean, self._boundary
 
         def cost(inputs: Array) -> Array:
+            inputs, beyond = self._allowed.judged(inputs)
             mean, points = posterior_mean.linearise(inputs)
             if n_std:
                 mean = mean + n_std * np.sqrt(posterior.variance(points))
@@ -109,7 +118,7 @@ class MinimaxRun:
                 mean = mean + self.tuning.failure_cost * np.tanh(
                     20 * np.maximum(-boundary.signed_distance(inputs)[0], 0)
                 )
-            return mean
+            return mean + self.tuning.breach_cost * beyond
 
         return MinimaxProblem(cost, self.definition.solution, self.definition.task)
 
@@ -118,15 +127,16 @@ class MinimaxRun:
         recent = inputs[len(inputs) // 2 :, : space.n_features]
         tried = recent[even_rows(len(recent), effort * self.tuning.n_designs // 3)]
         corners = scenarios(space, 16, self.rng)
-        return distinct_rows(
-            np.vstack([tried, corners, space.draw(effort * self.tuning.n_designs, self.rng)])
-        )
+        drawn = space.draw(effort * self.tuning.n_designs, self.rng)
+        return distinct_rows(np.vstack([space.snap(tried), corners, drawn]))
 
     def _scenarios(self, effort: int) -> Array:
         space = self.definition.task
         recent = self.training.inputs[-8 * effort :, -space.n_features :]
         return distinct_rows(
-            np.vstack([recent, scenarios(space, effort * self.tuning.n_scenarios, self.rng)])
+            np.vstack(
+                [space.snap(recent), scenarios(space, effort * self.tuning.n_scenarios, self.rng)]
+            )
         )
 
     def _guided(self, count: int) -> Array:
@@ -153,7 +163,7 @@ class MinimaxRun:
         )
         steps = jitter * rng.standard_normal((count, size)) * (turns > 1)[:, None]
         designs[:, :size] = np.clip(designs[:, :size] + steps, 0, 1)
-        designs, found = self.definition.solution.snap(designs), []
+        designs, found = self._allowed.repaired(self.definition.solution.snap(designs), starts), []
         for wave in np.array_split(designs, self.tuning.waves):
             worst_cases = self._problem(
                 posterior.kriging_believer(pending), self.tuning.n_std
