@@ -19,6 +19,7 @@ LEAST_ROWS_A_FEATURE = 5
 MOST_SLIPS = 4  # In a block. More are a feature of the simulator.
 GAP = 5.0  # How many times worse than every other forecast a slip's must be.
 LEAST_MISS = 0.1  # As a share of the spread of the results.
+NEIGHBOURS = 8
 SCALES, NOISES = (0.25, 0.5, 1.0, 2.0), (1e-8, 1e-4, 1e-2)
 
 
@@ -45,7 +46,7 @@ def slips_of(engine: Engine) -> list[Slip]:
         for name, values in zip(names, recent.values[recent.ok][rows].T, strict=True):
             for row, expected in _slips(features[rows], values.clip(-1e150, 1e150)).items():
                 number = int(ids[rows[row]])
-                found.setdefault(number, Slip(number, name, float(values[row]), expected))
+                found.setdefault(number, Slip(number, name, float(values[row]), float(expected)))
     return list(found.values())
 
 
@@ -81,7 +82,13 @@ def _outliers(distances: Array, values: Array, gap: float = GAP) -> dict[int, fl
         precision, kept = precision[np.ix_(others, others)], kept[others]
     drops = np.flatnonzero(np.array(surprises[:-1]) > gap * np.array(surprises[1:]))
     suspects = removed[: drops.max() + 1] if len(drops) else []
-    return {row: float(values[row] - miss) for row, miss in suspects if abs(miss) > LEAST_MISS}
+    found = {}
+    for row, miss in suspects:
+        # Beside a cliff, a result is unlike the forecast but like those on its own side.
+        around = kept[distances[row, kept].argsort()[:NEIGHBOURS]]
+        if abs(miss) > LEAST_MISS and np.abs(values[around] - values[row]).min() > abs(miss) / 4:
+            found[row] = float(values[row] - miss)
+    return found
 
 
 def _best_precision(distances: Array, values: Array) -> Array:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pmto._analysis import HeldOut, Progress, commonest_failures
+from pmto._analysis import HeldOut, Progress, advice_on, commonest_failures
 from pmto._core import counted, findings, listed, number
 from pmto._engine import Engine, fronts_of, robust_point_of, validation_of
 from pmto.methods._minimax import RobustMethod
@@ -16,6 +16,7 @@ MOST_VARIABLES = 8
 
 def opening(engine: Engine, held: HeldOut | None, trend: Progress | None) -> list[str]:
     paragraphs = [_spent(engine), _quality(engine, held) if trend else "", trend and trend.verdict]
+    paragraphs += advice_on(engine, engine.fitted_predictor())
     return [paragraph for paragraph in paragraphs if paragraph]
 
 
@@ -28,6 +29,8 @@ def _spent(engine: Engine) -> str:
         sentences[0] += f", at a cost of {number(history.charged, 6)}"
     if pending := history.n_pending:
         sentences[0] += f", and {pending:,} more {'is' if pending == 1 else 'are'} pending"
+    if history.dropped:
+        sentences.append(f"{counted(len(history.dropped), 'dropped trial')} did not count")
     if history.n_failed:
         causes = [
             f"{count:,} with “{' '.join(reason.split())[:LONGEST_REASON]}”"

@@ -376,7 +376,10 @@ class Space:
         """Yield the points with one ordered value a step away, or one other choice changed."""
         codes = self.from_features(features)
         for j, parameter in enumerate(self.parameters):
-            if 1 < parameter.n_values < math.inf:
+            if isinstance(parameter, Fixed):
+                if parameter.varied or self._is_ordered[j]:  # It has a feature, but nowhere to go.
+                    yield self.to_features(codes)
+            elif parameter.n_values < math.inf:
                 for steps in (-1, 1) if self._is_ordered[j] else range(1, int(parameter.n_values)):
                     moved = codes.copy()
                     moved[:, j] = parameter.moved(codes[:, j], steps)

@@ -25,7 +25,7 @@ SIMULATOR = """[simulator]
 command = ["awk", "-f", "sim.awk"]
 templates = { "sim.awk" = "sim.template" }
 """
-TEMPLATE = "BEGIN { if ({{gap}} < 0.3) TYPO; print {{gap}} + {{wall}} + 0 * {{ohm}} * {{load}} } # {{metal}}"
+TEMPLATE = "BEGIN { if ({{gap}} < 0.3) TYPO; print {{gap}} + {{wall}} + 0 * {{ohm}} * {{load}} }"
 
 
 @pytest.fixture
@@ -88,10 +88,10 @@ def test_status_points_out_a_slip(command):
 
 
 def test_a_built_in_problem_takes_options_and_its_file_remembers_them(command):
-    command("run planar-arm --option n_joints=3 --option n_tasks=4 --method monet --budget 20")
+    command("run planar-arm --option n_links=3 --option n_tasks=4 --method monet --budget 20")
     assert command("run planar-arm --budget 30")["evaluations"] == 30
     assert len(command("status planar-arm")["solution"]) == 3
     with pytest.raises(ValueError, match="with the options"):
-        command("run planar-arm --option n_joints=3 --option n_tasks=5 --budget 40")
+        command("run planar-arm --option n_links=3 --option n_tasks=5 --budget 40")
     with pytest.raises(ValueError, match="no option 'joints'"):
         command("run planar-arm --option joints=3 --budget 40")

@@ -9,6 +9,7 @@ import pytest
 
 import pmto
 from pmto.problems._definition.goal import plain
+from tests.make_samples import summary
 from tests.support import ROOT
 
 SAMPLES = ROOT / "tests" / "samples"
@@ -36,6 +37,16 @@ def test_studies_of_format_2_keep_their_trials_and_go_on(name):
     kept = [[c.trial.id, c.expected, [probe.id for probe in c.probes]] for c in checks]
     assert kept == expected.get("validation", [])
     assert len(study.ask(20)) == 20
+
+
+def test_an_amended_study_of_format_3_and_its_model_open_whole():
+    expected = json.loads((SAMPLES / "amended-3.json").read_text())
+    study = pmto.Study.open(shutil.copy(SAMPLES / "amended-3.pmto", "s.pmto"))
+    found = summary(study, pmto.TaskModel.load(SAMPLES / "amended-3.npz"))
+    assert (found["evaluations"], found["trials"]) == (expected["evaluations"], expected["trials"])
+    assert found["x"] == pytest.approx(expected["x"], abs=1e-3)
+    assert found["numbers"] == pytest.approx(expected["numbers"], abs=1e-2)
+    assert len(study.ask(3)) == 3
 
 
 def test_a_comparison_of_format_1_opens_and_takes_more_runs():
