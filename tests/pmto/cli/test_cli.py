@@ -190,7 +190,7 @@ def test_a_newcomers_slips_are_explained():
     cli("init")
     good = (toml := Path("study.toml")).read_text()
     toml.write_text(good.replace("simulate.py", "simulat.py"))
-    assert "unless you delete" in cli("run", "--method", "monet", status=1).stderr
+    assert "pmto retry" in cli("run", "--method", "monet", status=1).stderr
     assert [*json.loads(cli("status", "--json").stdout)["failures"].values()] == [8]
     toml.write_text(good)
     cli("run", "--budget", 12)
