@@ -161,6 +161,7 @@ def carried_history(
             )
             reasons = {rows[number]: reason for number, reason in whole.reasons.items()}
             outcomes, fresh.outputs = Outcomes(whole.values[told], reasons), whole.outputs
+            fresh.replaced = whole.replaced
         fresh.apply(Event(told, None, outcomes))
         fresh.set_apart(lacking[:0], lacking)
     fresh.mend(Event(np.array(list(history.dropped), dtype=np.int64), action=Action.DROP))

@@ -160,6 +160,8 @@ class History:
         self.outside = self.unused = self.due = NO_IDS
         # What a dropped trial was, as its status and its reason.
         self.dropped: dict[int, tuple[int, str | None]] = {}
+        # The ids and values of the results that were corrected or retried.
+        self.replaced: tuple[tuple[Ids, Array], ...] = ()
         self._order = NO_IDS  # Of results, dropped ones included, as of the latest drop.
         self.reasons: dict[int, str] = {}
         self.outputs, self.points = Outputs(), Rows(width)
@@ -283,6 +285,8 @@ class History:
         self._charge(self.points[ids], 1)
 
     def _forget(self, ids: Ids) -> None:
+        told = ids[self._status[ids] != PENDING]
+        self.replaced += ((told, self._values[told]),)
         self._values[ids], self._status[ids] = np.nan, PENDING
         self.outputs.drop(ids)
         self.unused = _except(self.unused, _except(ids, self.outside))

@@ -35,7 +35,7 @@ from pmto._model import Predictor
 from pmto._storage import Change, Journal, Store, TrialLocks, interrupt_held
 from pmto.methods._base import Method, Stream, StudySnapshot
 from pmto.methods._minimax import RobustMethod
-from pmto.methods._registry import MethodLike, describe, meant_by, resolve, revive
+from pmto.methods._registry import MethodLike, describe, meant_by, resolve, resumed, revive
 from pmto.problems._definition import InputConstraints, Outcomes
 from pmto.problems._spaces import Array
 
@@ -125,6 +125,7 @@ class Engine:
         if isinstance(method, str) and method == header["method"]["name"]:
             chosen = revive(header["method"])  # A name leaves the options as they were.
         elif amend is None:
+            chosen = resumed(chosen, header["method"])
             chosen.check_new(read_definition(header), header["budget"])
         engine = cls(read_header(store, first=True), store, chosen, definition.known)
         if amend is not None:

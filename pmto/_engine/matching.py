@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 
 import numpy as np
 
-from pmto._core import History, Ids
+from pmto._core import PENDING, History, Ids
 from pmto.problems._definition import Mask
 from pmto.problems._spaces import Array
 
@@ -21,6 +21,10 @@ def match_results(history: History, points: Array, values: Array) -> tuple[Mask,
     points, values = _as_known(history, points, values)
     # Counting, so that the rows' own replicates all stay, and stay once.
     held = Counter(_keys(np.hstack([history.points[history.told], history.values[history.told]])))
+    # Importing a table again must not bring back what the user has dropped or replaced.
+    dropped = np.array([n for n, (was, _) in history.dropped.items() if was != PENDING], np.int64)
+    for ids, earlier in (*history.replaced, (dropped, history.values[dropped])):
+        held.update(_keys(np.hstack([history.points[ids], earlier])))
     waiting = defaultdict(list)
     for number, key in zip(history.pending, _keys(history.points[history.pending]), strict=True):
         waiting[key].append(number)

@@ -46,10 +46,10 @@ def _checksums(simulator: Simulator) -> dict[str, int]:
     if isinstance(simulator, CommandSimulator):
         home = str(simulator.home)
         contents["the command"] = [argument.replace(home, "") for argument in simulator.arguments]
-        contents["how its result is read"] = (
-            simulator.readout.file,
-            simulator.readout.pattern,
-        )
+        given: Any = simulator.readout.pattern
+        patterns = given if isinstance(given, dict) else {"": given}
+        texts = {name: pattern and pattern.pattern for name, pattern in patterns.items()}
+        contents["how its result is read"] = simulator.readout.file, texts
         contents |= {f"the template of {name}": text for name, text in simulator.templates.items()}
         scripts = [Path(argument) for argument in simulator.arguments if argument.startswith(home)]
         contents |= {path.name: _content(path) for path in (*scripts, *simulator.copies)}

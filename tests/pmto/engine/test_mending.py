@@ -98,6 +98,18 @@ def test_dropped_and_retried_trials_give_their_budget_back():
     assert all(study.trials[t.id].value == bowl(t.x, t.task) for t in again)
 
 
+@pytest.mark.filterwarnings("ignore::pmto.PmtoWarning")
+def test_importing_a_table_again_brings_back_nothing_that_was_mended():
+    study = new_study(**QUICK)
+    table = [{"x": x, "t": 0.5, "value": v} for x, v in ((0.1, 1.0), (0.2, 20.0), (0.3, None))]
+    study.add_table(table)
+    study.drop(0)
+    study.correct(1, 2.0)
+    study.retry()
+    assert study.add_table(table) == 0
+    assert [trial.status for trial in study.trials] == ["dropped", "ok", "pending"]
+
+
 def test_a_correction_keeps_the_other_outputs():
     study = new_study(objective="loss", constraints={"peak": (None, 80)}, method="nsga-ii", tasks=2)
     study.add({"x": 0.5}, {"t": 0.5}, {"loss": 1.0, "peak": 790.0, "note": "first"})
