@@ -73,7 +73,7 @@ class AdditivePriors:
     offset_rates: tuple[float, float] = (0.0, 1.0)
     additive_rates: tuple[float, float] = (0.0, 0.7)
     n_ridges: int = 2  # Oblique directions: valleys seldom follow the axes.
-    ridge_length: float = 0.7  # The usual inverse lengthscale along one. Its tails are heavy.
+    ridge_length: float = 0.9  # The expected inverse lengthscale along one.
     bend: float = 0.4  # Lets one end of a range be finer, as a log scale would.
     exponent: tuple[float, float] = (0.5, 0.5)  # Of the Box-Cox warp: between log and none.
     warp_offset: tuple[float, float] = (-2.0, 1.5)  # Its log, in units of the median rise.

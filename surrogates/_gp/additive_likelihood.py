@@ -67,8 +67,8 @@ class AdditiveSpace:
         return bounds
 
     def part(self, theta: Array, name: str) -> Array:
-        (mean, std), own = self._groups[name], theta[self.slices[name]]
-        return mean + std * (np.sinh(own) if name == "ridges" else own)
+        mean, std = self._groups[name]
+        return mean + std * theta[self.slices[name]]
 
     def kernel(self, theta: Array) -> AdditiveKernel:
         logs = ("variances", "rough_rates", "smooth_rates", "offset_rates", "additive_rates")
@@ -139,7 +139,7 @@ def neg_log_likelihood(
         "warp": np.zeros(2),
         "bends": (total * np.minimum(views.centred**2 - 0.25, 0)).sum(axis=0)
         * (1 - kernel.bends**2),
-        "ridges": (views.warped.T @ by_oblique).ravel() * np.cosh(theta[space.slices["ridges"]]),
+        "ridges": (views.warped.T @ by_oblique).ravel(),
         "offset_rates": by_rates[OFFSET, size:],
     }
     gradient = np.concatenate([gradients[name] for name in space.slices]) * space.std
