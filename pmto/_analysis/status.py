@@ -44,11 +44,12 @@ def facts_of(engine: Engine) -> dict[str, Any]:
 
 
 def too_few_results(engine: Engine) -> str | None:
-    worked = engine.n_succeeded
-    if worked >= LEAST_RESULTS_A_PARAMETER * engine.definition.width:
+    worked, definition = engine.n_succeeded, engine.definition
+    n_free = definition.width - len(definition.solution.constants) - len(definition.task.constants)
+    if worked >= LEAST_RESULTS_A_PARAMETER * n_free:
         return None
     return (
-        f"{worked} results are few for {engine.definition.width} parameters, so an answer may be "
+        f"{worked} results are few for {n_free} parameters, so an answer may be "
         "far off. Plan on 20 to 50 for each, or try the answers with `pmto validate`."
     )
 

@@ -113,7 +113,8 @@ def _carried_result(history: History, number: int, old: Goal, new: Goal) -> tupl
     if history.status[number] == OK:
         # A plain number is taken to be what the first objective now names.
         values = history.values[number].tolist()
-        outputs = dict(zip(old.outputs or new.names, values, strict=False)) | (outputs or {})
+        named = dict(zip(old.outputs or new.names, values, strict=False))
+        outputs = (outputs or {}) | named if old.outputs else named | (outputs or {})
         if not new.names:
             return Outcomes(
                 np.array([values[: len(new)]]), {}, {0: outputs} if outputs else {}
@@ -121,7 +122,7 @@ def _carried_result(history: History, number: int, old: Goal, new: Goal) -> tupl
     elif outputs is None or not new.names or not old.read(outputs).reasons:
         kept = {} if outputs is None else {0: outputs}  # It failed, whatever the goal.
         failure = Outcomes(np.full((1, new.width), np.nan), {0: history.reasons[number]}, kept)
-        return failure, number in history.unused and number not in history.outside
+        return failure, number in history.lacking
     if not (missing := [name for name in new.outputs if name not in outputs]):
         return new.read(outputs), False
     reason = f"it has no output {missing[0]!r}, which the amended goal needs"
@@ -135,7 +136,7 @@ def _carried_results(
     if not new.has_task_parameters or (
         old.goal.outputs == new.goal.outputs and old.goal.width == new.goal.width
     ):
-        return None, np.setdiff1d(history.unused, history.outside)
+        return None, history.lacking
     results = [_carried_result(history, number, old.goal, new.goal) for number in ids.tolist()]
     parts = [(row, outcome) for row, (outcome, _) in enumerate(results)]
     lacking = np.array([lacks for _, lacks in results], dtype=bool)
@@ -163,7 +164,7 @@ def carried_history(
             outcomes, fresh.outputs = Outcomes(whole.values[told], reasons), whole.outputs
             fresh.replaced = whole.replaced
         fresh.apply(Event(told, None, outcomes))
-        fresh.set_apart(lacking[:0], lacking)
+        fresh.lacking = lacking
     fresh.mend(Event(np.array(list(history.dropped), dtype=np.int64), action=Action.DROP))
     fresh.due, fresh.revision = np.setdiff1d(history.due, fresh.outside), history.revision + 1
     return fresh

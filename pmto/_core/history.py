@@ -151,13 +151,14 @@ class History:
     """With ``prices``, one for each task, the last code of a point says which it pays.
 
     ``told`` and the counts leave out dropped trials; only ``size`` has them. The trials ``outside``
-    lie where the spaces do not reach, and the ``unused`` ones have nothing to teach a method.
+    lie where the spaces do not reach. Those ``far`` outside, or ``lacking`` an output that an
+    amended goal needs, are ``unused``: they have nothing to teach a method.
     ``revision`` rises whenever results change in any other way than by growing.
     """
 
     def __init__(self, width: int, n_results: int, prices: Array | None = None) -> None:
         self.size = self.n_told = self.revision = 0
-        self.outside = self.unused = self.due = NO_IDS
+        self.outside = self.far = self.lacking = self.due = NO_IDS
         # What a dropped trial was, as its status and its reason.
         self.dropped: dict[int, tuple[int, str | None]] = {}
         # The ids and values of the results that were corrected or retried.
@@ -186,6 +187,10 @@ class History:
     @property
     def pending(self) -> Ids:
         return np.flatnonzero(self.status[: None if self.n_pending else 0] == PENDING)
+
+    @property
+    def unused(self) -> Ids:
+        return np.union1d(self.far, self.lacking) if len(self.lacking) else self.far
 
     @property
     def n_counted(self) -> int:
@@ -289,13 +294,13 @@ class History:
         self.replaced += ((told, self._values[told]),)
         self._values[ids], self._status[ids] = np.nan, PENDING
         self.outputs.drop(ids)
-        self.unused = _except(self.unused, _except(ids, self.outside))
+        self.lacking = _except(self.lacking, ids)
         for number in ids.tolist():
             self.reasons.pop(number, None)
 
-    def set_apart(self, outside: Ids, unused: Ids) -> None:
+    def set_apart(self, outside: Ids, far: Ids) -> None:
         self.outside = np.union1d(self.outside, outside)
-        self.unused = np.union1d(self.unused, unused)
+        self.far = np.union1d(self.far, far)
 
     def undropped(self) -> History:
         """Return a copy in which every dropped trial is back."""
@@ -315,7 +320,7 @@ class History:
         if event.points is not None:
             self.size -= len(ids)
             self.points.truncate(self.size)
-            self.outside, self.unused = _except(self.outside, ids), _except(self.unused, ids)
+            self.outside, self.far = _except(self.outside, ids), _except(self.far, ids)
             self._charge(event.points, -1)
 
     def _charge(self, points: Array, times: int) -> None:

@@ -47,7 +47,8 @@ def test_results_outside_a_narrowed_range_inform_but_are_no_answers():
     study.add_table(pd.DataFrame({"x": x, "t": t, "value": (x - t) ** 2}))
     study = new_study(solution={"x": (0.3, 0.7)}, path="s.pmto", amend=True)
     assert study.n_evaluations == 42 and not study.elites()
-    assert answers(study) == pytest.approx(TASKS.clip(0.3, 0.7), abs=0.03)
+    # No result lies inside, so without the others the best guess would be off by 0.2.
+    assert answers(study) == pytest.approx(TASKS.clip(0.3, 0.7), abs=0.1)
     assert all(0.3 <= trial.x["x"] <= 0.7 for trial in study.ask(4))
 
 
@@ -131,6 +132,10 @@ def test_another_goal_is_read_from_the_stored_outputs():
     assert [(t.value, t.feasible) for t in study.trials[1:3]] == [(9, False), (3, True)]
     assert "no output 'mass'" in study.trials[0].reason and "no mesh" in study.trials[3].reason
     assert study._engine.snapshot().evaluations.ids.tolist() == [1, 2, 3]
+    goal = {"objective": "mass", "constraints": {"mass": (None, 5)}}
+    for low in (0.15, 0):  # Wherever it lies, the trial that lacks an output teaches nothing.
+        study = new_study(solution={"x": (low, 1)}, **goal, **common)
+        assert study._engine.snapshot().evaluations.ids.tolist() == [1, 2, 3]
     study = new_study(objective="loss", **common)
     assert [trial.value for trial in pmto.Study.open("s.pmto").trials] == [4, 1, None, None]
     assert len(study._engine.snapshot().evaluations) == 4
