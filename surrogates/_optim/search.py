@@ -14,7 +14,9 @@ from pmto.surrogates._optim.sqp import merit, minimise
 from pmto.surrogates._predict import Draws
 
 OTHER_BASIN = 0.12  # Starts that differ by less in every feature would end alike.
-SCREENING_PRICE = 1.0  # Of a broken limit. A start just beyond one may well be the best.
+# Of a broken limit, for the first start and the second. One just beyond a limit may well be the
+# best, but may also lead to a cheap corner where nothing is feasible.
+SCREENING_PRICE, _ = SCREENING_PRICES = 1.0, 1e3
 FINAL_PRICE = 3.0  # In multipliers: what is still broken at the end counts against a minimum.
 DISCRETE_SWEEPS = 3
 LEAST_SPAN = 1e-3  # Of a front, as a share of the objective's scale.
@@ -40,14 +42,16 @@ class Search:
     draws: Sequence[Draws] | None = None
 
     def best(self, candidates: Array, cases: Array, n_basins: int) -> Found:
-        """Descend from up to ``n_basins`` distinct ``candidates`` (n, each, S) for each case."""
-        count, scores = len(candidates), self.scores(candidates, cases)
-        starts, owners = [], []
-        for _ in range(n_basins):
+        """Descend from ``n_basins``, one or two, distinct ``candidates`` (n, each, S) for each case."""
+        count, each, _ = candidates.shape
+        values = self._values(paired(candidates, cases), certain=True)
+        starts, owners, taken = [], [], np.zeros((count, each), dtype=bool)
+        for price in SCREENING_PRICES[:n_basins]:
+            scores = np.where(taken, np.inf, merit(values, price).reshape(count, each))
             start = lowest(candidates, scores)
-            owners.append(np.flatnonzero(scores.min(axis=1) < np.inf))
+            owners.append(np.flatnonzero(~taken.all(axis=1)))
             starts.append(start[owners[-1]])
-            scores[np.abs(candidates - start[:, None]).max(axis=2) < OTHER_BASIN] = np.inf
+            taken |= np.abs(candidates - start[:, None]).max(axis=2) < OTHER_BASIN
         rows = np.concatenate(owners)
         found = self.descend(np.vstack(starts), cases[rows])
         order = np.lexsort((found.merit, rows))

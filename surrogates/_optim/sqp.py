@@ -23,6 +23,9 @@ LARGEST_MULTIPLIER = 1e3  # Limits that cannot all hold are broken as little as 
 # below 2 it does not refuse good steps along a curved limit.
 PRICE = 1.5
 DUAL_SWEEPS = 5
+LARGEST_BREACH = (
+    0.05  # A search within the limits leaves them no further: there may be no way back.
+)
 
 
 class Minimum(NamedTuple):
@@ -70,12 +73,17 @@ def minimise(
         curved[active] |= first
         hessians[active] = _damped_bfgs(hessian, move, change)
         better = merit(new_values, PRICE * dual) < merit(values[active], PRICE * dual)
+        better &= _is_near(new_values) | ~_is_near(values[active])
         lengths[active] = np.where(better, np.minimum(3 * lengths[active], 1), 0.4 * length[moving])
         kept = active[better]
         x[kept], values[kept], gradients[kept] = (
             part[better] for part in (there, new_values, new_gradients)
         )
     return Minimum(x, multipliers)
+
+
+def _is_near(values: Array) -> Mask:
+    return (values[:, 1:] <= LARGEST_BREACH).sum(axis=1) == values.shape[1] - 1
 
 
 def _lagrangian(gradients: Array, multipliers: Array) -> Array:

@@ -63,7 +63,8 @@ class InformationRule:
         weights = lattice(len(criterion.objectives), tuning.n_preferences)
         tasks = tasks[: max(2 * len(tasks) // (1 + len(weights)), 1)]
         rows = np.tile(tasks, (len(weights), 1)), weights.repeat(len(tasks), axis=0)
-        x = search.best(self._starts(*rows), search.with_setting(*rows, self._starts), 2).x
+        starts = np.hstack([self._starts(*rows) for _ in range(tuning.anchor_draws)])
+        x = search.best(starts, search.with_setting(*rows, self._starts), 2).x
         return SearchPolicy(
             criterion.models,
             criterion.objectives,

@@ -35,6 +35,7 @@ class AutoTuning:
     n_anchors: int = 96
     n_preferences: int = 10
     anchor_steps: int = 25
+    anchor_draws: int = 2  # Times as many starts as a trial gets, since queries have few.
 
 
 @dataclass(frozen=True, kw_only=True)
