@@ -13,7 +13,7 @@ from pmto.evolution._multifactorial import differential, relaxation
 from pmto.evolution._multifactorial.mating import Couples, Mating, Odds, paired_off
 from pmto.evolution._multifactorial.mixture import learned_rates
 from pmto.evolution._multifactorial.population import SEVERAL_OBJECTIVES, Genetic, members
-from pmto.evolution._operators import Ints, Tournament, UniformCrossover
+from pmto.evolution._operators import Ints, PolynomialMutation, Tournament, UniformCrossover
 from pmto.problems._base import share, switch, whole_number
 from pmto.problems._spaces import Array
 
@@ -39,10 +39,15 @@ class MFEA(Genetic):
 
     rmp: float = option(0.3, share)
 
+    def _preset(self) -> Mapping[str, Any]:
+        # A parent that is not crossed must always mutate, or its child is a copy.
+        always = {"mutation": PolynomialMutation(10, 1.0)} if self.preset == "default" else {}
+        return {**super()._preset(), **always}
+
     def breed(self, search: Search) -> Brood:
-        # In the paper, only parents that are not crossed mutate. A lone task would have none.
-        mutation = None if self.preset == "paper" else self.mutation
-        mating = Mating(self.crossover, mutation, alone=self.mutation)
+        # Only parents that are not crossed mutate, and a lone task has none of those.
+        lone = search.n_tasks == 1 and self.preset == "default"
+        mating = Mating(self.crossover, self.mutation if lone else None, alone=self.mutation)
         return _brood(search, _shuffled(search), lambda s, t: (self.rmp, 0.5), mating)
 
     def rates(self, search: Search) -> Array:

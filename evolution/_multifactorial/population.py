@@ -37,7 +37,7 @@ LEAST_GENERATIONS = 10  # With fewer, a run is little more than random search.
 # and generations. A front, or a search for the feasible set, needs more than a single cost does.
 SIZE_PER_ROOT, FRONT_SIZE_PER_ROOT = 0.6, 1.0
 OVERRUN = 1.1  # A budget in cost is only an estimate in evaluations, so it may be passed a little.
-GROWTH = 2  # An extended run plans for this many times what it has spent.
+GROWTH = 4  # An extended run plans for so many times what it has spent, which doubles its size.
 MOST_GENES = 2**25  # 256 MB, of which a generation holds several copies.
 MOST_TRANSFERRING_TASKS = 5000  # A table of rates then takes 200 MB.
 SNAPSHOTS = 200  # Enough for a plot.

@@ -315,7 +315,7 @@ def test_an_extended_run_outgrows_its_first_population_and_keeps_its_history():
         one._engine.snapshot().state["solver.genes"].shape[1]
         for one in (study, run(budget=4000, **options))
     )
-    assert 0.9 * fresh < extended < 1.5 * fresh
+    assert 0.9 * fresh < extended <= 2 * fresh
     run(budget=120, path="b.pmto", **options)
     assert points(run(budget=4000, path="b.pmto", **options)) == points(study)
 
