@@ -12,20 +12,24 @@ from pmto.evolution._operators import Ints, Sampling, UniformSampling, a_samplin
 from pmto.problems._base import whole_number
 from pmto.problems._spaces import Array
 
-USUAL_BATCH, LARGEST_BATCH = 64, 512
-MOST_GENES = 2**27
+USUAL_BATCH = 64  # MT-ME's own.
+LARGEST_BATCH = 512  # By then, the fixed cost of a batch is a small part of its time.
+MOST_GENES = 2**27  # 1 GB.
+MOST_DEFAULT_TASKS = 5000  # As in the papers' runs of a million evaluations.
 
 
 def insert(state: Any, cells: Ints, genes: Array, costs: Array, *, ties: bool) -> tuple[Ints, Ints]:
     """Update ``state.genes`` and ``state.costs`` as if the rows came one at a time.
 
-    Return the rows that became an elite, if only for a moment, and those that still are.
+    ``cells`` and ``costs`` are (n,), and ``genes`` (n, genes). Return the rows that became an
+    elite, if only for a moment, and those that still are.
     """
     old = state.costs[cells]
-    rows = np.flatnonzero((costs <= old) & (costs < np.inf) if ties else costs < old)
-    rows = rows[cells[rows].argsort(kind="stable")]
-    at, last = cells[rows], np.ones(len(rows), dtype=bool)
-    if (at[1:] == at[:-1]).any():
+    kept = rows = ((costs <= old) & (costs < np.inf) if ties else costs < old).nonzero()[0]
+    at = cells[rows]
+    if len(set(at.tolist())) < len(at):
+        rows = rows[at.argsort(kind="stable")]
+        at = cells[rows]
         places = np.arange(len(rows))
         ranks = np.empty_like(places)
         ranks[np.lexsort((-places if ties else places, costs[rows]))] = places
@@ -33,9 +37,9 @@ def insert(state: Any, cells: Ints, genes: Array, costs: Array, *, ties: bool) -
         keys = ranks - at * len(rows)
         rows = rows[keys == np.minimum.accumulate(keys)]
         at = cells[rows]
-        last = np.append(at[1:] != at[:-1], True)
-    kept = rows[last]
-    state.genes[cells[kept]], state.costs[cells[kept]] = genes.take(kept, axis=0), costs[kept]
+        kept = rows[np.concatenate([at[1:] != at[:-1], [True]])]
+        at = cells[kept]
+    state.genes[at], state.costs[at] = genes.take(kept, axis=0), costs[kept]
     return rows, kept
 
 
@@ -66,8 +70,10 @@ class ArchiveSolver(Solver):
         insert(search.state, brood.tasks, brood.genes, costs, ties=False)
 
     def _batch(self, search: Search, count: int) -> int:
+        if self.batch:
+            return max(count, self.batch)
         early = min(self._n_elites(search) // 10, USUAL_BATCH)
-        return max(count, self.batch or min(max(early, search.spent // 100), LARGEST_BATCH))
+        return max(count, min(max(early, search.spent // 100), LARGEST_BATCH))
 
     def _sampled(self, search: Search, count: int) -> Brood:
         """Return fresh solutions on uniformly drawn tasks."""
@@ -76,7 +82,8 @@ class ArchiveSolver(Solver):
         return Brood(genes, search.rng.integers(search.n_tasks, size=count), sampled=True)
 
     def _default_tasks(self, budget: int) -> int:
-        return int(np.clip(round(budget ** (2 / 3) / 2), 1, 5000))
+        """Neighbours share their work, so a task needs fewer evaluations than a population's."""
+        return int(np.clip(round(budget ** (2 / 3) / 2), 1, MOST_DEFAULT_TASKS))
 
     def _check(self, search: Search) -> None:
         if max(self._n_elites(search), self.batch or 0) * search.n_genes > MOST_GENES:

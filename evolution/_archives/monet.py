@@ -19,6 +19,7 @@ from pmto.evolution._operators import (
     LocalRegression,
     a_mutation,
     a_social_operator,
+    positions,
     several,
 )
 from pmto.problems._base import share, switch
@@ -37,11 +38,12 @@ PRESETS = {
     "cartpole": ("best_fitness", "random", 0.5, 0.01),
     "hexapod": ("best_fitness", "random", 0.0, 0.01),
 }
-USUAL_FRACTION, USUAL_NEIGHBOURS, USUAL_INITIAL_SHARE = 0.05, 250, 0.1
+USUAL_FRACTION, USUAL_INITIAL_SHARE = 0.05, 0.1  # The paper's.
+USUAL_NEIGHBOURS = 250  # What that gives at the paper's 5000 tasks. More would only cost time.
 # The paper's shares suit thousands of tasks. Of 50, they would leave 5 starts and 2 neighbours.
 LEAST_NEIGHBOURS, LEAST_SAMPLED, MOST_SAMPLED_SHARE = 10, 200, 0.02
-MOST_TABLE_ENTRIES = 2**28
-MOST_REDRAWS = 20
+MOST_TABLE_ENTRIES = 2**28  # 1 GB.
+MOST_REDRAWS = 20  # Of skipped steps in a batch. So many mean that next to none can be made.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -99,11 +101,11 @@ class MONET(ArchiveSolver):
         insert(search.state, brood.tasks, brood.genes, costs, ties=not brood.sampled)
 
     def _steps(self, search: Search, count: int, p_individual: float) -> tuple[Array, Ints]:
-        """Return the candidates of ``count`` steps, and their tasks. A step may have none."""
+        """Return candidates (n, genes) and their tasks. Of ``count`` steps, some may have none."""
         state, rng = search.state, search.rng
-        focal = rng.integers(search.n_tasks, size=count)
+        focal = positions(search.n_tasks, count, rng)
         genes, is_empty = state.genes.take(focal, axis=0), state.costs[focal] == np.inf
-        kept, fresh = np.ones(count, dtype=bool), is_empty.copy()
+        kept, fresh, any_empty = ~is_empty, is_empty.copy(), np.count_nonzero(is_empty)
         n_alone = rng.binomial(count, p_individual)  # The tasks are in random order already.
         for mutation, rows in _dealt(self.mutation, 0, n_alone, rng):
             genes[rows] = mutation(genes[rows], rng)
@@ -115,12 +117,13 @@ class MONET(ArchiveSolver):
                 genes[rows], kept[rows] = _regressed(operator, search, focal[rows], around)
             else:
                 genes[rows], kept[rows] = operator.child(genes[rows], theirs, rng), has_mate
-            if self.copy_to_empty and (copied := is_empty[rows] & has_mate).any():
+            if self.copy_to_empty and any_empty:
+                copied = is_empty[rows] & has_mate
                 genes[rows][copied], fresh[rows][copied] = theirs[copied], False
-        if fresh.any():
+        if any_empty and fresh.any():
             genes[fresh] = self.sampling(int(fresh.sum()), search.n_genes, rng)
         kept |= is_empty
-        return (genes, focal) if kept.all() else (genes[kept], focal[kept])
+        return (genes, focal) if np.count_nonzero(kept) == count else (genes[kept], focal[kept])
 
     def _n_initial(self, search: Search) -> int:
         if self.initial_share is not None:
@@ -134,6 +137,7 @@ class MONET(ArchiveSolver):
         return min(max(size, 1), n_tasks - 1)
 
     def _neighbours(self, search: Search, focal: Ints) -> np.ndarray:
+        """Return (n, neighbours) for the tasks ``focal`` (n,)."""
         features, size = search.features, self._size(search.n_tasks)
         assert features is not None
         if self.neighbourhood == "random":
@@ -160,13 +164,14 @@ def _dealt(
 ) -> Iterator[tuple[Any, slice]]:
     """Share a range of rows among operators, as one draw for each row would."""
     for left, operator in zip(range(len(operators), 0, -1), operators, strict=True):
-        if size := rng.binomial(stop - start, 1 / left):
+        if size := rng.binomial(stop - start, 1 / left) if left > 1 else stop - start:
             yield operator, slice(start, start := start + size)
 
 
 def _regressed(
     operator: LocalRegression, search: Search, focal: Ints, around: np.ndarray
 ) -> tuple[Array, np.ndarray]:
+    """Return a solution for each of ``focal`` (n,), and whether two of ``around`` it had elites."""
     assert search.features is not None
     present = search.state.costs[around] < np.inf
     usable, tasks = present.sum(axis=1) >= 2, search.features.take(around, axis=0, mode="clip")

@@ -14,13 +14,16 @@ from pmto.evolution._operators import (
     IsoLine,
     a_crossover,
     nearest_entrant,
+    positions,
     several,
     tournament_shape,
 )
 from pmto.problems._base import whole_number
 from pmto.problems._spaces import Array
 
-LEAST_SAMPLED, LARGEST_TOURNAMENT = 10, 100_000
+LEAST_SAMPLED = 10  # Iso+line steps between elites, so a few tasks need several starts.
+MOST_SAMPLED_AT_ONCE = 2**16  # A huge `initial` must not fill the memory.
+LARGEST_TOURNAMENT = 100_000  # A batch's distances to so many take 400 MB.
 
 
 def tournament_size(name: str, size: int) -> int:
@@ -51,19 +54,21 @@ class MTME(ArchiveSolver):
     def propose(self, search: Search, count: int) -> Brood:
         state, rng, count = search.state, search.rng, self._batch(search, count)
         missing = (self.initial or max(search.n_tasks // 10, LEAST_SAMPLED)) - state.n_sampled
-        filled = np.flatnonzero(state.costs < np.inf)
+        filled = (state.costs < np.inf).nonzero()[0]
         if missing > 0 or not len(filled):
-            return self._sampled(search, min(missing, 2**16) if missing > 0 else count)
-        parents = filled[rng.integers(len(filled), size=(2, count))]
-        first, second = state.genes.take(parents, axis=0)
+            return self._sampled(
+                search, min(missing, MOST_SAMPLED_AT_ONCE) if missing > 0 else count
+            )
+        parents = filled[positions(len(filled), (2, count), rng)]
+        genes = state.genes.take(parents, axis=0)
         arm, features = UCB1()(state.pulls, state.rewards, rng), search.features
         if features is None or self.sizes[arm] == 1:
-            tasks = rng.integers(search.n_tasks, size=count)
+            tasks = positions(search.n_tasks, count, rng)
         else:
-            entrants = rng.integers(search.n_tasks, size=tournament_shape(count, self.sizes[arm]))
+            entrants = positions(search.n_tasks, tournament_shape(count, self.sizes[arm]), rng)
             homes = features.take(parents[0], axis=0)
             tasks = entrants.take(nearest_entrant(homes, features.take(entrants, axis=0)))
-        return Brood(self.crossover.child(first, second, rng), tasks, sampled=False, arm=arm)
+        return Brood(self.crossover.child(genes[0], genes[1], rng), tasks, sampled=False, arm=arm)
 
     def absorb(self, search: Search, brood: Brood, costs: Array) -> None:
         inserted, _ = insert(search.state, brood.tasks, brood.genes, costs, ties=False)

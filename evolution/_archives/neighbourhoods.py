@@ -1,6 +1,8 @@
 """MONET's network of tasks, and the choice of a neighbour.
 
 A neighbourhood is a row of task positions. A short one ends in the number of tasks.
+``features`` is (tasks, features), ``focal`` (n,) has positions, and their ``rows`` or ``others``
+are (n, size).
 """
 
 from __future__ import annotations
@@ -11,9 +13,9 @@ from numpy.random import Generator
 from pmto.evolution._operators import Ints, roulette
 from pmto.problems._spaces import Array
 
-ENTRIES_AT_ONCE = 2**19
+ENTRIES_AT_ONCE = 2**19  # Working arrays then take a few MB.
 SELECTIONS = ("best_fitness", "random", "fitness_proportional", "most_similar", "least_similar")
-FEW = 3
+FEW = 3  # The most and the least similar are drawn among so many, as in the authors' code.
 
 
 def _similarity(features: Array, focal: Ints, others: Ints) -> Array:
@@ -69,7 +71,7 @@ def _drawn(features: Array, focal: Ints, size: int, rng: Generator, least: float
 
 
 def select(rule: str, rows: np.ndarray, costs: Array, rng: Generator) -> Ints:
-    """Return one neighbour from each row."""
+    """Return one neighbour from each row. ``costs`` (tasks + 1,) ends in an empty entry."""
     if rule == "best_fitness":
         columns = costs.take(rows, mode="clip").argmin(axis=1)
     else:
@@ -84,6 +86,7 @@ def select(rule: str, rows: np.ndarray, costs: Array, rng: Generator) -> Ints:
 
 
 def _fitness_weights(values: Array) -> Array:
+    """``values`` (n, size) are higher for better elites. The lowest keeps a small chance."""
     filled = np.isfinite(values)
     highest = np.where(filled.any(axis=1), values.max(axis=1), 0)[:, None]
     values = np.where(filled, values, highest)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-FINEST_CELLS_EXPONENT, N_LEVELS = 5, 50
+FINEST_CELLS_EXPONENT, N_LEVELS = 5, 50  # The paper's 50 grids of up to 100,000 cells.
 
 
 def resolutions(n_parameters: int) -> list[int]:
@@ -17,8 +17,8 @@ def resolutions(n_parameters: int) -> list[int]:
 def multi_resolution_score(tasks: Any, values: Any) -> float:
     """Return the mean best value in a cell, averaged over grids of 1 to about 100,000 cells.
 
-    ``tasks`` has a row in the unit cube for each evaluation, of any method. Higher ``values``
-    are better. An empty cell counts 0, and a NaN counts as no evaluation.
+    ``tasks`` (n, parameters) is in the unit cube, and may come from any method. Higher ``values``
+    (n,) are better. An empty cell counts 0, and a NaN counts as no evaluation.
 
     >>> round(multi_resolution_score([[0.5, 0.5]], [1.0]), 3)
     0.041

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
@@ -62,11 +63,22 @@ def nearest_entrant(targets: Array, entrants: Array) -> Ints:
     ``entrants`` has shape (sets, size, features), as ``tournament_shape`` gives it.
     """
     n_sets, size, n_features = entrants.shape
-    grouped = np.zeros((n_sets * -(-len(targets) // n_sets), n_features))
-    grouped[: len(targets)] = -2 * targets
-    distances = grouped.reshape(n_sets, -1, n_features) @ entrants.swapaxes(1, 2)
-    distances += np.einsum("gsf,gsf->gs", entrants, entrants)[:, None]
-    return (distances.argmin(axis=2) + size * np.arange(n_sets)[:, None]).ravel()[: len(targets)]
+    grouped = np.ones((n_sets * -(-len(targets) // n_sets), n_features + 1))
+    grouped[: len(targets), :-1] = targets
+    winners = (grouped.reshape(n_sets, -1, n_features + 1) @ nearness(entrants)).argmax(axis=2)
+    return (winners + np.arange(0, n_sets * size, size)[:, None]).ravel()[: len(targets)]
+
+
+def nearness(points: Array) -> Array:
+    """Return (..., features + 1, n) for ``points`` (..., n, features).
+
+    Its product with a target and a trailing 1 is highest at the nearest point.
+    """
+    weights = np.empty((*points.shape[:-2], points.shape[-1] + 1, points.shape[-2]))
+    coordinates = weights[..., :-1, :]
+    coordinates[:] = points.swapaxes(-1, -2)
+    weights[..., -1, :] = -0.5 * np.add.reduce(coordinates * coordinates, axis=-2)
+    return weights
 
 
 @dataclass(frozen=True)
@@ -75,9 +87,17 @@ class UCB1:
 
     def __call__(self, pulls: Array, rewards: Array, rng: Generator) -> int:
         """Return the next arm, from ``pulls`` and ``rewards`` (arms,)."""
-        if not pulls.all():
-            return int(rng.integers(len(pulls)))
-        return int((rewards / pulls + np.sqrt(2 * np.log(pulls.sum()) / pulls)).argmax())
+        counts, totals = pulls.tolist(), rewards.tolist()  # Too few to gain from arrays.
+        if not all(counts):
+            return int(rng.integers(len(counts)))
+        width = 2 * math.log(sum(counts))
+        bounds = [r / n + math.sqrt(width / n) for n, r in zip(counts, totals, strict=True)]
+        return bounds.index(max(bounds))
+
+
+def positions(high: int, shape: int | tuple[int, ...], rng: Generator) -> Ints:
+    """Draw from ``range(high)``. For a small batch, ``rng.integers`` takes thrice as long."""
+    return (rng.random(shape) * high).astype(np.intp)
 
 
 def roulette(weights: Array, rng: Generator) -> Ints:

@@ -20,7 +20,7 @@ EQUAL_WITHIN = 1e-14  # Closer genes are not crossed, as in pymoo.
 
 def clipped(x: Array) -> Array:
     """Clip to the unit cube, in place."""
-    return np.minimum(np.maximum(x, 0, out=x), 1, out=x)
+    return np.minimum(np.maximum(x, 0.0, out=x), 1.0, out=x)
 
 
 class Crossover(ABC):
@@ -79,8 +79,9 @@ class SBX(Checked, Crossover):
         crossed &= rng.random(first.shape) < self.prob_var
         gap, chance = np.maximum(high - low, EQUAL_WITHIN), rng.random(first.shape)
         middle = (low + high) / 2
-        below = clipped(middle - gap / 2 * self._spread(low, gap, chance))
-        above = clipped(middle + gap / 2 * self._spread(1 - high, gap, chance))
+        down, up = ((1 + 2 * room / gap) ** -(self.eta + 1) for room in (low, 1 - high))
+        below = clipped(middle - gap / 2 * self._spread(down, chance))
+        above = clipped(middle + gap / 2 * self._spread(up, chance))
         first_below = (first < second) ^ (rng.random(first.shape) < self.prob_swap)
         return (
             np.where(crossed, np.where(first_below, below, above), first),
@@ -90,20 +91,23 @@ class SBX(Checked, Crossover):
     def child(self, first: Array, second: Array, rng: Generator) -> Array:
         if not self.bounded:
             return clipped(first + self._step(first, second, rng))
-        # Signed so that the child leaves the middle towards the parent that it follows.
-        outward = (first - second) * np.copysign(1, rng.random(first.shape) - self.prob_swap)
-        gap, middle = np.abs(outward), (first + second) / 2
-        room = 0.5 - gap / 2 + np.copysign(1, outward) * (0.5 - middle)
-        spread = self._spread(room, np.maximum(gap, EQUAL_WITHIN), rng.random(first.shape))
-        child = clipped(middle + outward / 2 * spread)
+        # The child leaves the middle towards the parent that it follows.
+        chances, middle = rng.random((2, *first.shape)), (first + second) * 0.5
+        outward = (first - middle) * np.copysign(1.0, chances[0] - self.prob_swap)
+        to_bound = np.maximum(np.abs((outward > 0.0) - middle), EQUAL_WITHIN)
+        narrowing = (np.abs(outward) / to_bound) ** (self.eta + 1)
+        child = clipped(middle + outward * self._spread(narrowing, chances[1]))
         if self.prob < 1 or self.prob_var < 1:
             return np.where(self._crossed(first.shape, rng), child, first)
         return child
 
-    def _spread(self, room: Array, gap: Array, chance: Array) -> Array:
-        """Return β for a uniform ``chance``, within the ``room`` up to a bound."""
-        scaled = chance * (2 - (1 + 2 * room / gap) ** -(self.eta + 1))
-        return np.where(scaled <= 1, scaled, 1 / (2 - scaled)) ** (1 / (self.eta + 1))
+    def _spread(self, narrowing: Array, chance: Array) -> Array:
+        """Return β for a uniform ``chance``. A ``narrowing`` of 1 keeps it below 1, and 0 is none.
+
+        The two cases of β share one formula, since choosing between arrays is slow.
+        """
+        scaled = chance * (2.0 - narrowing)
+        return (np.minimum(scaled, 1.0) / np.minimum(2.0 - scaled, 1.0)) ** (1 / (self.eta + 1))
 
     def _crossed(self, shape: tuple[int, ...], rng: Generator) -> np.ndarray:
         crossed = rng.random(shape) < self.prob_var

@@ -13,6 +13,7 @@ from pmto.evolution import multi_resolution_score
 from pmto.evolution._archives import neighbourhoods
 from pmto.evolution._archives.archive import insert
 from pmto.evolution._archives.monet import PRESETS
+from pmto.evolution._archives.pt_me import Cells
 from pmto.evolution._archives.score import resolutions
 from pmto.methods import MONET, MTME, PTME
 from pmto.surrogates._policies.network import Network, gradient
@@ -180,3 +181,14 @@ def test_bad_options_are_refused_before_anything_is_spent(make, message):
     with pytest.raises(ValueError, match=message):
         run(function, method=make(), tasks=20_000)
     assert function.calls == 0
+
+
+@pytest.mark.parametrize("size", [1, 2, 3, 6])
+def test_tasks_are_put_in_the_nearest_cell_or_roughly_so(size):
+    rng = np.random.default_rng(size)
+    cells, tasks = Cells.of(50, size, rng), rng.random((6000, size))
+    distances = cdist(tasks, cells.tree.data)
+    for count in (100, 6000):  # By one product, and by the tree.
+        assert (cells.holding(tasks[:count]) == distances[:count].argmin(axis=1)).all()
+    excess = distances[np.arange(6000), cells.roughly_holding(tasks)] - distances.min(axis=1)
+    assert np.mean(excess == 0) > 0.85 and excess.max() < 0.07
