@@ -26,6 +26,7 @@ class Protocol:
     workers: int = 1
     executor: Any = None
     only_read: bool = False
+    least_seeds: int = 0
 
     def pick(self, quick: Value, default: Value, full: Value) -> Value:
         return {"quick": quick, "default": default, "full": full}[self.size]
@@ -35,6 +36,8 @@ class Protocol:
             return pmto.Comparison.open(self.folder / name)
         where: dict[str, Any] = {"workers": self.workers, "executor": self.executor}
         options = {"checkpoints": [], "keep_studies": False, "progress": True} | where | options
+        if isinstance(options["seeds"], int):
+            options["seeds"] = max(options["seeds"], self.least_seeds)
         return pmto.compare(problem, methods, out=self.folder / name, **options)
 
     def picture(self, name: str, figure: Any) -> str:
@@ -61,6 +64,7 @@ def main(name: str, about: str | None, parts: Sequence[Part], full_hours: int) -
     sizes = parser.add_mutually_exclusive_group()
     for size, meaning in (("quick", "under a minute"), ("full", "the paper's protocol")):
         sizes.add_argument(f"--{size}", dest="size", action="store_const", const=size, help=meaning)
+    parser.add_argument("--seeds", type=int, default=0, help="at least so many seeds")
     parser.add_argument("--workers", type=int, default=1, help="runs at a time")
     parser.add_argument("--dask", metavar="ADDRESS", help="a Dask scheduler to run on")
     parser.add_argument("--out", type=Path, help="the folder of results")
@@ -71,7 +75,8 @@ def main(name: str, about: str | None, parts: Sequence[Part], full_hours: int) -
         print(f"The whole protocol takes roughly {full_hours} hours of one core.", flush=True)
     folder = given.out or HERE / (f"results-{given.size}" if given.size else "results")
     with _client(given.dask) as client:
-        protocol = Protocol(folder, given.size or "default", given.workers, client)
+        size = given.size or "default"
+        protocol = Protocol(folder, size, given.workers, client, least_seeds=given.seeds)
         sections = [by_name[part](protocol) for part in given.parts or by_name]
     command = f"python -m paper_repro.{name}" + (f" --{given.size}" if given.size else "")
     page = "\n".join(
@@ -119,6 +124,21 @@ def rounded(values: Any, digits: int = 4) -> Any:
     if np.ndim(values):
         return [rounded(value, digits) for value in values]
     return float(f"{values:.{digits}g}") if np.isfinite(values) else None
+
+
+def mark(ours: np.ndarray, theirs: np.ndarray, level: float = 0.1) -> str:
+    """Return + if ``ours`` are lower by Wilcoxon's signed-rank test, − if higher, or else ≈.
+
+    Both are (seeds,). Equal pairs are ties. With too few seeds to reach ``level``, it is empty.
+    """
+    from scipy.stats import rankdata, wilcoxon
+
+    if 2 / 2 ** len(ours) > level:
+        return ""
+    gains = (theirs - ours)[theirs != ours]
+    if len(gains) < 2 or wilcoxon(gains).pvalue > level:
+        return "≈"
+    return "+" if np.sign(gains) @ rankdata(np.abs(gains)) > 0 else "−"
 
 
 def marks_note(result: pmto.Comparison, against: str) -> str:

@@ -44,14 +44,27 @@ def _cells(problem: pmto.Problem, study: pmto.Study) -> dict[str, Any]:
     return {"elite": float(np.nanmean(best)), "multi-resolution score": score}
 
 
+def _solver(protocol: Protocol, name: str, method: str) -> Any:
+    """At 5000 tasks the defaults differ from the papers in their batches and MT-ME's steps."""
+    full, kinds = protocol.size == "full", pmto.methods
+    if method == "monet tuned":
+        return kinds.MONET(preset=PRESETS.get(name, name), batch=64 if full else None)
+    iso_line = pmto.evolution.IsoLine(0.00333, 0.0667)  # Of the MONET paper's baseline.
+    published = (
+        kinds.MONET(preset="paper", batch=64),
+        kinds.MTME(crossover=iso_line, batch=64),
+        kinds.PTME(batch=1),
+    )
+    return {solver.name: solver for solver in published}[method] if full else method
+
+
 def runs(protocol: Protocol, name: str, methods: list[str], budget: int = 10**6) -> pmto.Comparison:
     problem, costly = pmto.problems.get(name), name == "cartpole"
     for method in methods:
-        tuned = pmto.methods.MONET(preset=PRESETS.get(name, name))
         result = protocol.compare(
             f"archives/{name}",
             problem,
-            {method: tuned if method == "monet tuned" else method},
+            {method: _solver(protocol, name, method)},
             budget=protocol.pick(budget // 1000, budget, budget),
             seeds=protocol.pick(1, 1 if costly else 3, 20),
             tasks=None if method == "pt-me" else protocol.pick(50, N_TASKS, N_TASKS),
@@ -120,7 +133,7 @@ def hexapod(protocol: Protocol) -> str:
     result = protocol.compare(
         "archives/hexapod",
         pmto.problems.get("hexapod"),
-        ["monet", "mt-me"],
+        {method: _solver(protocol, "hexapod", method) for method in ("monet", "mt-me")},
         budget=budget,
         seeds=protocol.pick(1, 1, 20),
         tasks=n_robots,

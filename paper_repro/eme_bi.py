@@ -12,6 +12,7 @@ import pmto
 from paper_repro._protocol import (
     Protocol,
     main,
+    mark,
     marks_note,
     panels,
     published,
@@ -98,15 +99,23 @@ def median_errors(result: pmto.Comparison, method: str, tenth: int = 10) -> np.n
 
 def _error_table(result: pmto.Comparison, methods: list[str]) -> str:
     def cell(method: str, task: int) -> str:
-        error = float(median_errors(result, method)[task])
-        tied = method == "eme-bi" or max(error, median_errors(result, "eme-bi")[task]) <= SOLVED
-        mark = "" if tied else result.mark(method, "eme-bi", result.scores[task])
-        return f"{shown(error) if error > SOLVED else 'solved'} {mark}".strip()
+        own, ours = (
+            np.maximum(result.values(m, "errors")[:, -1, task], SOLVED) for m in (method, "eme-bi")
+        )
+        error, n_solved = float(np.median(own)), (own == SOLVED).sum()
+        parts = [
+            shown(error) if error > SOLVED else "solved",
+            f"({n_solved})" * bool(0 < n_solved < len(own)),
+            "" if (own == ours).all() else mark(own, ours),
+        ]
+        return " ".join(filter(None, parts))
 
     rows = [[task + 1, *(cell(method, task) for method in methods)] for task in range(10)]
     seconds = [float(result.values(method, "search_seconds").mean()) for method in methods]
     return (
-        f"The median error of each task; solved is within 1e-6. {marks_note(result, 'eme-bi')}\n\n"
+        f"The median error of each task over {len(result.values('eme-bi', 'errors'))} seed(s). "
+        "Solved is within 1e-6, and two solved runs tie. Where only some seeds solve a task, their "
+        f"number is in brackets. {marks_note(result, 'eme-bi')}\n\n"
         + table(["Task", *methods], [*rows, ["Solver's CPU seconds", *seconds]])
     )
 
@@ -126,6 +135,26 @@ def ten_tasks(protocol: Protocol) -> str:
     return f"## The 10-task set\n\n{_error_table(result, SOLVERS)}\n{picture}"
 
 
+def _normalised_convergence(protocol: Protocol, result: pmto.Comparison) -> str:
+    """The paper judges its ablations so (its Figure 5), but gives no formula."""
+    errors = np.array([result.values(method, "errors") for method in VARIANTS])
+    curves = (errors / errors.max(axis=(0, 1, 2))).mean(axis=3)  # (variants, seeds, moments)
+    areas = np.trapezoid(curves, TENTHS, axis=2) / np.ptp(TENTHS)
+    (figure, [[ax]]), rows = panels(1, 1, (6, 3.8)), []
+    for method, curve, area in zip(VARIANTS, curves.mean(axis=1), areas, strict=True):
+        ax.semilogy(np.array(TENTHS) * 10, curve, ".-", label=method)
+        verdict = "" if method == "eme-bi" else mark(area, areas[0])
+        rows.append([method, *curve, f"{shown(area.mean())} {verdict}".strip()])
+    ax.set(xlabel="Share of the budget, %", ylabel="Normalised error")
+    ax.legend(fontsize="small")
+    return (
+        "Normalised convergence, by the share of the budget. Each task's error is divided by the "
+        "largest that any of these runs has at 10 %, and then averaged over tasks and seeds.\n\n"
+        + table(["Variant", *(f"{10 * tenth} %" for tenth in TENTHS), "Over the run"], rows)
+        + f"\n{protocol.picture('ablations', figure)}"
+    )
+
+
 def ablations(protocol: Protocol) -> str:
     result = ten_task_runs(protocol, list(VARIANTS))
     rates = [
@@ -141,7 +170,8 @@ def ablations(protocol: Protocol) -> str:
         )
     ]
     return (
-        f"## Ablations\n\n{_error_table(result, list(VARIANTS))}\n"
+        f"## Ablations\n\n{_normalised_convergence(protocol, result)}\n"
+        f"{_error_table(result, list(VARIANTS))}\n"
         "The learning operators' success in each tenth of the budget, in per cent:\n\n"
         + table(["Operator", *range(1, 11)], rates)
     )
@@ -149,7 +179,7 @@ def ablations(protocol: Protocol) -> str:
 
 def transfer(protocol: Protocol) -> str:
     result, counts = ten_task_runs(protocol, ["eme-bi", "EME-RI", "authors' preset"]), []
-    for method in ("eme-bi", "EME-RI"):
+    for method in ("eme-bi", "authors' preset", "EME-RI"):
         won = result.values(method, "successes").mean(axis=0)
         parts = won, won[N_EASY:, :N_EASY], won[:N_EASY, N_EASY:]
         counts.append(

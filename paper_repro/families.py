@@ -50,7 +50,8 @@ def curve(protocol: Protocol, name: str, method: str) -> list[Point]:
         tests = archives.N_UNSEEN
     for budget in _budgets(protocol, name, method):
         seeds = _seeds(protocol, method, budget)
-        if name == "cartpole" and budget == 10**6 and method in archives.PUBLISHED[name]:
+        shared = name == "cartpole" and budget == 10**6 and protocol.size == "default"
+        if shared and method in archives.PUBLISHED[name]:
             result = archives.runs(protocol, name, [method])
         else:
             result = protocol.compare(

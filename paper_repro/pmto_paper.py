@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 
 import pmto
-from paper_repro._protocol import Protocol, main, marks_note, panels, rounded, shown, table
+from paper_repro._protocol import Protocol, main, mark, marks_note, panels, rounded, shown, table
 from paper_repro._published import TABLES
 
 METHODS = ["pmto", "gp-ucb", "pmto-ft", "pmto-rt", "auto"]
+PAPER_KINDS = ["PMTO", "GPUCB", "PMTOFixedTasks", "PMTORandomTasks"]
 QUANTILES = ["q05", "q25", "median", "q75", "q95"]
+PAIRS = [("pmto", "pmto-rt"), ("pmto", "pmto-ft"), ("pmto", "gp-ucb"), ("pmto-ft", "gp-ucb")]
 GRID_SIDE = {5: 10, 2: 100, 3: 20}
 PLOTTED, PLOTTED_TASKS, CURVE_POINTS = ("ackley-2", "griewank-2-published"), 4, 20
 TRUSSES, N_ERRORS = ["truss-published", "truss"], 800
@@ -34,15 +36,23 @@ def _curves(name: str, study: pmto.Study) -> dict[str, Any]:
     return {"curves": rounded(study.convergence(CURVE_POINTS).values[:, :PLOTTED_TASKS])}
 
 
+def _methods(protocol: Protocol) -> dict[str, Any]:
+    """The paper refits from scratch in every round, which only the full size can afford."""
+    if protocol.size != "full":
+        return {name: name for name in METHODS}
+    kinds = [getattr(pmto.methods, kind) for kind in PAPER_KINDS]
+    return {kind.name: kind(from_scratch=True) for kind in kinds} | {"auto": "auto"}
+
+
 def results(protocol: Protocol) -> dict[str, pmto.Comparison]:
     found = {}
-    for seed in range(protocol.pick(1, 3, 20)):
+    for seed in range(max(protocol.pick(1, 3, 20), protocol.least_seeds)):
         for name in protocol.pick([PLOTTED[0]], list(TABLES), list(TABLES)):
             problem = pmto.problems.get(name)
             found[name] = protocol.compare(
                 f"pmto/{name}",
                 problem,
-                METHODS,
+                _methods(protocol),
                 budget=protocol.pick(30, 2000, 2000),
                 seeds=[seed],
                 test_tasks=_test_tasks(problem, protocol.pick(20, 2000, 10**5)),
@@ -56,10 +66,10 @@ def tables(protocol: Protocol) -> str:
     for (name, result), (index, quantile) in product(found.items(), enumerate(QUANTILES)):
         cells = [name if index == 0 else "", quantile]
         for method in METHODS:
-            mark = result.mark(method, "pmto", quantile) if method != "pmto" else ""
+            verdict = result.mark(method, "pmto", quantile) if method != "pmto" else ""
             published = f"({shown(TABLES[name][method][index])})" if method in TABLES[name] else ""
             ours = shown(float(result.values(method, quantile).mean()))
-            cells.append(" ".join(filter(None, [ours, mark, published])))
+            cells.append(" ".join(filter(None, [ours, verdict, published])))
         rows.append(cells)
 
     def wins(method: str, rivals: list[str], names: list[str]) -> str:
@@ -80,6 +90,19 @@ def tables(protocol: Protocol) -> str:
     counts = [
         [m, ", ".join(rivals), *(wins(m, rivals, g) for g in groups)] for m, rivals in contests
     ]
+
+    def runs_won(method: str, rival: str, names: list[str]) -> str:
+        medians = [[found[n].values(m, "median") for n in names] for m in (method, rival)]
+        if not names:
+            return ""
+        ours, theirs = np.log(medians).reshape(2, -1)
+        return f"{(ours < theirs).sum()} of {len(ours)} {mark(ours, theirs)}".strip()
+
+    speeds = [[name for name in groups[0] if f"-{number}" in name] for number in (1, 2)]
+    pooled = [
+        [method, rival, *(runs_won(method, rival, names) for names in (*speeds, groups[1]))]
+        for method, rival in PAIRS
+    ]
     seconds = [
         float(
             np.mean(
@@ -98,6 +121,9 @@ def tables(protocol: Protocol) -> str:
         + table(["Problem", "Quantile", *METHODS], [*rows, ["CPU seconds a run", "", *seconds]])
         + "\nIn how many quantiles a method has the lower mean:\n\n"
         + table(["Method", "Against", "Table I", "Table II"], counts)
+        + "\nIn how many runs it has the lower median, over a group's problems and seeds. The mark "
+        "is Wilcoxon's at 90 % on the logarithms, and holds for the group as a whole:\n\n"
+        + table(["Method", "Against", "Slow (`-1`)", "Fast (`-2`)", "Applications"], pooled)
     )
 
 
@@ -134,13 +160,17 @@ def truss(protocol: Protocol) -> str:
                 test_tasks=_random_errors(problem),
             )
             scores = (result.values(method, score).mean() for score in ("worst", "mean"))
-            rows.append([name, method, budget, *map("{:.5g}".format, scores)])
+            each = ", ".join(map("{:.5g}".format, result.values(method, "worst")))
+            rows.append([name, method, budget, *map("{:.5g}".format, scores), each])
     return (
         f"## The truss\n\nThe returned design under {N_ERRORS} random errors, as the mean over "
         f"{len(result.values(method, 'worst'))} seed(s). Lower is better.\n\n"
-        + table(["Problem", "Method", "Evaluations", "Worst value", "Mean value"], rows)
+        + table(
+            ["Problem", "Method", "Evaluations", "Worst value", "Mean value", "Each seed's worst"],
+            rows,
+        )
     )
 
 
 if __name__ == "__main__":
-    main("pmto_paper", __doc__, [tables, convergence, truss], full_hours=15)
+    main("pmto_paper", __doc__, [tables, convergence, truss], full_hours=1000)
