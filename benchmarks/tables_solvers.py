@@ -143,8 +143,10 @@ def extended() -> str:
             _median_errors("defaults-extended", "errors", solver=solver, first=first)
             for first in FIRST_BUDGETS
         )
-        rows.append([f"`{solver}`", *(_geometric_mean(error / fresh) for error in errors)])
-    return table(["Solver", *(f"From {first}" for first in FIRST_BUDGETS[:-1])], rows)
+        for first, error in zip(FIRST_BUDGETS, (*errors, fresh), strict=True):
+            rows.append([f"`{solver}`", f"{first:,}", *error, _geometric_mean(error / fresh)])
+    names = (f"`{name}`" for name in KINDS["one objective"][1])
+    return table(["Solver", "First budget", *names, "Times a fresh run's"], rows)
 
 
 TABLES = (
