@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
@@ -31,6 +31,7 @@ from pmto._engine.amendment import amendment
 from pmto._engine.header import check_same, new_header, read_header
 from pmto._engine.matching import match_results
 from pmto._engine.model_cache import ModelCache
+from pmto._engine.rounds import Rounds
 from pmto._model import Predictor
 from pmto._storage import Change, Journal, Store, TrialLocks, interrupt_held
 from pmto.methods._base import Method, Stream, StudySnapshot
@@ -38,6 +39,8 @@ from pmto.methods._minimax import RobustMethod
 from pmto.methods._registry import MethodLike, describe, meant_by, resolve, resumed, revive
 from pmto.problems._definition import InputConstraints, Outcomes
 from pmto.problems._spaces import Array
+
+JUMP = 0x9E3779B97F4A7C15F39CC0605CEDC835  # The golden ratio's share of PCG64's period.
 
 
 class Engine:
@@ -78,6 +81,7 @@ class Engine:
         self.definition: Definition = stored
         self.method: Method = method or revive(header["method"])
         self.planned_budget: int | None = header["budget"]
+        self._plan_stream: tuple[np.random.Generator, Any] | None = None
         # A user's own code is not in the cache's key, so what it shaped stays out of the file.
         description = describe(self.method)
         has_code = description["unsaved"] or (known and None in known.to_json())
@@ -221,9 +225,26 @@ class Engine:
             state, n_plans = journal.plan.state, journal.cursor.n_plans
         if not self.method.learns_from_outside:
             evaluations = evaluations.inside()
-        rng = definition.generator(stream, n_plans if stream == Stream.PLAN else len(evaluations))
+        if stream == Stream.PLAN:
+            rng = self._plan_generator(n_plans)
+        else:
+            rng = definition.generator(stream, len(evaluations))
         budget = self.planned_budget
         return StudySnapshot(definition, budget, evaluations, state, rng, self.say_once), n_plans
+
+    def _plan_generator(self, n_plans: int) -> np.random.Generator:
+        """Seeding takes a tenth of a small batch's time, so those jump along one stream instead.
+
+        Such a method plans under the lock, so one generator can serve all its plans.
+        """
+        if not self.method.plans_cheaply or self.method.in_generations:
+            return self.definition.generator(Stream.PLAN, n_plans)
+        if self._plan_stream is None:
+            rng = self.definition.generator(Stream.PLAN)
+            self._plan_stream = rng, rng.bit_generator.state
+        rng, rng.bit_generator.state = self._plan_stream
+        rng.bit_generator.advance(n_plans * JUMP % 2**128)  # type: ignore[attr-defined]
+        return rng
 
     def say_once(self, message: str) -> None:
         if message not in self._said:
@@ -315,6 +336,21 @@ class Engine:
             if change.take:
                 change.events.append(Event(ids, points))
         return ids
+
+    def rounds(self, ids: Ids, claim: Callable[[Ids], object]) -> Rounds | None:
+        """Return rounds that begin with the pending trials ``ids``, if the method can go on so."""
+        journal = self._journal
+        with journal.lock:
+            if not journal.can_defer or self.definition.prices is not None:
+                return None
+            snapshot, history = self._snapshot(Stream.PLAN)[0], self.history
+            if self.n_queued or history.n_pending != len(ids) or ids[-1] + 1 != history.size:
+                return None
+            if (advance := self.method.advancing(snapshot, points := history.points[ids])) is None:
+                return None
+            rounds = Rounds(journal, ids, points, advance, self._plan_generator, claim)
+            journal.deferred = rounds.record
+        return rounds
 
     def _ask_at(self, task: Array, count: int) -> Ids:
         journal = self._journal

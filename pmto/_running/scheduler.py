@@ -121,20 +121,36 @@ class Scheduler:
         while len(self.running) < self.backend.slots() and len(ids := self._next()):
             if len(ids := self._locked(ids)):
                 self.first.extend(ids[: FIRST_TRIALS - len(self.first)].tolist())
-                started = time.monotonic()
-                try:
-                    future = self.backend.submit(ids, self.history.points[ids])
-                except Interrupted as stop:
-                    self._save([(ids[: len(stop.outcomes)], stop.outcomes)])
-                    raise
-                self.running[future] = ids, started
-                future.add_done_callback(lambda _: self.news.set())
+                self._submit(ids)
         if self.outage.is_confirmed:
             return bool(self.running)
         if not self.workers.serial and not self.plans_cheaply:
             self._plan_ahead()
         room = self.history.n_counted < self.most_trials
         return bool(self.running) or (room and not (self.exhausted and not self.engine.n_queued))
+
+    def _submit(self, ids: Ids) -> None:
+        started = time.monotonic()
+        if self._runs_in_rounds and (rounds := self.engine.rounds(ids, self.locks.take)):
+            if (outcomes := rounds.run(self.simulator.run, self.budget)) is None:
+                return
+            future: Future[Outcomes] = Future()
+            future.set_result(outcomes)
+            ids = rounds.ids
+        else:
+            try:
+                future = self.backend.submit(ids, self.history.points[ids])
+            except Interrupted as stop:
+                self._save([(ids[: len(stop.outcomes)], stop.outcomes)])
+                raise
+        self.running[future] = ids, started
+        future.add_done_callback(lambda _: self.news.set())
+
+    @property
+    def _runs_in_rounds(self) -> bool:
+        """Whether a cheap method's whole batches are evaluated in this very thread."""
+        inline = self.workers.takes_batches(self.simulator) and not self.simulator.isolated
+        return inline and self.plans_cheaply
 
     def _next(self) -> Ids:
         if self.outage.holds_up_trials(self.budget):

@@ -46,6 +46,7 @@ class Change:
 
     events: list[Event] = field(default_factory=list)
     plan: Plan | None = None
+    n_plans: int = 1  # How many plans were made, if ``plan`` is the last of several.
     take: int = 0
 
 
@@ -82,6 +83,20 @@ class Journal:
         self._notes: dict[str, bytes] = {}
         self._open: _Transaction | None = None
         self._trouble: Exception | None = None
+        # Writes changes that their maker still holds, before anything else can happen.
+        self.deferred: Callable[[], None] | None = None
+
+    @property
+    def can_defer(self) -> bool:
+        """Whether no other process can write until ``settle`` is called."""
+        return not self.store or bool(self._open and self._open.timer and self.batching_writes)
+
+    def settle(self) -> None:
+        with self.lock:
+            if deferred := self.deferred:
+                with interrupt_held():
+                    self.deferred = None
+                    deferred()
 
     @property
     def no_plan(self) -> Plan:
@@ -94,6 +109,7 @@ class Journal:
     @contextmanager
     def reading(self) -> Iterator[History]:
         with self.lock:
+            self.settle()
             self._raise_trouble()
             if self.store and not self._open and not self._frozen:
                 with interrupt_held(), self.store.session() as session:
@@ -115,12 +131,15 @@ class Journal:
         """A change that cannot be saved is taken back."""
         change = Change()
         with self.lock, interrupt_held():
+            self.settle()
             self._raise_trouble()
             if self.store and not self._open:
                 self._begin(self.store)
             try:
                 yield change
-                cursor = Cursor(self.cursor.n_plans + 1) if change.plan else self.cursor
+                cursor = (
+                    Cursor(self.cursor.n_plans + change.n_plans) if change.plan else self.cursor
+                )
                 self.cursor = Cursor(cursor.n_plans, cursor.taken + change.take)
                 self.plan = change.plan or self.plan
                 for event in change.events:
@@ -181,6 +200,7 @@ class Journal:
     def flush(self) -> None:
         """Stop batching writes, and save what waits."""
         with self.lock, interrupt_held():
+            self.settle()
             self.batching_writes = False
             self._raise_trouble()
             if self._open:
@@ -201,6 +221,7 @@ class Journal:
         with self.lock:
             if self._open is transaction:
                 try:
+                    self.settle()
                     self._commit(transaction)
                 except Exception as error:
                     self._trouble = error

@@ -42,6 +42,10 @@ class StudySnapshot:
         return Elites.of(self.definition, self.evaluations, None)
 
 
+# From the values (n, R) of the latest plan, and a generator, to the next plan's points (m, W).
+Advance = Callable[[Array, np.random.Generator], Array]
+
+
 class Method(ABC):
     """A method's options. It holds no state, so one object can serve many studies."""
 
@@ -62,6 +66,13 @@ class Method(ABC):
         options = {name: value for name, value in vars(self).items() if name != "device"}
         plain = {name: value for name, value in options.items() if not callable(value)}
         return plain, sorted(options.keys() - plain.keys())
+
+    def advancing(self, snapshot: StudySnapshot, points: Array) -> Advance | None:
+        """Return a short cut to the plans after the pending ``points`` (n, W), if there is one.
+
+        It must give the points, and leave the state, that ``plan`` would for a count of 1.
+        """
+        return None
 
     def state_after_mending(self, state: Mapping[str, Any]) -> Mapping[str, Any]:
         """Return what still holds of a plan's state, once results have changed or gone."""

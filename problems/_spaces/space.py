@@ -32,6 +32,7 @@ from pmto.problems._spaces.parameters import (
     parameter_to_json,
 )
 
+TILED_ENTRIES = 2**12
 SpaceLike = Mapping[str, Any] | Sequence[Any]
 FARTHEST = 10  # Widths of a range from its middle. Results beyond would only distort a GP's scale.
 
@@ -297,14 +298,27 @@ class Space:
         ]
         return np.array(linear).T.copy() if len(linear) == len(self) else None
 
+    @cached_property
+    def _tiled_box(self) -> Array:
+        assert self.box is not None
+        return np.repeat(self.box[:, None], TILED_ENTRIES // len(self), axis=1)
+
+    def _bounds_for(self, rows: Array) -> tuple[Array, Array]:
+        """Short rows broadcast slowly, so a small batch gets bounds of its own shape."""
+        assert self.box is not None
+        if rows.ndim == 2 and rows.size <= TILED_ENTRIES:
+            return self._tiled_box[0, : len(rows)], self._tiled_box[1, : len(rows)]
+        return self.box[0], self.box[1]
+
     def to_unit(self, codes: Array) -> Array:
-        if (box := self.box) is not None:
-            return (codes - box[0]) / (box[1] - box[0])
+        if self.box is not None:
+            low, high = self._bounds_for(codes)
+            return (codes - low) / (high - low)
         return np.column_stack([p.to_unit(codes[:, j]) for j, p in enumerate(self.parameters)])
 
     def from_unit(self, unit: Array) -> Array:
-        if (box := self.box) is not None:
-            return into_box(unit, *box)
+        if self.box is not None:
+            return into_box(unit, *self._bounds_for(unit))
         return np.column_stack([p.from_unit(unit[:, j]) for j, p in enumerate(self.parameters)])
 
     @cached_property

@@ -20,7 +20,7 @@ from pmto.evolution._base import (
     hooks_of,
 )
 from pmto.evolution._operators import rehearse, to_plain
-from pmto.methods._base import Method, Stream, StudySnapshot
+from pmto.methods._base import Advance, Method, Stream, StudySnapshot
 from pmto.methods._designs import fixed_tasks
 from pmto.methods._evolutionary.elite_model import fit_elite_policy
 from pmto.methods._evolutionary.solver_run import SolverRun
@@ -116,6 +116,13 @@ class Evolutionary(Method):
 
     def plan(self, snapshot: StudySnapshot, count: int, task: Array | None) -> Plan:
         return SolverRun.of(self, snapshot).plan(snapshot, count, task)
+
+    def advancing(self, snapshot: StudySnapshot, points: Array) -> Advance | None:
+        run = snapshot.state
+        if not isinstance(run, SolverRun) or snapshot.definition.known:
+            return None
+        in_step = run.n_seen == len(snapshot.evaluations) and run.is_whole_brood(points)
+        return run.advance if in_step else None
 
     def fit(self, snapshot: StudySnapshot) -> ElitePolicy:
         return fit_elite_policy(snapshot, self.solver)

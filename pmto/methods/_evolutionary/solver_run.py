@@ -82,6 +82,15 @@ class SolverRun(Mapping[str, Any]):
         self.search.rng = snapshot.rng
         if task is not None or not self.catch_up(snapshot.evaluations):
             return Plan(filler_trials(snapshot, self.tasks, count, task), self, lasting=True)
+        self._propose(count)
+        if self.definition.known:  # The genes stay as they are, and stand for their repair.
+            points, allowed = self.definition.repaired(self.points)
+            self.points, self.order = points[allowed], self.order[allowed]
+            if not allowed.any():
+                return Plan(Untried(snapshot).remaining(count, self.tasks), self, lasting=True)
+        return Plan(self.points, self, lasting=True)
+
+    def _propose(self, count: int) -> None:
         self.method.hooks.keep_up(self.search)
         brood = self._checked(self.solver.propose(self.search, count))
         genes, tasks, order = brood.genes, brood.tasks, np.arange(len(brood.genes))
@@ -92,15 +101,9 @@ class SolverRun(Mapping[str, Any]):
             codes = self._legal(tasks)
             brood.tasks = self.definition.task.to_unit(codes)
         else:
-            codes = np.take(self.tasks, tasks, axis=0)  # type: ignore[arg-type]
+            codes = self.tasks.take(tasks, axis=0)  # type: ignore[union-attr]
         self.brood, self.order = brood, order
         self.points = self.definition.from_genes(genes, codes)
-        if self.definition.known:  # The genes stay as they are, and stand for their repair.
-            points, allowed = self.definition.repaired(self.points)
-            self.points, self.order = points[allowed], order[allowed]
-            if not allowed.any():
-                return Plan(Untried(snapshot).remaining(count, self.tasks), self, lasting=True)
-        return Plan(self.points, self, lasting=True)
 
     def _checked(self, brood: Brood) -> Brood:
         if type(self.solver).propose.__module__.startswith("pmto."):
@@ -139,7 +142,7 @@ class SolverRun(Mapping[str, Any]):
             unfinished = 2 * len(slots) < len(self.order) and len(evaluations.pending)
             if wait and unfinished and self.solver.in_generations:
                 return False
-            costs = self._costs(new)[rows]
+            costs = self._costs(new.points, new.values)[rows]
             told = np.zeros(len(brood.genes), dtype=bool)
             ordered = np.full((len(told), *costs.shape[1:]), np.inf)
             told[slots], ordered[slots] = True, costs
@@ -152,6 +155,23 @@ class SolverRun(Mapping[str, Any]):
             self._admit(block)
         return True
 
+    def is_whole_brood(self, points: Array) -> bool:
+        """Whether ``points`` (n, W) are all of the brood's, in the order that they went out."""
+        whole = self.brood is not None and len(points) == len(self.brood.genes)
+        return whole and np.array_equal(points, self.points)
+
+    def advance(self, values: Array, rng: np.random.Generator) -> Array:
+        """Take in the whole brood's ``values`` (n, R), and return the next one's points."""
+        brood, costs, self.search.rng = self.brood, self._costs(self.points, values), rng
+        assert brood is not None
+        if self.solver.in_generations:
+            costs[self.order] = costs.copy()
+        brood.told, self.brood = np.ones(len(costs), dtype=bool), None
+        self.n_seen = self.search.spent = self.n_seen + len(costs)
+        self.solver.absorb(self.search, brood, costs)
+        self._propose(1)
+        return self.points
+
     def _matched(self, new: Evaluations) -> tuple[Ids | slice, Ids]:
         """Return the new results that belong to the brood, and their rows in it."""
         if np.array_equal(new.points, self.points):
@@ -161,10 +181,17 @@ class SolverRun(Mapping[str, Any]):
         places = Lookup(_numbered(self.points))(_numbered(new.points))
         return np.flatnonzero(places >= 0), self.order[places[places >= 0]]
 
-    def _costs(self, results: Evaluations) -> Array:
-        scores = self.definition.scores(results.points, results.values)
-        scores = scores if self.method.hooks.multi_objective else scores[:, 0]
-        return np.where(scores < np.inf, scores.clip(-LARGEST_COST, LARGEST_COST), np.inf)
+    def _costs(self, points: Array, values: Array) -> Array:
+        """Return (n,) or (n, M + 1), for ``points`` (n, W) and their ``values`` (n, R)."""
+        if self.method.hooks.multi_objective:
+            costs = self.definition.scores(points, values)
+        elif self.definition.has_task_parameters:
+            costs = values[:, 0] * self.definition.goal.signs[0]
+        else:
+            costs = self.definition.scores(points, values)[:, 0]
+        if np.abs(costs).max(initial=0) <= LARGEST_COST:  # Not so with a failure.
+            return costs
+        return np.where(costs < np.inf, costs.clip(-LARGEST_COST, LARGEST_COST), np.inf)
 
     @cached_property
     def _positions(self) -> Lookup:
@@ -181,7 +208,9 @@ class SolverRun(Mapping[str, Any]):
             usable &= tasks >= 0
         if usable.any():
             brood = Brood(self.definition.to_genes(results.points[usable]), tasks[usable])
-            self.solver.admit(self.search, brood, self._costs(results)[usable])
+            self.solver.admit(
+                self.search, brood, self._costs(results.points, results.values)[usable]
+            )
 
 
 def _numbered(points: Array) -> Keys:

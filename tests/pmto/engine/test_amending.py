@@ -96,7 +96,9 @@ def test_any_chain_of_declarations_keeps_every_value_and_runs_only_allowed_ones(
             amend=True,
             **QUICK,
         )
-        assert [trial.x for trial in pmto.Study.open("s.pmto").trials] == calls
+        # A value within round-off of a later option is shown as that option.
+        kept = calls if kinds is OPTIONS else [pytest.approx(call, rel=1e-13) for call in calls]
+        assert [trial.x for trial in pmto.Study.open("s.pmto").trials] == kept
         space = study._engine.definition.solution
         space.read([*calls[-8:], *(trial.x for trial in study.elites())])
         space.read(study.task_model().predict({"t": 0.5}))

@@ -158,7 +158,7 @@ def test_a_full_disk_leaves_a_file_that_resumes(monkeypatch):
 
     def failing(session, event):
         calls.append(event)
-        if len(calls) > 5:
+        if len(calls) > 2:  # The first batch is safe, and the disk fills amid the quick ones.
             session.run("PRAGMA max_page_count = 1")
             session.put("filler", bytes(10**6))
         append(session, event)
