@@ -6,7 +6,7 @@ import numpy as np
 
 import pmto
 from benchmarks import records
-from benchmarks.archives import METHODS
+from benchmarks.archives import METHODS, SPEED_BUDGET
 from benchmarks.defaults import FIRST_BUDGETS, SHORT, SOLVERS
 from benchmarks.report import DOCS, rewrite
 from benchmarks.standard_problems import KINDS
@@ -24,15 +24,13 @@ PEERS = {
 def archive_speed() -> str:
     runs = records.read("archive-speed")
     column = {name: np.array([run[name] for run in runs]) for name in runs[0]}
-    peer, rows = column["pyribs seconds"], []
+    rows = []
     for method in METHODS:
-        own, small, filed = (column[f"{method}{kind} seconds"] for kind in ("", " 64", " file"))
-        sizes = (column[f"{method} {name}"] for name in ("setup", "megabytes"))
-        figures = 10**6 / own, peer / own, peer / small, filed / own, *sizes
-        rows.append([method, *np.median(figures, axis=1)])
-    header = ["Method", "Evaluations a second", "Times pyribs", "With batch 64"]
-    header += ["Times slower with a file", "Set-up, s", "MB"]
-    return table(header, [*rows, ["pyribs", np.median(10**6 / peer), *[""] * 5]])
+        own, peer, small, filed = (column[method + k] for k in ("", " pyribs", " 64", " file"))
+        figures = SPEED_BUDGET / peer, peer / small, SPEED_BUDGET / own, peer / own, filed / own
+        rows.append([f"`{method}`", *np.median(figures, axis=1)])
+    header = ["Method", "pyribs, a second", "Times pyribs at batch 64", "Default batch, a second"]
+    return table([*header, "Times pyribs", "Times slower with a file"], rows)
 
 
 def archive_scaling() -> str:
