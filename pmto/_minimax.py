@@ -30,6 +30,7 @@ def minimax(
     progress: bool | None = None,
     known_constraints: KnownConstraints | None = None,
     amend: bool | Mapping[str, Any] = False,
+    formulas: Mapping[str, str] | None = None,
 ) -> RobustDesign:
     """Return the design whose worst case of ``function(design, disturbance)`` is best.
 
@@ -48,6 +49,7 @@ def minimax(
         "objective": objective,
         "vectorized": vectorized,
         "known_constraints": known_constraints,
+        "formulas": formulas,
     }
     for name, role, space in (("design", "solution", design), ("disturbance", "task", disturbance)):
         if space is None and callable(function_or_problem):

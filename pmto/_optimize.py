@@ -11,6 +11,7 @@ from pmto.methods._registry import MethodLike
 from pmto.problems._base import whole_number
 from pmto.problems._definition import (
     Constraints,
+    Fidelities,
     KnownConstraints,
     MultiTask,
     Problem,
@@ -21,7 +22,7 @@ from pmto.problems._spaces import SpaceLike
 
 
 def optimize(
-    function_or_problem: Callable[[Any, Any], Any] | Problem | MultiTask,
+    function_or_problem: Callable[..., Any] | Problem | MultiTask,
     *,
     budget: int,
     solution: SpaceLike | None = None,
@@ -40,11 +41,16 @@ def optimize(
     timeout: float | None = None,
     progress: bool | None = None,
     amend: bool | Mapping[str, Any] = False,
+    formulas: Mapping[str, str] | None = None,
+    targets: SpaceLike | None = None,
+    fidelities: Fidelities | None = None,
+    noise: str | None = None,
 ) -> Study:
     """Evaluate ``function(x, task)`` until the study holds ``budget`` results, and return it.
 
-    ``solution``, ``task``, ``direction``, ``objective``, ``vectorized`` and both kinds of
-    constraints are as for ``Problem``, and go with a function.
+    ``solution``, ``task``, ``direction``, ``objective``, ``vectorized``, both kinds of
+    constraints, ``formulas``, ``targets``, ``fidelities`` and ``noise`` are as for ``Problem``,
+    and go with a function. With fidelities, the budget counts cost.
     With ``path``, each result is on disk as it
     arrives, or for quick evolutionary runs within half a second, and the same call resumes.
     ``tasks`` is a count or a list of fixed tasks. The tasks of a ``MultiTask`` each take their
@@ -74,6 +80,10 @@ def optimize(
         "constraints": constraints,
         "known_constraints": known_constraints,
         "vectorized": vectorized,
+        "formulas": formulas,
+        "targets": targets,
+        "fidelities": fidelities,
+        "noise": noise,
     }
     problem = as_problem(function_or_problem, options)
     budget = whole_number("budget", budget)
@@ -94,7 +104,7 @@ def optimize(
         error.study = study
         raise
     except KeyboardInterrupt:
-        planned = f" of {budget}" if engine.definition.prices is None else ""
+        planned = "" if engine.definition.counts_cost else f" of {budget}"
         resume = " The same call resumes it." if path else ""
         warn(f"The run was stopped after {study.n_evaluations}{planned} evaluations.{resume}")
     return study
@@ -107,11 +117,10 @@ def study_options(problem: Problem | MultiTask, tasks: Any) -> dict[str, Any]:
             raise ValueError("a MultiTask is its own list of tasks, so tasks= does not apply")
         return {"tasks": problem}
     declared = declaration_of(problem)
-    spaces: dict[str, Any] = {"solution": problem.solution, "task": problem.task}
-    spaces["known_constraints"] = declared.known and declared.known.rules
-    return (
-        spaces | declared.goal.as_options() | {"tasks": declared.tasks if tasks is None else tasks}
-    )
+    return declared.statement.as_options() | {
+        "known_constraints": declared.known and declared.known.rules,
+        "tasks": declared.tasks if tasks is None else tasks,
+    }
 
 
 def as_problem(given: Any, options: dict[str, Any]) -> Problem | MultiTask:
@@ -130,6 +139,7 @@ def as_problem(given: Any, options: dict[str, Any]) -> Problem | MultiTask:
     if not callable(given):
         hint = f" Did you mean pmto.problems.get({given!r})?" if isinstance(given, str) else ""
         raise TypeError(f"expected a function f(x, task) or a Problem, but got {given!r}.{hint}")
-    if missing := [name for name in ("solution", "task") if name not in options]:
+    needed = ("solution",) if "targets" in options else ("solution", "task")
+    if missing := [name for name in needed if name not in options]:
         raise ValueError(f"a function needs {missing[0]}=, such as {missing[0]}={{'a': (0, 1)}}")
     return Problem(given, **options)

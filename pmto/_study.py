@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import secrets
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,7 @@ from pmto._core import (
     Validation,
     definition_of,
     notebook_view,
+    task_with_targets,
     warn,
 )
 from pmto._engine import (
@@ -42,13 +44,17 @@ from pmto.methods._registry import MethodLike
 from pmto.problems._base import native, one_of, switch, whole_number
 from pmto.problems._definition import (
     Constraints,
+    Fidelities,
     Goal,
     KnownConstraints,
     MultiTask,
     Outcomes,
     Problem,
+    declare_statement,
+    level_index,
+    standard_error,
 )
-from pmto.problems._spaces import Space, SpaceLike, is_number
+from pmto.problems._spaces import Array, Space, SpaceLike, is_number
 
 TrialIds = Trial | int | Iterable[Trial | int]
 
@@ -59,11 +65,12 @@ class Study:
     With ``path``, every change is in that file before the call returns, an existing
     file is resumed, and several processes may use it at once. ``tasks`` is a count or
     a list of fixed tasks, or a ``MultiTask`` in place of the spaces and the goal.
-    ``budget`` only tells the method what to plan for.
+    ``budget`` only tells the method what to plan for. ``formulas``, ``targets``, ``fidelities``
+    and ``noise`` are as for ``Problem``.
 
     A file with other spaces, goal or method is refused, unless ``amend`` is true: it then takes
     on the new ones, and keeps its results. A dict in its place gives the values that new
-    parameters had so far.
+    parameters had so far, and under ``"fidelity"`` the level of the results so far.
 
     >>> study = Study(solution={"gain": (0, 1)}, task={"load": (0, 1)}, seed=0)
     >>> for trial in study.ask(3):
@@ -91,12 +98,21 @@ class Study:
         known_constraints: KnownConstraints | None = None,
         budget: int | None = None,
         amend: bool | Mapping[str, Any] = False,
+        formulas: Mapping[str, str] | None = None,
+        targets: SpaceLike | Space | None = None,
+        fidelities: Fidelities | None = None,
+        noise: str | None = None,
     ) -> None:
         seed, budget, tasks = native(seed), native(budget), native(tasks)
         goal = Goal.declare(direction, objective, constraints)
         number = secrets.randbits(63) if seed is None else whole_number("seed", seed, 0)
-        definition = _declare(solution, task, goal, number, tasks, known_constraints)
+        more = {"formulas": formulas, "targets": targets, "fidelities": fidelities, "noise": noise}
+        definition = _declare(solution, task, goal, number, tasks, known_constraints, more)
         budget = None if budget is None else whole_number("budget", budget)
+        if budget and (levels := definition.fidelities) and budget < (levels[-1].cost or 0):
+            raise ValueError(
+                f"the budget of {budget} counts cost, and does not pay for one run at {levels[-1]}"
+            )
         previously = amend if isinstance(amend, Mapping) else {} if switch("amend", amend) else None
         self._engine = Engine.start(
             definition, method, budget=budget, path=path, seeded=seed is not None, amend=previously
@@ -124,6 +140,12 @@ class Study:
         """The number of results: failed and added ones count, pending and dropped ones do not."""
         return self._engine.n_evaluations
 
+    @property
+    def spent(self) -> float:
+        """What the trials take from a budget, pending ones too: their cost, or their number."""
+        with self._engine.reading() as history:
+            return history.charged
+
     def ask(self, n: int = 1, task: Any = None) -> list[Trial]:
         """Return ``n`` new trials, at ``task`` if one is given; pending ones are kept in mind.
 
@@ -131,49 +153,76 @@ class Study:
         There are fewer, with a warning, only if a finite space has no untried points left.
         """
         n = whole_number("n", n)
-        with self._engine.reading():
-            codes = None if task is None else self._definition.read_task(task)
+        with self._engine.reading() as history:
+            definition, codes = self._definition, None
+            if task is not None:
+                codes = definition.read_task(task_with_targets(definition, history, task))
         return self._engine.trials(self._engine.ask(n, codes))[:]
 
-    def tell(self, trial: Trial | int, value: Any) -> None:
+    def tell(self, trial: Trial | int, value: Any, *, noise: float | None = None) -> None:
         """Record the result of a trial, or of its id.
 
         ``value`` is a number, a sequence or a dict of outputs. ``None``, NaN, an infinity
         or an exception records a failure. Telling the same result again does nothing.
+        ``noise`` is the standard error of the first objective, if that is known.
         """
         with self._engine.reading() as history:
             ids = self._ids([trial])
-            goal = self._definition.goal_at(history.points[ids[0]])
-            self._engine.tell(ids, self._outcome(goal, value))
+            self._engine.tell(ids, self._outcome(history.points[ids[0]], value, noise))
 
-    def add(self, x: Any, task: Any, value: Any) -> None:
-        """Record a result that was found elsewhere. Replicates are all kept."""
-        with self._engine.reading():
-            point = self._definition.read_point(x, task)
-            self._engine.add(point[None], self._outcome(self._definition.goal_at(point), value))
+    def add(
+        self,
+        x: Any,
+        task: Any,
+        value: Any,
+        *,
+        fidelity: str | None = None,
+        noise: float | None = None,
+    ) -> None:
+        """Record a result that was found elsewhere. Replicates are all kept.
 
-    def correct(self, id: Trial | int, value: Any) -> None:
+        The ``task`` may leave out the targets. The ``fidelity`` is by default the true one.
+        """
+        with self._engine.reading() as history:
+            definition = self._definition
+            point = definition.read_point(x, task_with_targets(definition, history, task))
+            levels = np.array([level_index(definition.fidelities, fidelity)])
+            self._engine.add(point[None], self._outcome(point, value, noise), levels)
+
+    def correct(self, id: Trial | int, value: Any, *, noise: float | None = None) -> None:
         """Replace the result of a trial. ``value`` is as for ``tell``.
 
         A dict may hold only the outputs that were wrong. A dropped trial counts again.
+        Its standard error stays, unless there is a new one.
         """
         with self._engine.reading() as history:
             ids = self._ids([id])
             goal = self._definition.goal_at(history.points[ids[0]])
+            formulas, reader = self._definition.formulas, self._definition.reader
             held = history.outputs.get(int(ids[0])) or {}
             if np.isfinite(values := history.values[ids[0]]).all():
-                held = dict(zip(goal.outputs, values.tolist(), strict=False)) | held
+                named = zip(goal.outputs, values.tolist(), strict=False)
+                held = {name: v for name, v in named if name not in formulas} | held
             if isinstance(value, Mapping):
-                for name in value if set(goal.outputs).isdisjoint(value) and held else ():
+                if computed := [name for name in value if name in formulas]:
+                    raise ValueError(
+                        f"{computed[0]!r} is a formula. Correct the outputs that it is made of: "
+                        f"{', '.join(formulas.outputs(computed[0]))}"
+                    )
+                needed = reader.needed if formulas else goal.outputs
+                for name in value if set(needed).isdisjoint(value) and held else ():
                     one_of("the output to correct", name, held)
                 value = held | dict(value)
-            elif held and goal.names:  # The other outputs stay.
+            elif held and goal.names and not reader.goal_formulas:  # The other outputs stay.
                 is_objective = len(goal) == 1 and is_number(native(value))
                 if is_objective and held.keys() >= set(goal.outputs[1:]):
                     value = held | {goal.names[0]: value}
                 elif not (given := goal.read(value, strict=True)).reasons:
                     value = held | dict(zip(goal.outputs, given.values[0].tolist(), strict=True))
-            self._engine.correct(ids, self._outcome(goal, value))
+            outcome = self._outcome(history.points[ids[0]], value, noise)
+            if not outcome.noise and not outcome.reasons and int(ids[0]) in history.noise:
+                outcome = replace(outcome, noise={0: history.noise[int(ids[0])]})
+            self._engine.correct(ids, outcome)
 
     def drop(self, ids: TrialIds, *, undo: bool = False) -> None:
         """Withdraw trials: they stay in the file, but count for nothing. ``undo`` reverses it."""
@@ -241,7 +290,7 @@ class Study:
 
     def validate(
         self,
-        function_or_problem: Callable[[Any, Any], Any] | Problem,
+        function_or_problem: Callable[..., Any] | Problem,
         *,
         budget: int = 30,
         probes: int | None = None,
@@ -330,19 +379,32 @@ class Study:
             isinstance(part, dict) for part in (known.x, known.task, trial.x, trial.task)
         ):  # It may have been asked for before parameters came or went.
             ours, theirs = known.task | known.x, trial.task | trial.x
-            return all(ours[name] == theirs[name] for name in ours.keys() & theirs.keys())
+            names = (ours.keys() & theirs.keys()) - set(self._definition.targets)
+            return all(ours[name] == theirs[name] for name in names)
         return Trial(trial.id, known.x, known.task) == Trial(trial.id, trial.x, trial.task)
 
-    def _outcome(self, goal: Goal, value: Any) -> Outcomes:
-        return Outcomes.placed([(0, goal.read(value, strict=True))], 1, self._definition.n_results)
+    def _outcome(self, point: Array, value: Any, noise: float | None) -> Outcomes:
+        definition, error = self._definition, None if noise is None else standard_error(noise)
+        outcome = definition.read_result(value, point, strict=True)
+        if definition.formulas and outcome.outputs and not self._engine.n_succeeded:
+            if misfit := definition.reader.misfit(outcome.outputs[0]):
+                raise ValueError(misfit)
+        return outcome if error is None or outcome.reasons else replace(outcome, noise={0: error})
 
 
-def _declare(solution: Any, task: Any, goal: Goal, seed: int, tasks: Any, known: Any) -> Definition:
+def _declare(
+    solution: Any, task: Any, goal: Goal, seed: int, tasks: Any, known: Any, more: dict[str, Any]
+) -> Definition:
+    """``more`` are the formulas, targets, fidelities and noise."""
     if isinstance(tasks, MultiTask):
         if solution is not None or task is not None or known or goal != Goal.declare("minimize"):
             raise ValueError("the tasks of a MultiTask have their own spaces and goals")
+        if given := [name for name, option in more.items() if option is not None]:
+            raise ValueError(f"a MultiTask takes no {given[0]}=; that needs solution= and task=")
         return definition_of(tasks, seed)
-    if solution is None or task is None:
+    if solution is None or (task is None and more["targets"] is None):
         raise TypeError("a study needs solution= and task=, or a MultiTask as tasks=")
-    spaces = Space.declare(solution, "solution"), Space.declare(task, "task")
-    return Definition(*spaces, goal, seed).with_tasks(tasks).with_known(known)
+    statement = declare_statement(
+        solution, task, goal, **more, has_known_constraints=known is not None
+    )
+    return Definition.stating(statement, seed).with_tasks(tasks).with_known(known)

@@ -15,7 +15,14 @@ from pmto._analysis.sensitivity import (
     stops,
 )
 from pmto._analysis.slips import Slip, slips_of
-from pmto._analysis.status import commonest_failures, facts_of, spaces_of, too_few_results
+from pmto._analysis.status import (
+    commonest_failures,
+    facts_of,
+    levels_in_brief,
+    levels_of,
+    spaces_of,
+    too_few_results,
+)
 
 __all__ = [
     "HeldOut",
@@ -28,6 +35,8 @@ __all__ = [
     "bounds_advice",
     "commonest_failures",
     "facts_of",
+    "levels_in_brief",
+    "levels_of",
     "forecast_held_out",
     "influence_shares",
     "interval_widths",

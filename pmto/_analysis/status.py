@@ -35,6 +35,15 @@ def facts_of(engine: Engine) -> dict[str, Any]:
             "amendments": engine.n_amendments,
         }
         facts |= {name: count for name, count in apart.items() if count}
+        if definition.fidelities:
+            facts["spent"] = history.charged
+            facts["fidelities"] = levels_in_brief(engine, with_costs=True)
+    stated = {
+        "targets": ", ".join(definition.targets),
+        "formulas": "; ".join(f"{name} = {text}" for name, text in definition.formulas.items()),
+        "noise": definition.noise,
+    }
+    facts |= {name: text for name, text in stated.items() if text}
     if definition.known:
         facts["known constraints"] = str(definition.known)
     if not definition.has_task_parameters:
@@ -43,9 +52,43 @@ def facts_of(engine: Engine) -> dict[str, Any]:
     return facts
 
 
+def levels_of(engine: Engine) -> list[dict[str, Any]]:
+    """Return what each fidelity got, and its learned correlation with the true one, if known."""
+    history = engine.history
+    rows = zip(
+        engine.definition.fidelities,
+        history.count_by_level(history.told).tolist(),
+        engine.agreement.tolist(),
+        strict=False,
+    )
+    return [
+        {
+            "name": level.name,
+            "cost": level.cost,
+            "evaluations": count,
+            "spent": float(f"{count * (level.cost or 0):.13g}"),
+            "agreement": agreement if np.isfinite(agreement) else None,
+        }
+        for level, count, agreement in rows
+    ]
+
+
+def levels_in_brief(engine: Engine, *, with_costs: bool = False) -> str:
+    parts, levels = [], levels_of(engine)
+    for level in levels:
+        part = f"{level['evaluations']} {level['name']}"
+        if with_costs:
+            part += f" for {level['spent']:g}" if level["cost"] else ", retired"
+        if level["agreement"] is not None and level is not levels[-1]:
+            part += f", agreement {level['agreement']:.2f}"
+        parts.append(part)
+    return "; ".join(parts)
+
+
 def too_few_results(engine: Engine) -> str | None:
     worked, definition = engine.n_succeeded, engine.definition
     n_free = definition.width - len(definition.solution.constants) - len(definition.task.constants)
+    n_free -= len(definition.targets) - len(definition.target_space.constants)
     if worked >= LEAST_RESULTS_A_PARAMETER * n_free:
         return None
     return (

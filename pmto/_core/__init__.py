@@ -36,6 +36,7 @@ from pmto._core.history import (
     best_of_each_task,
 )
 from pmto._core.keys import MIXER, Keys, Lookup, row_keys
+from pmto._core.outputs import compacted
 from pmto._core.plan import Plan
 from pmto._core.results import (
     Convergence,
@@ -47,6 +48,7 @@ from pmto._core.results import (
     convergence,
     front_of,
 )
+from pmto._core.targets import task_with_targets, with_targets
 from pmto._core.task_set import definition_of, read_definition
 from pmto._core.text import decode, folded, unicode_encoding
 from pmto._core.trial import Trial, Trials
@@ -90,6 +92,7 @@ __all__ = [
     "carried_history",
     "carried_spaces",
     "check_unpacked_size",
+    "compacted",
     "convergence",
     "counted",
     "decode",
@@ -107,8 +110,10 @@ __all__ = [
     "read_validation",
     "replacing",
     "row_keys",
+    "task_with_targets",
     "unicode_encoding",
     "unpack",
     "warn",
+    "with_targets",
     "with_unit",
 ]

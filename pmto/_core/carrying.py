@@ -1,12 +1,14 @@
 """A study's trials, carried over to an amended definition.
 
 A file holds each trial under the definition of its day, so this runs again whenever the file is
-opened. ``previously`` gives the values so far of the parameters that are new.
+opened. ``previously`` gives the values so far of the parameters that are new, and under
+``LEVEL`` the fidelity of the results that were the true ones so far.
 """
 
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -14,15 +16,18 @@ import numpy as np
 
 from pmto._core.definition import Definition
 from pmto._core.history import BLOCK_ROWS, OK, Action, Event, History, Ids
+from pmto._core.targets import spread_targets
 from pmto.problems._base import suggest
-from pmto.problems._definition import Goal, Outcomes
+from pmto.problems._definition import Outcomes, level_index
 from pmto.problems._spaces import Array, Choice, Fixed, Parameter, Real, Space, carried
+
+LEVEL, TARGET = "fidelity", "target"
 
 
 def _places(definition: Definition) -> list[tuple[str, str]]:
-    return [
-        (space.role, name) for space in (definition.solution, definition.task) for name in space
-    ]
+    spaces = (definition.solution, definition.simulator_task)
+    own = [(space.role, name) for space in spaces for name in space]
+    return own + [(TARGET, name) for name in definition.targets]
 
 
 def _parameters(definition: Definition) -> tuple[Parameter, ...]:
@@ -32,8 +37,16 @@ def _parameters(definition: Definition) -> tuple[Parameter, ...]:
 def _sources(old: Definition, new: Definition) -> list[int | None]:
     """Return each parameter's old column. One may move between the solution and the task."""
     before, now = _places(old), _places(new)
-    moved = {name: j for j, (role, name) in enumerate(before) if (role, name) not in now}
-    return [before.index(place) if place in before else moved.get(place[1]) for place in now]
+    seen = enumerate(before[: old.simulator_width])
+    moved = {name: j for j, (role, name) in seen if (role, name) not in now}
+    return [
+        before.index(place)
+        if place in before
+        else None
+        if place[0] == TARGET
+        else moved.get(place[1])
+        for place in now
+    ]
 
 
 def _tried(history: History, column: int, parameter: Parameter) -> list[Any]:
@@ -47,9 +60,12 @@ def carried_spaces(
     """Return spaces of ``new`` that can hold every trial, and all new parameters' values so far."""
     sources, was, values = _sources(old, new), _parameters(old), {}
     names = [name for _, name in _places(new)]
-    for name in previously.keys() - set(names):
+    if new.fidelities and LEVEL in previously:
+        values[LEVEL] = previously[LEVEL]
+    _carried_levels(history.levels_of(np.arange(history.size)), old, new, values)
+    for name in previously.keys() - {*names, *values}:
         raise ValueError(f"amend names {name!r}, which is no parameter. {suggest(name, names)}")
-    for column, (_, name) in enumerate(_places(old)):
+    for column, (_, name) in enumerate(_places(old)[: old.simulator_width]):
         if column not in sources and len(_tried(history, column, was[column])) > 1:
             raise ValueError(
                 f"{name} cannot be removed, since the results depend on it. Keep its name and make "
@@ -57,7 +73,9 @@ def carried_spaces(
             )
     parameters = []
     for name, parameter, source in zip(names, _parameters(new), sources, strict=True):
-        if source is not None:
+        if name in new.targets:  # No result depends on it.
+            before, tried = parameter, []
+        elif source is not None:
             is_range = not isinstance(parameter, Choice | Fixed) and isinstance(was[source], Real)
             before, tried = was[source], [] if is_range else _tried(history, source, was[source])
         elif name in previously or isinstance(parameter, Fixed):
@@ -90,14 +108,19 @@ def _code(parameter: Parameter, value: Any) -> float:
 
 
 def _carried_points(
-    points: Array, old: Definition, new: Definition, previously: Mapping[str, Any]
+    ids: Ids, points: Array, old: Definition, new: Definition, previously: Mapping[str, Any]
 ) -> Array:
     if not new.has_task_parameters:
         return points
     was, carried_over = _parameters(old), np.empty((len(points), new.width))
     parts = zip(carried_over.T, _places(new), _parameters(new), _sources(old, new), strict=True)
-    for column, (_, name), parameter, source in parts:
-        if source is None:
+    if new.targets:
+        carried_over[:, new.simulator_width :] = spread_targets(new, ids)
+    for column, (role, name), parameter, source in parts:
+        if role == TARGET:
+            if source is not None:
+                _keep_targets(column, points[:, source], was[source], parameter)
+        elif source is None:
             column[:] = _code(parameter, previously[name])
         elif isinstance(was[source], Real) and isinstance(parameter, Real) and not parameter.step:
             column[:] = points[:, source]
@@ -107,66 +130,122 @@ def _carried_points(
     return carried_over
 
 
-def _carried_result(history: History, number: int, old: Goal, new: Goal) -> tuple[Outcomes, bool]:
-    """Return a trial's result under the ``new`` goal, and whether it lacks an output for that."""
-    outputs = history.outputs.get(number)
+def _keep_targets(column: Array, codes: Array, was: Parameter, now: Parameter) -> None:
+    """Put each of the earlier ``codes`` (n,) into ``column`` (n,), if it is still allowed."""
+    for row, code in enumerate(codes.tolist()):
+        with suppress(ValueError):
+            if now.allows(np.array([kept := now.to_code(was.to_value(code))]))[0]:
+                column[row] = kept
+
+
+def _carried_levels(
+    levels: Ids, old: Definition, new: Definition, previously: Mapping[str, Any]
+) -> Ids:
+    """A level is known by its name. The true one stays so, unless the new ones have its name."""
+    names, places = [level.name for level in new.fidelities], []
+    for index, level in enumerate(old.fidelities[:-1]):
+        if level.name not in names and (levels == index).any():
+            raise ValueError(
+                f"the fidelity {level.name!r} cannot be removed, since it has trials. To run it "
+                'no more, keep it with the cost None, or "retired" in a study.toml'
+            )
+        places.append(names.index(level.name) if level.name in names else 0)
+    truth = next((level.name for level in old.fidelities[-1:] if level.name in names), None)
+    places.append(level_index(new.fidelities, previously.get(LEVEL, truth) if names else None))
+    return np.array(places)[levels]
+
+
+def _carried_result(
+    history: History, number: int, old: Definition, new: Definition, point: Array
+) -> tuple[Outcomes, bool]:
+    """Return a trial's result under the ``new`` goal, and whether it lacks an output for that.
+
+    ``point`` (W,) is the trial's in the ``new`` spaces.
+    """
+    outputs, goal = history.outputs.get(number), new.goal
+    nothing = np.full((1, goal.width), np.nan)
     if history.status[number] == OK:
         # A plain number is taken to be what the first objective now names.
         values = history.values[number].tolist()
-        named = dict(zip(old.outputs or new.names, values, strict=False))
-        outputs = (outputs or {}) | named if old.outputs else named | (outputs or {})
-        if not new.names:
-            return Outcomes(
-                np.array([values[: len(new)]]), {}, {0: outputs} if outputs else {}
-            ), False
-    elif outputs is None or not new.names or not old.read(outputs).reasons:
+        pairs = zip(old.goal.outputs or goal.names, values, strict=False)
+        named = {name: value for name, value in pairs if name not in old.formulas}
+        outputs = (outputs or {}) | named if old.goal.outputs else named | (outputs or {})
+        if not goal.names:
+            kept = {0: outputs} if outputs else {}
+            return Outcomes(np.array([values[: len(goal)]]), {}, kept), False
+    elif outputs is None or not goal.names or not _failed_for_its_outputs(history, number, old):
         kept = {} if outputs is None else {0: outputs}  # It failed, whatever the goal.
-        failure = Outcomes(np.full((1, new.width), np.nan), {0: history.reasons[number]}, kept)
-        return failure, number in history.lacking
-    if not (missing := [name for name in new.outputs if name not in outputs]):
-        return new.read(outputs), False
+        return Outcomes(nothing, {0: history.reasons[number]}, kept), number in history.lacking
+    if not (missing := [name for name in new.reader.needed if name not in outputs]):
+        return new.read_result(outputs, point), False
     reason = f"it has no output {missing[0]!r}, which the amended goal needs"
-    return Outcomes(np.full((1, new.width), np.nan), {0: reason}, {0: outputs}), True
+    return Outcomes(nothing, {0: reason}, {0: outputs}), True
+
+
+def _failed_for_its_outputs(history: History, number: int, old: Definition) -> bool:
+    again = old.read_result(history.outputs.get(number), history.points[number])
+    return bool(old.reader.with_fixed_lengths(again, history.latest_outputs()).reasons)
+
+
+def _stated_noise(history: History, number: int, old: Definition) -> float | None:
+    """Return the standard error that a trial was told with, unless an output gave it."""
+    if (noise := history.noise.get(number)) is None or not old.noise:
+        return noise
+    outputs = history.outputs.get(number)
+    derived = outputs and old.read_result(outputs, history.points[number]).noise.get(0)
+    return None if derived == noise else noise
 
 
 def _carried_results(
-    history: History, ids: Ids, old: Definition, new: Definition
+    history: History, fresh: History, old: Definition, new: Definition
 ) -> tuple[Outcomes | None, Ids]:
-    """Return the results of ``ids``, or ``None`` if they stay, and those that lack an output."""
-    if not new.has_task_parameters or (
-        old.goal.outputs == new.goal.outputs and old.goal.width == new.goal.width
-    ):
+    """Return the results of the told trials, or ``None`` if they stay, and those that lack one."""
+
+    def reading(definition: Definition) -> tuple[Any, ...]:
+        goal, formulas = definition.goal, dict(definition.formulas)
+        spaces = formulas and (definition.solution, definition.task)
+        return goal.outputs, goal.width, definition.noise, formulas, spaces
+
+    if not new.has_task_parameters or reading(old) == reading(new):
         return None, history.lacking
-    results = [_carried_result(history, number, old.goal, new.goal) for number in ids.tolist()]
-    parts = [(row, outcome) for row, (outcome, _) in enumerate(results)]
-    lacking = np.array([lacks for _, lacks in results], dtype=bool)
-    return Outcomes.placed(parts, len(ids), new.n_results), ids[lacking]
+    ids, parts, lacking = history.told, [], []
+    # A standard error belongs to the first objective.
+    same_objective = not old.goal.names or old.goal.names[:1] == new.goal.names[:1]
+    for row, (number, point) in enumerate(zip(ids.tolist(), fresh.points[ids], strict=True)):
+        outcome, lacks = _carried_result(history, number, old, new, point)
+        if same_objective and (noise := _stated_noise(history, number, old)) is not None:
+            outcome = replace(outcome, noise={0: noise})
+        parts.append((row, outcome))
+        lacking.append(lacks)
+    outcomes = Outcomes.placed(parts, len(ids), new.n_results)
+    return new.reader.with_fixed_lengths(outcomes, None), ids[np.array(lacking, dtype=bool)]
 
 
 def carried_history(
     history: History, old: Definition, new: Definition, previously: Mapping[str, Any]
 ) -> History:
     """Return a new history, with the same trials in the codes and the results of ``new``."""
-    whole, fresh = history.undropped(), History(new.width, new.n_results, new.prices)
+    whole, fresh = history.undropped(), History.of(new)
     for start in range(0, whole.size, BLOCK_ROWS):
         ids = np.arange(start, min(start + BLOCK_ROWS, whole.size))
-        points = _carried_points(whole.points[ids], old, new, previously)
-        fresh.apply(Event(ids, points))
+        points = _carried_points(ids, whole.points[ids], old, new, previously)
+        levels = _carried_levels(whole.levels_of(ids), old, new, previously)
+        fresh.apply(Event(ids, points, levels=levels))
         if (outside := new.beyond(points) | _forbidden(new, points)).any():
             fresh.set_apart(ids[outside], ids[outside][~new.informs(points[outside])])
     if len(told := whole.told):
-        outcomes, lacking = _carried_results(whole, told, old, new)
+        outcomes, lacking = _carried_results(whole, fresh, old, new)
         if outcomes is None:
             rows = (
                 {number: row for row, number in enumerate(told.tolist())} if whole.reasons else {}
             )
             reasons = {rows[number]: reason for number, reason in whole.reasons.items()}
             outcomes, fresh.outputs = Outcomes(whole.values[told], reasons), whole.outputs
-            fresh.replaced = whole.replaced
+            fresh.replaced, fresh.noise = whole.replaced, whole.noise
         fresh.apply(Event(told, None, outcomes))
         fresh.lacking = lacking
     fresh.mend(Event(np.array(list(history.dropped), dtype=np.int64), action=Action.DROP))
-    fresh.due, fresh.revision = np.setdiff1d(history.due, fresh.outside), history.revision + 1
+    fresh.due, fresh.revision = np.setdiff1d(history.due, fresh.unrunnable), history.revision + 1
     return fresh
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, partial
 from numbers import Number
 from typing import Any
@@ -11,28 +11,39 @@ from typing import Any
 import numpy as np
 
 from pmto.problems._base import whole_number
-from pmto.problems._definition import Goal, InputConstraints, KnownConstraints, Mask, Member
+from pmto.problems._definition import (
+    Goal,
+    InputConstraints,
+    KnownConstraints,
+    Level,
+    Mask,
+    Member,
+    Outcomes,
+    Statement,
+    formulas_over,
+)
 from pmto.problems._spaces import ROUND_OFF, Array, Space
 
 MOST_TASKS = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
-class Definition:
+class Definition(Statement):
     """``tasks`` is a count, the codes of fixed tasks, or ``None`` to leave them to the method.
 
     Only a study of unlike tasks has ``members`` and a ``label``. In the methods, ``points`` is
     (n, W), ``point`` (W,), ``values`` (n, R) and ``task`` (T,); ``pmto._core`` has the letters.
     """
 
-    solution: Space
-    task: Space
-    goal: Goal
     seed: int = 0
     tasks: int | Array | None = None
     known: InputConstraints | None = field(default=None, kw_only=True)
     members: tuple[Member, ...] = field(default=(), kw_only=True)
     label: str = field(default="", kw_only=True)
+
+    @classmethod
+    def stating(cls, statement: Statement, seed: int = 0) -> Definition:
+        return cls(**{f.name: getattr(statement, f.name) for f in fields(Statement)}, seed=seed)
 
     @property
     def has_task_parameters(self) -> bool:
@@ -42,6 +53,11 @@ class Definition:
     @property
     def width(self) -> int:
         return len(self.solution) + len(self.task)
+
+    @property
+    def simulator_width(self) -> int:
+        """How many of a point's codes the simulator gets. The rest are targets."""
+        return self.width - len(self.targets)
 
     @property
     def n_results(self) -> int:
@@ -55,6 +71,16 @@ class Definition:
     def prices(self) -> Array | None:
         """What an evaluation of each task takes from the budget, unless that is always 1."""
         return None
+
+    @property
+    def level_costs(self) -> Array | None:
+        """What a trial at each fidelity takes from the budget; 0 if that level is retired."""
+        return np.array([level.cost or 0 for level in self.fidelities]) if self.fidelities else None
+
+    @property
+    def counts_cost(self) -> bool:
+        """Whether a budget is something else than a number of evaluations."""
+        return bool(self.fidelities) or self.prices is not None
 
     @cached_property
     def n_objectives(self) -> int:
@@ -101,6 +127,13 @@ class Definition:
 
     def goal_at(self, point: Array) -> Goal:
         return self.goal
+
+    def read_result(self, returned: Any, point: Array, *, strict: bool = False) -> Outcomes:
+        """Read what the simulator returned at a point, as ``Goal.read`` does."""
+        if self.has_task_parameters:
+            return self.reader.read(returned, point, strict=strict)
+        part = self.goal_at(point).read(returned, strict=strict)
+        return Outcomes.placed([(0, part)], 1, self.n_results)
 
     def scores(self, points: Array, values: Array) -> Array:
         """Return (n, M + 1): each objective's cost, and then the violation.
@@ -151,7 +184,12 @@ class Definition:
         """What a study file must agree on to be resumed."""
         spaces = {"solution space": self.solution, "task space": self.task}
         known = {"set of known constraints": str(self.known)} if self.known else {}
-        return spaces | {"goal": self.goal} | known
+        optional = {
+            "set of targets": ", ".join(self.targets),
+            "set of fidelities": ", ".join(map(str, self.fidelities)),
+            "noise": self.noise,
+        } | {f"formula {name!r}": text for name, text in self.formulas.items()}
+        return spaces | {"goal": self.goal} | known | {k: v for k, v in optional.items() if v}
 
     @property
     def middle(self) -> Array:
@@ -218,6 +256,12 @@ class Definition:
         return replace(self, known=known)
 
     def to_json(self) -> dict[str, Any]:
+        optional = {
+            "targets": self.targets,
+            "formulas": dict(self.formulas),
+            "fidelities": self.fidelities,
+            "noise": self.noise,
+        }
         return {
             "solution": self.solution.to_json(),
             "task": self.task.to_json(),
@@ -225,12 +269,13 @@ class Definition:
             "known": self.known.to_json() if self.known else [],
             "seed": self.seed,
             "tasks": np.asarray(self.tasks).tolist(),
-        }
+        } | {key: value for key, value in optional.items() if value}
 
     @classmethod
     def from_json(cls, data: Mapping[str, Any]) -> Definition:
         tasks, rules = data["tasks"], tuple(data.get("known", ()))
         solution, task = (Space.from_json(data[role], role) for role in ("solution", "task"))
+        targets = tuple(data.get("targets", ()))
         return cls(
             solution,
             task,
@@ -238,6 +283,10 @@ class Definition:
             data["seed"],
             np.array(tasks, dtype=np.float64) if isinstance(tasks, list) else tasks,
             known=InputConstraints(rules, solution, task) if rules else None,
+            targets=targets,
+            formulas=formulas_over(data.get("formulas", {}), solution, task, len(targets)),
+            fidelities=tuple(Level(*level) for level in data.get("fidelities", ())),
+            noise=data.get("noise"),
         )
 
 

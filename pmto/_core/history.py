@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pmto._core.definition import Definition
+from pmto._core.outputs import Outputs
 from pmto._core.rows import Rows, grown
 from pmto.problems._definition import Outcomes
 from pmto.problems._spaces import Array
@@ -40,7 +42,8 @@ class Event:
     """New trials (``points``), their results (``outcomes``), or both at once.
 
     ``ids`` is (n,). A row of ``points`` (n, W) is a solution's codes followed by its task's.
-    An ``amendment`` is described in docs/formats.md.
+    An ``amendment`` is described in docs/formats.md. ``levels`` (n,) are the new trials'
+    places among the fidelities; ``None`` is the true one.
     """
 
     ids: Ids
@@ -48,6 +51,7 @@ class Event:
     outcomes: Outcomes | None = None
     action: Action | None = None
     amendment: dict[str, Any] | None = None
+    levels: Ids | None = None
 
 
 @dataclass(frozen=True)
@@ -56,6 +60,7 @@ class Evaluations:
 
     Rows are in the order told, and only grow until the study is mended. Lower ``costs`` are better,
     and a failure is NaN. ``queued`` points are planned but not asked for, and count as pending.
+    ``levels`` are places among the fidelities, and all 0 if there are none.
     """
 
     history: History
@@ -63,6 +68,8 @@ class Evaluations:
     pending_ids: Ids
     queued: Array
     sign: float
+    queued_levels: Ids | None = None
+    definition: Definition | None = None
 
     @cached_property
     def points(self) -> Array:
@@ -79,6 +86,36 @@ class Evaluations:
     @cached_property
     def pending(self) -> Array:
         return np.vstack([self.history.points[self.pending_ids], self.queued])
+
+    @cached_property
+    def levels(self) -> Ids:
+        return self.history.levels_of(self.ids)
+
+    @cached_property
+    def pending_levels(self) -> Ids:
+        queued = self.history.levels_or_truth(self.queued_levels, len(self.queued))
+        return np.concatenate([self.history.levels_of(self.pending_ids), queued])
+
+    @cached_property
+    def noise(self) -> Array:
+        """(n,): the standard error of the first objective, and 0 where none is known."""
+        if not (known := self.history.noise):
+            return np.zeros(len(self))
+        return np.array([known.get(number, 0.0) for number in self.ids.tolist()])
+
+    @cached_property
+    def outputs(self) -> dict[str, Array]:
+        """Each raw output that is a number, (n,), or a list of fixed length, (n, L).
+
+        It is NaN where a row lacks it. A failed row keeps the outputs that it has.
+        """
+        arrays = self.history.outputs.arrays(self.ids, self.ok)
+        if (definition := self.definition) is None:
+            return arrays
+        # A table or a tuple gives the goal's outputs without a dict.
+        for name, column in zip(definition.goal.outputs, self.values.T, strict=False):
+            arrays[name] = column
+        return {name: array for name, array in arrays.items() if name not in definition.formulas}
 
     @property
     def ok(self) -> NDArray[np.bool_]:
@@ -98,8 +135,13 @@ class Evaluations:
         return replace(self, ids=np.delete(self.ids, rows))
 
     def inside(self) -> Evaluations:
-        """Leave out the results that could not be answers, as the spaces no longer allow them."""
-        return replace(self, ids=_except(self.ids, self.history.outside))
+        """Leave out what could not be an answer: rough results, and those beyond the spaces."""
+        return replace(self, ids=_except(self.at_truth().ids, self.history.outside))
+
+    def at_truth(self) -> Evaluations:
+        """Leave out the results of the cheaper fidelities."""
+        truth = self.history.true_level
+        return replace(self, ids=self.ids[self.levels == truth]) if truth else self
 
     def blocks(self) -> Iterator[Evaluations]:
         """Yield parts that are small enough to hold in memory."""
@@ -111,44 +153,9 @@ def _except(ids: Ids, others: Ids) -> Ids:
     return ids[~np.isin(ids, others)] if len(others) else ids
 
 
-class Outputs:
-    """The dicts that the function returned, by trial. A batch's columns stay columns."""
-
-    def __init__(self) -> None:
-        self._single: dict[int, dict[str, Any]] = {}
-        self._batches: list[Outcomes] = []
-        self._places = np.empty((0, 2), dtype=np.int32)
-
-    def __bool__(self) -> bool:
-        return bool(self._single or self._batches)
-
-    def copy(self) -> Outputs:
-        twin = Outputs()
-        vars(twin).update({name: part.copy() for name, part in vars(self).items()})
-        return twin
-
-    def add(self, ids: Ids, outcomes: Outcomes) -> None:
-        self._single.update((int(ids[row]), named) for row, named in outcomes.outputs.items())
-        if outcomes.columns:
-            known = len(self._places)
-            self._places = grown(self._places, ids.max() + 1)
-            self._places[known:] = -1
-            self._places[ids, 0], self._places[ids, 1] = len(self._batches), np.arange(len(ids))
-            self._batches.append(outcomes)
-
-    def get(self, number: int) -> dict[str, Any] | None:
-        if number < len(self._places) and self._places[number, 0] >= 0:
-            return self._batches[self._places[number, 0]].row(self._places[number, 1])
-        return self._single.get(number)
-
-    def drop(self, ids: Ids) -> None:
-        self._places[ids[ids < len(self._places)]] = -1
-        for number in self._single.keys() & ids.tolist():
-            del self._single[number]
-
-
 class History:
     """With ``prices``, one for each task, the last code of a point says which it pays.
+    With ``level_costs``, a trial pays for its fidelity; a level that costs 0 is never run again.
 
     ``told`` and the counts leave out dropped trials; only ``size`` has them. The trials ``outside``
     lie where the spaces do not reach. Those ``far`` outside, or ``lacking`` an output that an
@@ -156,7 +163,13 @@ class History:
     ``revision`` rises whenever results change in any other way than by growing.
     """
 
-    def __init__(self, width: int, n_results: int, prices: Array | None = None) -> None:
+    def __init__(
+        self,
+        width: int,
+        n_results: int,
+        prices: Array | None = None,
+        level_costs: Array | None = None,
+    ) -> None:
         self.size = self.n_told = self.revision = 0
         self.outside = self.far = self.lacking = self.due = NO_IDS
         # What a dropped trial was, as its status and its reason.
@@ -166,11 +179,19 @@ class History:
         self._order = NO_IDS  # Of results, dropped ones included, as of the latest drop.
         self.reasons: dict[int, str] = {}
         self.outputs, self.points = Outputs(), Rows(width)
-        self._prices = prices
+        self.noise: dict[int, float] = {}
+        self._prices, self._level_costs = prices, level_costs
+        self.true_level = 0 if level_costs is None else len(level_costs) - 1
+        self._levels = NO_IDS
         self._per_task = np.zeros(0 if prices is None else len(prices), dtype=np.int64)
         self._values = np.empty((0, n_results))
         self._status = np.empty(0, dtype=np.int8)
         self._told = np.empty(0, dtype=np.int64)
+
+    @classmethod
+    def of(cls, definition: Definition) -> History:
+        width, n_results = definition.width, definition.n_results
+        return cls(width, n_results, definition.prices, definition.level_costs)
 
     @property
     def values(self) -> Array:
@@ -205,10 +226,58 @@ class History:
     def n_failed(self) -> int:
         return len(self.reasons)
 
+    def levels_of(self, ids: Ids) -> Ids:
+        return self._levels[ids] if self.true_level else np.zeros(len(ids), dtype=np.int64)
+
+    def levels_or_truth(self, levels: Ids | None, count: int) -> Ids:
+        return np.full(count, self.true_level) if levels is None else levels
+
+    def jobs(self, ids: Ids) -> Array:
+        """Return what a simulator gets: the points, and with fidelities a column of levels."""
+        points = self.points[ids]
+        return np.column_stack([points, self._levels[ids]]) if self.true_level else points
+
+    @property
+    def unrunnable(self) -> Ids:
+        """The trials that cannot be run again: those outside, and those of a retired level."""
+        if self._level_costs is None:
+            return self.outside
+        costs = self._level_costs[self._levels[: self.size]]
+        return np.union1d(self.outside, np.flatnonzero(costs == 0))
+
+    def count_by_level(self, ids: Ids) -> Ids:
+        return np.bincount(self.levels_of(ids), minlength=self.true_level + 1)
+
+    def cost_of(self, ids: Ids) -> float:
+        """What these trials take from the budget of a study with fidelities."""
+        assert self._level_costs is not None
+        return float(f"{self.count_by_level(ids) @ self._level_costs:.13g}")  # 3 × 0.1 is 0.3.
+
     @property
     def charged(self) -> float:
         """What all trials take from the budget, pending ones too."""
+        if self.true_level:
+            return self.cost_of(np.flatnonzero(self.status != DROPPED))
         return self.n_counted if self._prices is None else float(self._per_task @ self._prices)
+
+    def fitting(self, levels: Ids, budget: float, charged: float | None = None) -> Ids:
+        """Return the positions in ``levels`` that the budget has room for, taken in turn.
+
+        One that is too dear is passed over. ``charged`` is by default what all trials take.
+        """
+        assert self._level_costs is not None
+        room, kept = budget * (1 + 1e-13) - (self.charged if charged is None else charged), []
+        for position, cost in enumerate(self._level_costs[levels].tolist()):
+            if 0 < cost <= room:
+                room -= cost
+                kept.append(position)
+        return np.array(kept, dtype=np.int64)
+
+    def can_repeat(self, number: int, budget: int) -> bool:
+        ids = np.array([number])
+        if self.true_level:
+            return bool(len(self.fitting(self.levels_of(ids), budget)))
+        return bool(self.affordable(self.points[ids], budget))
 
     def affordable(self, points: Array, budget: int) -> int:
         """Return how many of ``points`` (n, W), from the first, the budget has room for."""
@@ -216,6 +285,11 @@ class History:
             return max(min(len(points), budget - self.n_counted), 0)
         totals = self.charged + self._prices[points[:, -1].astype(np.intp)].cumsum()
         return int(np.searchsorted(totals, budget * (1 + 1e-13), side="right"))
+
+    def latest_outputs(self, but: Ids = NO_IDS) -> dict[str, Any] | None:
+        """Return the outputs of the latest trial that worked, other than those in ``but``."""
+        worked = (n for n in self.told[::-1] if self._status[n] == OK and n not in but)
+        return next((self.outputs.get(int(number)) for number in worked), None)
 
     def next_ids(self, count: int) -> Ids:
         return np.arange(self.size, self.size + count)
@@ -231,6 +305,9 @@ class History:
             self.points.append(event.points)
             self._values[self.size : size], self._status[self.size : size] = np.nan, PENDING
             self._charge(event.points, 1)
+            if self.true_level:
+                self._levels = grown(self._levels, size)
+                self._levels[self.size : size] = self.levels_or_truth(event.levels, len(ids))
             self.size = size
         if (outcomes := event.outcomes) is not None:
             self._record(ids, outcomes)
@@ -243,6 +320,7 @@ class History:
             self._status[ids[list(outcomes.reasons)]] = FAILED
             self.reasons.update((int(ids[row]), text) for row, text in outcomes.reasons.items())
         self.outputs.add(ids, outcomes)
+        self.noise.update((int(ids[row]), error) for row, error in outcomes.noise.items())
 
     def mend(self, event: Event) -> History:
         """Change trials that exist, and return the history as it was, for ``revert``.
@@ -253,7 +331,8 @@ class History:
         if event.action == Action.REISSUE:
             self.due = _except(self.due, ids)
             return before
-        for name in ("_values", "_status", "_told", "_per_task", "reasons", "dropped", "outputs"):
+        arrays = ("_values", "_status", "_told", "_per_task")
+        for name in (*arrays, "reasons", "dropped", "outputs", "noise"):
             setattr(self, name, getattr(self, name).copy())
         order = np.concatenate([self._order, _except(self.told, self._order)])
         self._restore(ids)
@@ -297,6 +376,7 @@ class History:
         self.lacking = _except(self.lacking, ids)
         for number in ids.tolist():
             self.reasons.pop(number, None)
+            self.noise.pop(number, None)
 
     def set_apart(self, outside: Ids, far: Ids) -> None:
         self.outside = np.union1d(self.outside, outside)
@@ -316,6 +396,8 @@ class History:
             self.outputs.drop(ids)
             for row in event.outcomes.reasons:
                 del self.reasons[int(ids[row])]
+            for row in event.outcomes.noise:
+                del self.noise[int(ids[row])]
             self.n_told -= len(ids)
         if event.points is not None:
             self.size -= len(ids)
@@ -327,9 +409,12 @@ class History:
         if self._prices is not None:
             np.add.at(self._per_task, points[:, -1].astype(np.intp), times)
 
-    def evaluations(self, sign: float, queued: Array) -> Evaluations:
+    def evaluations(
+        self, definition: Definition, queued: Array, queued_levels: Ids | None
+    ) -> Evaluations:
         told, pending = _except(self.told, self.unused), _except(self.pending, self.unused)
-        return Evaluations(copy.copy(self), told, pending, queued, sign)
+        sign = definition.goal.signs[0]
+        return Evaluations(copy.copy(self), told, pending, queued, sign, queued_levels, definition)
 
 
 def best_of_each_task(tasks: Array, costs: Array) -> Ids:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -149,7 +149,7 @@ def definition_of(problem: Problem | MultiTask, seed: int = 0) -> Definition:
     if isinstance(problem, MultiTask):
         return TaskSet.of(members_of(problem), problem.label, seed)
     declared = declaration_of(problem)
-    return Definition(problem.solution, problem.task, declared.goal, seed, known=declared.known)
+    return replace(Definition.stating(declared.statement, seed), known=declared.known)
 
 
 def read_definition(data: Mapping[str, Any]) -> Definition:

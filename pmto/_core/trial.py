@@ -19,7 +19,9 @@ class Trial:
 
     ``status`` is ``"pending"``, ``"ok"``, ``"failed"`` or ``"dropped"``. ``value`` is ``None``
     unless it is ``"ok"``. ``reason`` says why it failed, and ``outputs`` holds a returned dict.
-    ``feasible`` says whether an ``"ok"`` trial met its constraints.
+    ``feasible`` says whether an ``"ok"`` trial met its constraints. The ``task`` includes
+    the targets, and the ``outputs`` the formulas' results. ``fidelity`` is the name of the level to
+    run, and ``noise`` the result's standard error; each is ``None`` where there is none.
     """
 
     id: int
@@ -30,6 +32,8 @@ class Trial:
     reason: str | None = None
     outputs: dict[str, Any] | None = None
     feasible: bool | None = None
+    fidelity: str | None = None
+    noise: float | None = None
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Trial) and all(
@@ -68,6 +72,9 @@ class Trials(Sequence[Trial]):
         values, outputs = results.tolist(), copy.deepcopy(history.outputs.get(number))
         if outputs is None and goal.limits and status == OK:
             outputs = dict(zip(goal.outputs, values, strict=False))
+        if outputs is not None and definition.formulas:
+            outputs |= definition.reader.results(outputs, point)
+        levels, [level] = definition.fidelities, history.levels_of(np.array([number]))
         space = definition.solution_at(point)
         return Trial(
             number,
@@ -78,6 +85,8 @@ class Trials(Sequence[Trial]):
             history.reasons.get(number) if status else None,
             outputs if status else None,
             bool(goal.violation(results[None])[0] == 0) if status == OK else None,
+            levels[level].name if levels else None,
+            history.noise.get(number) if status else None,
         )
 
     def to_arrays(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -13,6 +13,7 @@ from pmto._core import NO_IDS, Action, Definition, Event, carried_spaces
 from pmto._engine.header import differences, new_header
 from pmto._storage import Journal
 from pmto.methods._base import Method
+from pmto.methods._registry import check_refinements
 
 
 def amendment(
@@ -45,6 +46,7 @@ def amendment(
     else:
         previously = {}
     method.check(new, None if new.prices is not None else journal.history.n_counted)
+    check_refinements(method, new)
     method.check_new(new, budget)
     header = new_header(new, method, budget) | {"n_amendments": stored.get("n_amendments", 0) + 1}
     content = {"definition": header, "previously": previously}

@@ -14,6 +14,7 @@ import numpy as np
 from pmto._core import (
     DROPPED,
     FAILED,
+    NO_IDS,
     OK,
     PENDING,
     Action,
@@ -36,7 +37,16 @@ from pmto._model import Predictor
 from pmto._storage import Change, Journal, Store, TrialLocks, interrupt_held
 from pmto.methods._base import Method, Stream, StudySnapshot
 from pmto.methods._minimax import RobustMethod
-from pmto.methods._registry import MethodLike, describe, meant_by, resolve, resumed, revive
+from pmto.methods._registry import (
+    MethodLike,
+    check_refinements,
+    describe,
+    learns_outputs,
+    meant_by,
+    resolve,
+    resumed,
+    revive,
+)
 from pmto.problems._definition import InputConstraints, Outcomes
 from pmto.problems._spaces import Array
 
@@ -115,7 +125,8 @@ class Engine:
         """
         method = meant_by(method, definition)
         chosen = resolve(method)
-        chosen.check(definition, None if definition.prices is not None else budget)
+        chosen.check(definition, None if definition.counts_cost else budget)
+        check_refinements(chosen, definition)
         header = new_header(definition, chosen, budget)
         store = None if path is None else Store(path)
         if not store or not store.holds_study():
@@ -205,6 +216,13 @@ class Engine:
         """How many points the latest plan had, taken ones included."""
         return len(self._journal.plan.points)
 
+    @property
+    def agreement(self) -> Array:
+        """Each fidelity's correlation with the true one, as last learned; NaN if unknown."""
+        count = len(self.definition.fidelities)
+        learned = np.asarray(self._journal.plan.state.get("agreement", ()) if count else ())
+        return learned if learned.shape == (count,) else np.full(count, np.nan)
+
     def trials(self, ids: Ids) -> Trials:
         return Trials(self.definition, self.history, ids)
 
@@ -221,7 +239,7 @@ class Engine:
         journal = self._journal
         with self.reading() as history:
             definition = self.definition
-            evaluations = history.evaluations(definition.goal.signs[0], journal.queue)
+            evaluations = history.evaluations(definition, journal.queue, journal.waiting.levels)
             state, n_plans = journal.plan.state, journal.cursor.n_plans
         if not self.method.learns_from_outside:
             evaluations = evaluations.inside()
@@ -229,8 +247,9 @@ class Engine:
             rng = self._plan_generator(n_plans)
         else:
             rng = definition.generator(stream, len(evaluations))
-        budget = self.planned_budget
-        return StudySnapshot(definition, budget, evaluations, state, rng, self.say_once), n_plans
+        budget, learns = self.planned_budget, learns_outputs(self.method)
+        snapshot = StudySnapshot(definition, budget, evaluations, state, rng, self.say_once, learns)
+        return snapshot, n_plans
 
     def _plan_generator(self, n_plans: int) -> np.random.Generator:
         """Seeding takes a tenth of a small batch's time, so those jump along one stream instead.
@@ -288,7 +307,9 @@ class Engine:
         """Return a new pending trial at the point of the trial ``number``."""
         with self._writing() as change:
             ids = self.history.next_ids(1)
-            change.events.append(Event(ids, self.history.points[number][None]))
+            history, first = self.history, np.array([number])
+            levels = history.levels_of(first) if history.true_level else None
+            change.events.append(Event(ids, history.points[first], levels=levels))
         return ids
 
     def _ask_anywhere(self, count: int) -> Ids:
@@ -316,9 +337,8 @@ class Engine:
                 return False
             with self._writing() as change:
                 if journal.cursor.n_plans == n_plans:  # Or else another process was quicker.
-                    kept = journal.queue if keep else journal.queue[:0]
-                    points = np.vstack([kept, plan.points]) if len(kept) else plan.points
-                    change.plan = Plan(points, plan.state, plan.lasting)
+                    truth = journal.history.true_level
+                    change.plan = plan.after(journal.waiting, truth) if keep else plan
             if refresh or (change.plan and len(change.plan.points) >= size):
                 return True
 
@@ -328,20 +348,28 @@ class Engine:
         If that would be fewer than ``at_least``, take none.
         """
         with self._writing() as change:
-            points = self._journal.queue[:count]
-            if total is not None:
-                points = points[: self._journal.history.affordable(points, total)]
-            change.take = len(points) if len(points) >= at_least else 0
-            ids = self._journal.history.next_ids(change.take)
+            history, waiting = self._journal.history, self._journal.waiting
+            size = len(waiting.points)
+            if total is not None and history.true_level:
+                rows = history.fitting(history.levels_or_truth(waiting.levels, size), total)[:count]
+                if (rows != np.arange(len(rows))).any():  # Cheaper trials use up what is left.
+                    rest = np.delete(np.arange(size), rows)
+                    change.plan = waiting = waiting.part(np.concatenate([rows, rest]))
+                count = len(rows)
+            elif total is not None:
+                count = history.affordable(waiting.points[:count], total)
+            taken = waiting.part(slice(count))
+            change.take = len(taken.points) if len(taken.points) >= at_least else 0
+            ids = history.next_ids(change.take)
             if change.take:
-                change.events.append(Event(ids, points))
+                change.events.append(Event(ids, taken.points, levels=taken.levels))
         return ids
 
     def rounds(self, ids: Ids, claim: Callable[[Ids], object]) -> Rounds | None:
         """Return rounds that begin with the pending trials ``ids``, if the method can go on so."""
         journal = self._journal
         with journal.lock:
-            if not journal.can_defer or self.definition.prices is not None:
+            if not journal.can_defer or self.definition.counts_cost or self.definition.formulas:
                 return None
             snapshot, history = self._snapshot(Stream.PLAN)[0], self.history
             if self.n_queued or history.n_pending != len(ids) or ids[-1] + 1 != history.size:
@@ -363,9 +391,9 @@ class Engine:
                 if journal.cursor.n_plans != n_plans:
                     continue
                 ids = journal.history.next_ids(len(plan.points))
-                change.plan = Plan(journal.queue, plan.state, journal.plan.lasting)
+                change.plan = replace(journal.waiting, state=plan.state)
                 if len(ids):
-                    change.events.append(Event(ids, plan.points))
+                    change.events.append(Event(ids, plan.points, levels=plan.levels))
             return ids
 
     def _plan(self, count: int, task: Array | None = None) -> tuple[Plan, int]:
@@ -379,28 +407,39 @@ class Engine:
             interrupt_held() if cheap else nullcontext(),
         ):
             snapshot, n_plans = self._snapshot(Stream.PLAN)
-            return self.method.plan(snapshot, count, task), n_plans
+            plan = self.method.plan(snapshot, count, task)
+        if plan.levels is not None:
+            levels = np.asarray(plan.levels, dtype=np.int64)
+            plan = replace(plan, levels=levels if snapshot.definition.fidelities else None)
+        return plan, n_plans
 
     # Recording
 
     def tell(
-        self, ids: Ids, outcomes: Outcomes, *, keep_both: bool = False, points: Array | None = None
+        self,
+        ids: Ids,
+        outcomes: Outcomes,
+        *,
+        keep_both: bool = False,
+        points: Array | None = None,
+        levels: Ids | None = None,
     ) -> None:
         """Record the results of the trials ``ids`` (n,). The same result again does nothing.
 
         A second and different one is refused, or with ``keep_both`` joins as a replicate.
-        ``points`` (n, W) says where the trials were really run. One that ran elsewhere is dropped,
-        and its result joins as a new trial.
+        ``points`` (n, W) and ``levels`` (n,) say where the trials were really run. One that ran
+        elsewhere is dropped, and its result joins as a new trial.
         """
         with self._writing() as change:
             history, events = self.history, change.events
             self._check_ids(ids)
-            status = history.status[ids]
+            status, outcomes = history.status[ids], self._admitted(outcomes)
             if points is None and (status == PENDING).all():
                 events.append(Event(ids, None, outcomes))
                 return
             points = history.points[ids] if points is None else points
-            moved = (points != history.points[ids]).any(axis=1)
+            levels = history.levels_of(ids) if levels is None else levels
+            moved = (points != history.points[ids]).any(axis=1) | (levels != history.levels_of(ids))
             untold = np.array([history.dropped.get(n, (OK,))[0] == PENDING for n in ids.tolist()])
             fresh, late = (status == PENDING) & ~moved, untold & ~moved
             same = np.isclose(history.values[ids], outcomes.values, 0, 0, equal_nan=True)
@@ -409,7 +448,7 @@ class Engine:
                 raise ValueError(self._told_already(ids[clash][0]))
             added = clash | moved
             if (untold & moved).any():  # The same call may have been made before.
-                again = ~match_results(history, points, outcomes.values)[0]
+                again = ~match_results(history, points, outcomes.values, levels)[0]
                 added &= ~(untold & again)
             if fresh.any():
                 events.append(Event(ids[fresh], None, outcomes.select(fresh)))
@@ -418,7 +457,21 @@ class Engine:
             if (dropped := late | (moved & (status == PENDING))).any():
                 self._mend(change, Event(ids[dropped], action=Action.DROP))
             if added.any():
-                self._journal.add(change, points[added], outcomes.select(added))
+                self._journal.add(change, points[added], outcomes.select(added), levels[added])
+
+    def _admitted(self, outcomes: Outcomes, replacing: Ids = NO_IDS) -> Outcomes:
+        """Fail the results whose lists have changed their length, and check their noise."""
+        definition, history = self.definition, self.history
+        if any(outcomes.noise.values()):
+            check_refinements(self.method, definition, noisy=True)
+        for row, raw in outcomes.outputs.items() if definition.noise else ():
+            if row not in outcomes.reasons and row not in outcomes.noise:
+                if doubt := definition.reader.missing_noise(raw):
+                    self.say_once(doubt)
+        if not definition.formulas or not outcomes.outputs:
+            return outcomes
+        earlier = history.latest_outputs(replacing)
+        return definition.reader.with_fixed_lengths(outcomes, earlier)
 
     def _told_already(self, number: int) -> str:
         [told] = self.trials(np.array([number]))
@@ -432,23 +485,25 @@ class Engine:
         if len(ids) and ids.max() >= (size := self.history.size):
             raise ValueError(f"there is no trial {ids.max()}; the study has {size}")
 
-    def add(self, points: Array, outcomes: Outcomes) -> Ids:
+    def add(self, points: Array, outcomes: Outcomes, levels: Ids | None = None) -> Ids:
         """Record results at ``points`` (n, W) that were not asked for, and return their ids."""
         with self._writing() as change:
-            self._journal.add(change, points, outcomes)
+            self._journal.add(change, points, self._admitted(outcomes), levels)
         return change.events[0].ids
 
-    def merge(self, points: Array, outcomes: Outcomes) -> int:
+    def merge(self, points: Array, outcomes: Outcomes, levels: Ids | None = None) -> int:
         """Record those results at ``points`` (n, W) that the study lacks; return how many.
 
         One at the point of a pending trial is that trial's result.
         """
         with self._writing() as change:
-            new, answered = match_results(self.history, points, outcomes.values)
+            outcomes = self._admitted(outcomes)
+            levels = self.history.levels_or_truth(levels, len(points))
+            new, answered = match_results(self.history, points, outcomes.values, levels)
             if (told := answered >= 0).any():
                 change.events.append(Event(answered[told], None, outcomes.select(told)))
             if (added := new & ~told).any():
-                self._journal.add(change, points[added], outcomes.select(added))
+                self._journal.add(change, points[added], outcomes.select(added), levels[added])
         return int(new.sum())
 
     # Mending
@@ -459,7 +514,7 @@ class Engine:
             self._check_ids(ids)
             if len(waiting := ids[self.history.status[ids] == PENDING]):
                 raise ValueError(f"trial {waiting[0]} has no result to correct yet; use tell")
-            self._mend(change, Event(ids, None, outcomes, Action.CORRECT))
+            self._mend(change, Event(ids, None, self._admitted(outcomes, ids), Action.CORRECT))
 
     def drop(self, ids: Ids) -> Ids:
         """Withdraw trials, and return those that were not dropped already."""
@@ -485,7 +540,7 @@ class Engine:
         with self._writing() as change:
             history = self.history
             if ids is None:
-                ids = np.setdiff1d(np.flatnonzero(history.status == FAILED), history.outside)
+                ids = np.setdiff1d(np.flatnonzero(history.status == FAILED), history.unrunnable)
             self._check_ids(ids := np.unique(ids))
             if len(worked := ids[history.status[ids] == OK]):
                 raise ValueError(
@@ -493,6 +548,8 @@ class Engine:
                 )
             if len(outside := np.intersect1d(ids, history.outside)):
                 raise ValueError(f"trial {outside[0]} lies outside the present spaces")
+            if len(retired := np.intersect1d(ids, history.unrunnable)):
+                raise ValueError(f"trial {retired[0]} has a fidelity that is never run again")
             ids = ids[history.status[ids] != PENDING]
             self._mend(change, Event(ids, action=Action.RETRY))
         return ids
@@ -502,9 +559,9 @@ class Engine:
         if len(event.ids):
             plan = self._journal.plan
             state = self.method.state_after_mending(plan.state)
-            queue = self._journal.queue[: None if plan.lasting and state else 0]
+            queue = self._journal.waiting.part(slice(None if plan.lasting and state else 0))
             change.events.append(event)
-            change.plan = Plan(queue, state, plan.lasting)
+            change.plan = replace(queue, state=state)
 
     def amend(
         self,
@@ -575,10 +632,13 @@ class Engine:
                 raise ValueError(
                     f"a task model needs at least one successful evaluation; there is none{usable}"
                 )
+            if not (true := snapshot.evaluations.at_truth()).ok.any():
+                raise ValueError(
+                    "a task model needs at least one successful evaluation at the true fidelity, "
+                    f"{definition.fidelities[-1].name!r}; there is none"
+                )
             self.method.check(definition, history.n_told)
             policy = self.method.fit(snapshot)
-            predictor = Predictor.of(
-                definition, policy, snapshot.elites, snapshot.evaluations.values
-            )
+            predictor = Predictor.of(definition, policy, snapshot.elites, true.values)
             self._models.put(version, predictor)
         return predictor

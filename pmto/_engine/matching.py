@@ -13,20 +13,20 @@ from pmto.problems._spaces import Array
 PARSER_ERROR = 2e-12  # Relative. By default, pandas 2 reads 0.00012… from a CSV this loosely.
 
 
-def match_results(history: History, points: Array, values: Array) -> tuple[Mask, Ids]:
-    """Compare results ``values`` (n, R) at ``points`` (n, W) with the history.
+def match_results(history: History, points: Array, values: Array, levels: Ids) -> tuple[Mask, Ids]:
+    """Compare results ``values`` (n, R) at ``points`` (n, W) and ``levels`` (n,) with the history.
 
     Return (n,) whether each is new, and (n,) the pending trial that it answers, or −1.
     """
-    points, values = _as_known(history, points, values)
+    points, values = _as_known(history, points, values, levels)
     # Counting, so that the rows' own replicates all stay, and stay once.
-    held = Counter(_keys(np.hstack([history.points[history.told], history.values[history.told]])))
+    held = Counter(_keys(np.hstack([history.jobs(history.told), history.values[history.told]])))
     # Importing a table again must not bring back what the user has dropped or replaced.
     dropped = np.array([n for n, (was, _) in history.dropped.items() if was != PENDING], np.int64)
     for ids, earlier in (*history.replaced, (dropped, history.values[dropped])):
-        held.update(_keys(np.hstack([history.points[ids], earlier])))
+        held.update(_keys(np.hstack([history.jobs(ids), earlier])))
     waiting = defaultdict(list)
-    for number, key in zip(history.pending, _keys(history.points[history.pending]), strict=True):
+    for number, key in zip(history.pending, _keys(history.jobs(history.pending)), strict=True):
         waiting[key].append(number)
     new = np.ones(len(points), dtype=bool)
     answered = np.full(len(points), -1)
@@ -39,24 +39,28 @@ def match_results(history: History, points: Array, values: Array) -> tuple[Mask,
     return new, answered
 
 
-def contradicted(history: History, points: Array, values: Array) -> Ids:
+def contradicted(history: History, points: Array, values: Array, levels: Ids) -> Ids:
     """Return (n,): a trial that has another result at the point of each new one, or −1."""
     if not len(history.told):
         return np.full(len(points), -1)
-    points, values = _as_known(history, points, values)
-    told = _keys(history.points[history.told])
+    points, values = _as_known(history, points, values, levels)
+    told = _keys(history.jobs(history.told))
     trials = dict(zip(told, history.told.tolist(), strict=True))
-    held = set(_keys(np.hstack([history.points[history.told], history.values[history.told]])))
+    held = set(_keys(np.hstack([history.jobs(history.told), history.values[history.told]])))
     new = [key not in held for key in _keys(np.hstack([points, values]))]
     return np.where(new, [trials.get(key, -1) for key in _keys(points)], -1)
 
 
-def _as_known(history: History, points: Array, values: Array) -> tuple[Array, Array]:
-    """Return both with each number that all but equals one of its column's as that one."""
+def _as_known(history: History, points: Array, values: Array, levels: Ids) -> tuple[Array, Array]:
+    """Return both with each number that all but equals one of its column's as that one.
+
+    The points come back as ``history.jobs`` has them, with their levels.
+    """
+    points = np.column_stack([points, levels]) if history.true_level else points
     ids = np.concatenate([history.told, history.pending])
     if not len(ids):
         return points, values
-    rows, known = np.hstack([points, values]), np.hstack([history.points[ids], history.values[ids]])
+    rows, known = np.hstack([points, values]), np.hstack([history.jobs(ids), history.values[ids]])
     for column, numbers in zip(rows.T, np.sort(known, axis=0).T, strict=False):
         above = np.searchsorted(numbers, column).clip(max=len(ids) - 1)
         lower, upper = numbers[(above - 1).clip(min=0)], numbers[above]

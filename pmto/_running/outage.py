@@ -58,15 +58,13 @@ class OutageWatch:
         return streak if is_long and len(self._known_to_work()) else NO_IDS
 
     def _known_to_work(self) -> Ids:
-        return np.setdiff1d(np.flatnonzero(self._history.status == OK), self._history.outside)
+        return np.setdiff1d(np.flatnonzero(self._history.status == OK), self._history.unrunnable)
 
     def holds_up_trials(self, budget: int) -> bool:
         """Whether new trials must wait for checks. Those count toward the ``budget`` too."""
         if self.is_confirmed or not len(self._streak) or self._is_waiting:
             return bool(len(self._streak))
-        self._checking = bool(
-            self._history.affordable(self._history.points[self._next][None], budget)
-        )
+        self._checking = self._history.can_repeat(self._next, budget)
         if not self._checking and len(self._checks):  # Those that there was room for have failed.
             self._checking = self.is_confirmed = True
         return self._checking
@@ -106,7 +104,7 @@ class OutageWatch:
         # With several workers, slow successes can end amid the first quick failures.
         since = min(self._streak.min(), self._known_to_work().max())
         doubtful = np.union1d(self._streak, failed[failed > since])
-        doubtful = np.setdiff1d(doubtful, np.union1d(self._checks, history.outside))
+        doubtful = np.setdiff1d(doubtful, np.union1d(self._checks, history.unrunnable))
         engine.drop(self._checks)
         again = engine.retry(doubtful[history.status[doubtful] == FAILED])
         resume = " The same call resumes, and tries them again." if engine.path else ""

@@ -21,14 +21,23 @@ def shows_progress(progress: bool | None) -> bool:
 
 
 @contextmanager
-def progress_display(wanted: bool, history: History, budget: int) -> Iterator[Callable[[], None]]:
-    """Yield a function that updates a bar, or where there is no terminal, logs a line."""
+def progress_display(
+    wanted: bool, history: History, budget: int, levels: Callable[[], str] = str
+) -> Iterator[Callable[[], None]]:
+    """Yield a function that updates a bar, or where there is no terminal, logs a line.
+
+    With ``levels``, which words what each fidelity got, the budget counts their cost.
+    """
     on_terminal = sys.stderr is not None and sys.stderr.isatty()
     if not wanted:
         yield lambda: None
         return
 
     def spent() -> int:
+        if levels():
+            return int(history.cost_of(history.told))
+        if history.true_level:
+            return history.n_told
         return round(history.charged * history.n_told / max(history.n_counted, 1))
 
     started, first = time.monotonic(), spent()
@@ -38,7 +47,10 @@ def progress_display(wanted: bool, history: History, budget: int) -> Iterator[Ca
         if done > 0:
             seconds = (time.monotonic() - started) / done * max(budget - spent(), 0)
             left = f"{timedelta(seconds=round(seconds))} left"
-        unit = "evaluations" if history.charged == history.n_counted else "of the cost"
+        counted = history.true_level or history.charged == history.n_counted
+        unit = "evaluations" if counted else "of the cost"
+        if brief := levels():
+            unit = f"of the cost ({brief})"
         return f"{spent()}/{budget} {unit}, {history.n_failed} failed, {left}"
 
     if on_terminal:

@@ -10,12 +10,15 @@ from collections import deque
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from pmto._analysis import levels_in_brief
 from pmto._core import PENDING, Definition, Ids, SimulatorError, StorageError
 from pmto._engine import Engine
+from pmto._running.declarations import CostWatch, OutputWatch
 from pmto._running.outage import OutageWatch
 from pmto._running.progress import progress_display
 from pmto._running.simulator_changes import note_simulator
@@ -62,7 +65,9 @@ class Scheduler:
         # With costs, the number of trials is known only once the next one is too dear.
         prices = engine.definition.prices
         self.most_trials = budget if prices is None else int(budget / prices.min()) + 1
-        engine.method.check(engine.definition, budget if prices is None else None)
+        if engine.definition.fidelities:
+            self.most_trials = engine.method.most_rows
+        engine.method.check(engine.definition, None if engine.definition.counts_cost else budget)
         self.plans_cheaply = engine.method.plans_cheaply
         self.simulator, self.workers = simulator, workers
         self.history = engine.history
@@ -74,10 +79,26 @@ class Scheduler:
         self.planner = ThreadPoolExecutor(1, "pmto-planner")
         self.planning: Future[bool] | None = None
         self.exhausted = False
-        self.outage = OutageWatch(engine)
+        self.outage, self.costs = OutageWatch(engine), CostWatch(engine)
+        self.outputs = OutputWatch(engine)
+
+    @property
+    def is_spent(self) -> bool:
+        """Whether the results so far leave no room for another."""
+        if self.engine.n_evaluations >= self.most_trials:
+            return True
+        return not self._has_room and not self.history.n_pending
+
+    @property
+    def _has_room(self) -> bool:
+        history = self.history
+        if history.n_counted >= self.most_trials:
+            return False
+        levels = np.arange(history.true_level + 1)
+        return not history.true_level or bool(len(history.fitting(levels, self.budget)))
 
     def run(self) -> None:
-        if self.engine.n_evaluations >= self.most_trials:
+        if self.is_spent:
             note_simulator(self.engine, self.simulator, will_run=False)
             return
         with ExitStack() as stack:
@@ -89,15 +110,22 @@ class Scheduler:
             self.backend.check()
             note_simulator(self.engine, self.simulator, will_run=True)
             n_left = self.most_trials - self.history.n_told
+            if levels := self.engine.definition.fidelities:
+                n_left = int((self.budget - self.history.charged) / (levels[-1].cost or 1))
             if advice := self.engine.method.advice(self.engine.definition, n_left):
                 self.engine.say_once(advice)
-            show = stack.enter_context(progress_display(self.progress, self.history, self.budget))
+            show = stack.enter_context(
+                progress_display(
+                    self.progress, self.history, self.budget, partial(levels_in_brief, self.engine)
+                )
+            )
             try:
                 while self._start_trials():
                     self.news.wait(POLL_SECONDS)
                     self.news.clear()
                     self._record_finished()
                     show()
+                    self.outputs.stop_if_formulas_misfit()
                     self._stop_if_nothing_works()
             except KeyboardInterrupt:
                 if self.progress:  # Ending the workers and a refit can take some seconds.
@@ -112,8 +140,12 @@ class Scheduler:
         with self.engine.reading() as history:
             if history is not self.history:
                 raise ValueError("another process has just amended the study. Try this again")
-            if len(stranded := np.intersect1d(history.pending, history.outside)):
+            if len(stranded := np.intersect1d(history.pending, history.unrunnable)):
                 self.engine.drop(stranded)
+            if history.true_level:
+                pending, spent = history.pending, history.cost_of(history.told)
+                fitting = history.fitting(history.levels_of(pending), self.budget, spent)
+                return deque(pending[fitting].tolist())
             return deque(history.pending[: self.most_trials - history.n_told].tolist())
 
     def _start_trials(self) -> bool:
@@ -126,7 +158,7 @@ class Scheduler:
             return bool(self.running)
         if not self.workers.serial and not self.plans_cheaply:
             self._plan_ahead()
-        room = self.history.n_counted < self.most_trials
+        room = self._has_room
         return bool(self.running) or (room and not (self.exhausted and not self.engine.n_queued))
 
     def _submit(self, ids: Ids) -> None:
@@ -139,7 +171,7 @@ class Scheduler:
             ids = rounds.ids
         else:
             try:
-                future = self.backend.submit(ids, self.history.points[ids])
+                future = self.backend.submit(ids, self.history.jobs(ids))
             except Interrupted as stop:
                 self._save([(ids[: len(stop.outcomes)], stop.outcomes)])
                 raise
@@ -155,15 +187,12 @@ class Scheduler:
     def _next(self) -> Ids:
         if self.outage.holds_up_trials(self.budget):
             return self.outage.next_check()
-        if not self.unfinished and self.history.n_counted <= self.most_trials:
+        if not self.unfinished and not self._is_overdrawn:
             self.unfinished.extend(self._retried_meanwhile().tolist())
         if self.unfinished:
             size = min(self._job_size(len(self.unfinished)), len(self.unfinished))
             return np.array([self.unfinished.popleft() for _ in range(size)])
-        has_room, in_step = (
-            self.history.n_counted < self.most_trials,
-            self.engine.method.in_generations,
-        )
+        has_room, in_step = self._has_room, self.engine.method.in_generations
         if has_room and not self.engine.n_queued and (self.workers.serial or self.plans_cheaply):
             if not (in_step and self.running):
                 wanted = 1 if in_step or self.workers.serial else 2 * self.backend.slots()
@@ -174,6 +203,12 @@ class Scheduler:
         if not len(ids := self.engine.take(size, total=self.budget)) and self.engine.n_queued:
             self.most_trials = min(self.most_trials, self.history.n_counted)
         return ids
+
+    @property
+    def _is_overdrawn(self) -> bool:
+        if self.history.true_level:
+            return self.history.charged > self.budget
+        return self.history.n_counted > self.most_trials
 
     def _retried_meanwhile(self) -> Ids:
         """Another run keeps the lock on a trial that failed there, and so evaluates it itself."""
@@ -203,7 +238,10 @@ class Scheduler:
         """Refit in the background, while enough trials wait for every worker to get one."""
         if self.planning and self.planning.done():
             self.exhausted, self.planning = not self.planning.result(), None
-        reserve, room = self._reserve(), self.most_trials - self.history.n_counted
+        reserve, room = (
+            self._reserve(),
+            self._has_room * (self.most_trials - self.history.n_counted),
+        )
         if not self.planning and not self.exhausted and self.engine.n_queued < min(reserve, room):
             self.planning = self.planner.submit(
                 self._plan, min(reserve + max(2, reserve // 2), room)
@@ -245,9 +283,11 @@ class Scheduler:
                 if outcomes is not None:
                     finished.append((ids[:count], outcomes))
                     self.durations.append(seconds / count)
+                    self.costs.observe(ids[:count], seconds)
                     self.engine.batch_writes(self.plans_cheaply and seconds < BATCH_SECONDS)
             self._save(finished)
             self.outage.observe([ids for ids, _ in finished])
+            self.outputs.observe([ids for ids, _ in finished])
         if trouble and not stopping:
             raise trouble
 

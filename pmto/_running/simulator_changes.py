@@ -28,7 +28,7 @@ def note_simulator(engine: Engine, simulator: Simulator, *, will_run: bool) -> N
     parts, before = _checksums(simulator), engine.read_note("simulator")
     changed = [name for name, checksum in parts.items() if before.get(name, checksum) != checksum]
     if changed and (history := engine.history).n_told:
-        failed = np.setdiff1d(np.flatnonzero(history.status == FAILED), history.outside)
+        failed = np.setdiff1d(np.flatnonzero(history.status == FAILED), history.unrunnable)
         retry = (
             f" {counted(len(failed), 'trial')} failed before that. If the cause is mended, use "
             f"`pmto retry {engine.path}` or study.retry(), and run again."

@@ -26,15 +26,15 @@ PROBE_STEP = 0.02  # Of a variable's range.
 
 
 def simulator_of(definition: Definition, given: Any, vectorized: bool | None) -> Simulator:
-    spaces: dict[str, Any] = {"solution": definition.solution, "task": definition.task}
     if not isinstance(given, Problem):
-        options = spaces | definition.goal.as_options()
+        options = definition.as_options()
         return FunctionSimulator(Problem(given, **options, vectorized=bool(vectorized)))
     if vectorized is not None:
         raise ValueError("a Problem has its own vectorized; give that to Problem")
     theirs = replace(definition_of(given), known=None).facts()
-    for what, fact in theirs.items():
-        ours = definition.facts()[what]
+    facts = replace(definition, known=None).facts()
+    for what in theirs | facts:
+        fact, ours = theirs.get(what), facts.get(what)
         # The order of a choice matters to the model, but not to the simulator.
         if str(fact).replace(" (unordered)", "") != str(ours).replace(" (unordered)", ""):
             raise ValueError(f"the problem's {what} is ({fact}), but the study's is ({ours})")

@@ -19,6 +19,7 @@ from pmto._core import (
     Definition,
     Event,
     History,
+    Ids,
     Plan,
     carried_history,
     pack,
@@ -75,7 +76,7 @@ class Journal:
     def __init__(self, header: dict[str, Any], store: Store | None) -> None:
         self.store, self.header = store, header
         self.definition = definition = read_definition(header)
-        self.history = History(definition.width, definition.n_results, definition.prices)
+        self.history = History.of(definition)
         self.plan, self.cursor = self.no_plan, Cursor()
         self.batching_writes = self._frozen = False
         self.lock = threading.RLock()
@@ -105,6 +106,11 @@ class Journal:
     @property
     def queue(self) -> Array:
         return self.plan.points[self.cursor.taken :]
+
+    @property
+    def waiting(self) -> Plan:
+        """The part of the plan that is still in the queue."""
+        return self.plan.part(slice(self.cursor.taken, None))
 
     @contextmanager
     def reading(self) -> Iterator[History]:
@@ -154,10 +160,16 @@ class Journal:
                     self._open.timer = threading.Timer(BATCH_SECONDS, self._due, [self._open])
                     self._open.timer.start()
 
-    def add(self, change: Change, points: Array, outcomes: Outcomes) -> None:
+    def add(
+        self, change: Change, points: Array, outcomes: Outcomes, levels: Ids | None = None
+    ) -> None:
         """Record outside results, and drop a plan that was made without them."""
         action = Action.OUTSIDE if self.definition.beyond(points).any() else None
-        change.events.append(Event(self.history.next_ids(len(points)), points, outcomes, action))
+        ids, levels = (
+            self.history.next_ids(len(points)),
+            levels if self.history.true_level else None,
+        )
+        change.events.append(Event(ids, points, outcomes, action, levels=levels))
         change.take = 0 if self.plan.lasting or change.plan else len(self.queue)
 
     def _apply(self, event: Event) -> Callable[[], None]:
@@ -241,6 +253,7 @@ class Journal:
                         session.put("definition", json.dumps(self.header).encode())
                 if self.cursor.n_plans != transaction.cursor.n_plans:
                     arrays = {"points": self.plan.points, "lasting": self.plan.lasting}
+                    arrays |= {} if self.plan.levels is None else {"levels": self.plan.levels}
                     session.put("plan", pack(arrays | prefixed("state", self.plan.state)))
                 if self.cursor != transaction.cursor:
                     session.put("cursor", json.dumps(asdict(self.cursor)).encode())
@@ -258,7 +271,8 @@ class Journal:
         cursor = Cursor(**json.loads(session.get("cursor") or "{}"))
         if cursor.n_plans != self.cursor.n_plans:
             arrays = unpack(io.BytesIO(session.get("plan") or b""))
-            self.plan = Plan(arrays["points"], under("state", arrays), bool(arrays["lasting"]))
+            state, lasting = under("state", arrays), bool(arrays["lasting"])
+            self.plan = Plan(arrays["points"], state, lasting, arrays.get("levels"))
         self.cursor = cursor
 
 

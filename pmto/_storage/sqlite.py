@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import base64
 import json
 import os
 import sqlite3
@@ -15,11 +16,12 @@ from urllib.parse import quote
 
 import numpy as np
 
-from pmto._core import Action, Event, PathLike, StorageError, is_database
+from pmto._core import Action, Event, PathLike, StorageError, compacted, is_database
 from pmto.problems._definition import Outcomes
 
 APPLICATION_ID = 0x504D544F  # "PMTO"
 FORMAT_VERSION = 3
+NEW_IN_3 = {"action", "levels", "lists", "noise"}  # Keys of an event's notes.
 LOCK_WAIT_SECONDS = 120  # For another process's write, before giving up.
 RETRY_SECONDS = 0.001  # Short, to catch the gap between two batches of writes.
 SMALL_PAGES, LARGE_PAGES = 2**12, 2**15  # Large pages write big batches twice as fast.
@@ -79,14 +81,17 @@ class Session:
         kinds: dict[str, Any] = {"action": event.action, "amendment": event.amendment}
         if event.points is not None:
             points = _blob(event.points, "<f8")
+            kinds["levels"] = None if event.levels is None else event.levels.tolist()
         if (outcomes := event.outcomes) is not None:
             results = _blob(outcomes.values, "<f8")
             columns = {name: column.tolist() for name, column in outcomes.columns.items()}
-            kinds |= {"reasons": outcomes.reasons, "outputs": outcomes.outputs, "columns": columns}
+            outputs, lists = _packed_lists(outcomes.outputs)
+            kinds |= {"reasons": outcomes.reasons, "outputs": outputs, "columns": columns}
+            kinds |= {"lists": lists, "noise": outcomes.noise}
         filled = {kind: entries for kind, entries in kinds.items() if entries}
         notes = json.dumps(filled) if filled else None
         # An old file keeps its format for as long as that can hold its events.
-        needed = 3 if event.action else 2 if "columns" in filled else 1
+        needed = 3 if filled.keys() & NEW_IN_3 else 2 if "columns" in filled else 1
         if needed > 1 and self.pragma("user_version") < needed:
             self.run(f"PRAGMA user_version = {needed}")
         row = (_blob(event.ids, "<i8") if len(event.ids) else b"", points, results, notes)
@@ -100,6 +105,21 @@ class Session:
             yield _decode(*row)
 
 
+def _packed_lists(
+    outputs: dict[int, dict[str, Any]],
+) -> tuple[dict[int, dict[str, Any]], dict[int, dict[str, str]]]:
+    """Return the outputs with ``None`` for each long list, and those lists in base 64."""
+    rest, lists = dict(outputs), {}
+    for row, named in outputs.items():
+        if packed := {
+            name: base64.b64encode(_blob(value, "<f8")).decode()
+            for name, value in compacted(named).items()
+            if isinstance(value, np.ndarray)
+        }:
+            rest[row], lists[row] = named | dict.fromkeys(packed), packed
+    return rest, lists
+
+
 def _decode(ids: bytes, points: bytes | None, results: bytes | None, notes: str | None) -> Event:
     numbers = np.frombuffer(ids, "<i8")
 
@@ -109,12 +129,21 @@ def _decode(ids: bytes, points: bytes | None, results: bytes | None, notes: str 
     kinds = json.loads(notes or "{}")
     columns = {name: np.array(column) for name, column in kinds.pop("columns", {}).items()}
     action, amendment = kinds.pop("action", None), kinds.pop("amendment", None)
+    levels = np.array(kinds.pop("levels"), dtype=np.int64) if "levels" in kinds else None
+    for row, packed in kinds.pop("lists", {}).items():
+        for name, text in packed.items():
+            kinds["outputs"][row][name] = np.frombuffer(base64.b64decode(text), "<f8")
     by_row = {
         kind: {int(row): note for row, note in entries.items()} for kind, entries in kinds.items()
     }
     outcomes = Outcomes(table(results), **by_row, columns=columns) if results else None
     return Event(
-        numbers, table(points) if points else None, outcomes, action and Action(action), amendment
+        numbers,
+        table(points) if points else None,
+        outcomes,
+        action and Action(action),
+        amendment,
+        levels,
     )
 
 

@@ -190,7 +190,9 @@ def add_table(
     points = np.column_stack(codes) + 0.0
     outcomes = _outcomes(table, failures, definition, points)
     with engine.reading() as history:
-        earlier = contradicted(history, points, outcomes.values)
+        earlier = contradicted(
+            history, points, outcomes.values, history.levels_or_truth(None, len(points))
+        )
     if added := engine.merge(points, outcomes):
         _warn_of_doubtful_rows(table, definition.beyond(points), earlier)
     return added, whole

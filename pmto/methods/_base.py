@@ -28,7 +28,10 @@ class Stream(IntEnum):
 
 @dataclass(frozen=True)
 class StudySnapshot:
-    """``state`` is what the method's last plan held, and ``budget`` what the study began with."""
+    """``state`` is what the method's last plan held, and ``budget`` what the study began with.
+
+    For a method that ``learns_outputs``, one evaluation serves every target.
+    """
 
     definition: Definition
     budget: int | None
@@ -36,10 +39,11 @@ class StudySnapshot:
     state: Mapping[str, Any]
     rng: np.random.Generator
     say_once: Callable[[str], None]
+    learns_outputs: bool = False
 
     @cached_property
     def elites(self) -> Elites:
-        return Elites.of(self.definition, self.evaluations, None)
+        return Elites.of(self.definition, self.evaluations.at_truth(), None)
 
 
 # From the values (n, R) of the latest plan, and a generator, to the next plan's points (m, W).

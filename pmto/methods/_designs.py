@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import product
+from typing import overload
 
 import numpy as np
 
-from pmto._core import Definition, Evaluations, distinct_rows
+from pmto._core import Definition, Evaluations, Ids, distinct_rows
 from pmto.methods._base import Stream, StudySnapshot
 from pmto.problems._spaces import Array, Space
 
@@ -48,28 +49,51 @@ class Untried:
     """Hands out points that differ from all that are told, pending or already handed out.
 
     A ``point`` is (W,), and ``points`` are (n, W). ``x`` and ``tasks`` are their solution and task
-    columns, and ``task`` is one row of the latter.
+    columns, and ``task`` is one row of the latter. A point is new at each fidelity, and stays
+    so once its result is known to be noisy.
     """
 
     def __init__(self, snapshot: StudySnapshot, among: Evaluations | None = None) -> None:
         self._definition, self._rng = snapshot.definition, snapshot.rng
         self._evaluations = snapshot.evaluations if among is None else among
+        definition, self._truth = snapshot.definition, snapshot.evaluations.history.true_level
+        self._width = definition.simulator_width if snapshot.learns_outputs else definition.width
+
+    def _key(self, point: Array, level: int) -> tuple[bytes, int]:
+        return (point[: self._width] + 0.0).tobytes(), level
 
     @cached_property
-    def _seen(self) -> set[bytes]:
-        return {row.tobytes() for row in self._evaluations.tried + 0.0}
+    def _seen(self) -> set[tuple[bytes, int]]:
+        seen = self._evaluations
+        levels = np.concatenate([seen.levels, seen.pending_levels])
+        exact = np.append(seen.noise == 0, np.ones(len(seen.pending), dtype=bool))
+        return set(map(self._key, seen.tried[exact], levels[exact].tolist()))
 
-    def claim(self, point: Array) -> bool:
-        key, before = (point + 0.0).tobytes(), len(self._seen)
-        self._seen.add(key)
+    def claim(self, point: Array, level: int | None = None) -> bool:
+        before = len(self._seen)
+        self._seen.add(self._key(point, self._truth if level is None else level))
         return len(self._seen) > before
 
-    def near(self, points: Array) -> Array:
-        """Move repeats and forbidden points to a new solution nearby; drop those with none."""
-        points, allowed = self._definition.repaired(points)
-        found = (next(filter(self.claim, self._around(point)), None) for point in points[allowed])
-        kept = [point for point in found if point is not None]
-        return np.array(kept).reshape(len(kept), self._definition.width)
+    @overload
+    def near(self, points: Array, levels: None = None) -> Array: ...
+
+    @overload
+    def near(self, points: Array, levels: Ids) -> tuple[Array, Ids]: ...
+
+    def near(self, points: Array, levels: Ids | None = None) -> Array | tuple[Array, Ids]:
+        """Move repeats and forbidden points to a new solution nearby; drop those with none.
+
+        With ``levels`` (n,), also return those of the points that are kept.
+        """
+        points, kept = self._definition.repaired(points)
+        points, kept = points.copy(), kept.copy()
+        for row in np.flatnonzero(kept):
+            claim = partial(self.claim, level=None if levels is None else int(levels[row]))
+            if (point := next(filter(claim, self._around(points[row])), None)) is None:
+                kept[row] = False
+            else:
+                points[row] = point
+        return points[kept] if levels is None else (points[kept], np.asarray(levels)[kept])
 
     def _around(self, point: Array) -> Iterator[Array]:
         yield point
@@ -92,6 +116,10 @@ class Untried:
         """Return what is left of a finite space, at ``tasks`` or else at any task."""
         definition = self._definition
         found: list[Array] = []
+        if tasks is None and self._width < definition.width:  # Any target will do.
+            own, targets = definition.simulator_task, definition.middle[self._width :]
+            if own.n_points <= 4 * len(self._seen):
+                tasks = np.array([(*task, *targets) for task in _every_point(own)])
         if tasks is not None or definition.task.n_points <= 4 * len(self._seen):
             x = definition.solution.code_bounds[0]
             for task in _every_point(definition.task) if tasks is None else tasks:

@@ -84,6 +84,19 @@ def meant_by(method: MethodLike, definition: Definition) -> MethodLike:
     return "mo-mfea-ii" if definition.n_objectives > 1 or definition.constrained else "eme-bi"
 
 
+def learns_outputs(method: Method) -> bool:
+    """Whether it is the default with its own surrogate, which sees through formulas and levels."""
+    return isinstance(method, Auto) and not (method.model or method.acquisition)
+
+
+def check_refinements(method: Method, definition: Definition, *, noisy: bool = False) -> None:
+    """Refuse fidelities, or results that are ``noisy`` by a known amount, for other methods."""
+    if (definition.fidelities or definition.noise or noisy) and not learns_outputs(method):
+        name = "auto with model= or acquisition=" if isinstance(method, Auto) else method.name
+        what = "fidelities" if definition.fidelities else "a result's noise"
+        raise ValueError(f"{name} cannot use {what}. Only the default method, auto, can")
+
+
 def resolve(method: MethodLike) -> Method:
     if isinstance(method, type) and issubclass(method, Method | Solver):
         raise ValueError(f"method needs an object, not a class: write {method.__name__}()")

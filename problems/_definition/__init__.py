@@ -1,8 +1,15 @@
 """What a user declares: goals, known constraints, ``Problem`` and ``MultiTask``.
 
-It may import ``problems._spaces`` and ``problems._base``.
+It may import ``problems._formulas``, ``problems._spaces`` and ``problems._base``.
 """
 
+from pmto.problems._definition.fidelities import (
+    Fidelities,
+    Level,
+    fidelity_passing,
+    has_choice_of_level,
+    level_index,
+)
 from pmto.problems._definition.goal import (
     Constraints,
     Goal,
@@ -15,24 +22,35 @@ from pmto.problems._definition.known import ABSENT, InputConstraints, KnownConst
 from pmto.problems._definition.multitask import Member, MultiTask, Task, members_of, position_of
 from pmto.problems._definition.problem import Problem, declaration_of
 from pmto.problems._definition.pymoo import is_pymoo
+from pmto.problems._definition.reading import standard_error
+from pmto.problems._definition.statement import Statement, declare_statement, formulas_over
 
 __all__ = [
     "ABSENT",
     "Constraints",
+    "Fidelities",
     "Goal",
     "InputConstraints",
     "KnownConstraints",
+    "Level",
     "Mask",
     "Member",
     "MultiTask",
     "Outcomes",
     "Problem",
+    "Statement",
     "Task",
     "declaration_of",
+    "declare_statement",
+    "fidelity_passing",
+    "formulas_over",
+    "has_choice_of_level",
+    "level_index",
     "members_of",
     "describe_error",
     "from_gymnasium",
     "is_pymoo",
     "plain",
     "position_of",
+    "standard_error",
 ]

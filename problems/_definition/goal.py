@@ -25,13 +25,14 @@ class Outcomes:
     """Results of a batch. ``values`` is (n, R); a failed row is NaN, and has a reason by position.
 
     A dict that the function returned is in ``outputs``, or if it held plain columns for the
-    whole batch, in ``columns``.
+    whole batch, in ``columns``. ``noise`` has the standard errors that are known, by position.
     """
 
     values: Array
     reasons: dict[int, str] = field(default_factory=dict)
     outputs: dict[int, dict[str, Any]] = field(default_factory=dict)
     columns: dict[str, np.ndarray] = field(default_factory=dict)
+    noise: dict[int, float] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.values)
@@ -59,10 +60,11 @@ class Outcomes:
             whole.values[rows, : part.values.shape[1]] = part.values
             for name, column in whole.columns.items():
                 column[rows] = part.columns[name].reshape(np.shape(rows))
-            if part.reasons or part.outputs or (part.columns and not whole.columns):
+            if part.reasons or part.outputs or part.noise or (part.columns and not whole.columns):
                 at = np.atleast_1d(rows).tolist()
                 whole.reasons.update((at[row], text) for row, text in part.reasons.items())
                 whole.outputs.update((at[row], named) for row, named in part.outputs.items())
+                whole.noise.update((at[row], error) for row, error in part.noise.items())
                 if part.columns and not whole.columns:
                     whole.outputs.update((to, part.row(row)) for row, to in enumerate(at))
         whole.values[list(whole.reasons)] = np.nan
@@ -80,10 +82,11 @@ class Outcomes:
             {int(position[row]): text for row, text in self.reasons.items() if mask[row]},
             {int(position[row]): named for row, named in self.outputs.items() if mask[row]},
             {name: column[mask] for name, column in self.columns.items()},
+            {int(position[row]): error for row, error in self.noise.items() if mask[row]},
         )
 
 
-class _Failure(ValueError):
+class Failure(ValueError):
     """A result that stands for a failed evaluation, as opposed to a malformed one."""
 
 
@@ -93,6 +96,8 @@ def describe_error(error: BaseException) -> str:
 
 def plain(value: Any) -> Any:
     """Return data that JSON can hold, so that an odd output cannot lose the result."""
+    if type(value) is float:
+        return value
     if hasattr(value := native(value), "tolist"):
         value = value.tolist()
     if isinstance(value, Mapping):
@@ -244,7 +249,7 @@ class Goal:
         try:
             return Outcomes(np.array([self._numbers(returned)]), {}, outputs)
         except ValueError as error:
-            if strict and not isinstance(error, _Failure):
+            if strict and not isinstance(error, Failure):
                 raise
             return Outcomes(np.full((1, self.width), np.nan), {0: str(error)}, outputs)
 
@@ -252,7 +257,7 @@ class Goal:
         if isinstance(returned, float) and self.width == 1 and math.isfinite(returned):
             return [returned]
         if isinstance(returned, BaseException):
-            raise _Failure(describe_error(returned))
+            raise Failure(describe_error(returned))
         if isinstance(returned, Mapping):
             if not self.names:
                 raise ValueError(
@@ -265,7 +270,7 @@ class Goal:
         entries = _entries(returned)
         for entry in entries:
             if entry is None or (isinstance(entry, float | np.floating) and not np.isfinite(entry)):
-                raise _Failure(f"returned {entry}")
+                raise Failure(f"returned {entry}")
         if len(entries) != self.width:
             limits = f" and {len(self.limits)} constraint(s)" if self.limits else ""
             raise ValueError(f"got {len(entries)} values for {len(self)} direction(s){limits}")
@@ -277,8 +282,8 @@ class Goal:
     def read_batch(self, returned: Any, count: int) -> Outcomes:
         """Read what a vectorised function returned for ``count`` rows."""
         if not isinstance(returned, Mapping):
-            return self._read_rows(self._rows(returned, count))
-        columns = {name: self._rows(column, count) for name, column in returned.items()}
+            return self._read_rows(as_rows(returned, count))
+        columns = {name: as_rows(column, count) for name, column in returned.items()}
         flat = all(
             isinstance(name, str) and column.ndim == 1 and column.dtype.kind in "fiub"
             for name, column in columns.items()
@@ -304,14 +309,14 @@ class Goal:
             outcomes.values[failed] = np.nan
         return outcomes
 
-    @staticmethod
-    def _rows(returned: Any, count: int) -> np.ndarray:
-        # A tensor may carry gradients, and NumPy would read through a mask.
-        by_list = hasattr(returned, "detach") or np.ma.is_masked(returned)
-        rows = np.asarray(returned.tolist() if by_list else returned)
-        if rows.shape[:1] != (count,):
-            raise ValueError(
-                f"a vectorised function must return one result for each of its {count} rows, "
-                f"but returned shape {rows.shape}"
-            )
-        return rows
+
+def as_rows(returned: Any, count: int) -> np.ndarray:
+    # A tensor may carry gradients, and NumPy would read through a mask.
+    by_list = hasattr(returned, "detach") or np.ma.is_masked(returned)
+    rows = np.asarray(returned.tolist() if by_list else returned)
+    if rows.shape[:1] != (count,):
+        raise ValueError(
+            f"a vectorised function must return one result for each of its {count} rows, "
+            f"but returned shape {rows.shape}"
+        )
+    return rows

@@ -2,25 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from pmto.problems._definition.fidelities import Fidelities, fidelity_passing, level_index
 from pmto.problems._definition.goal import Constraints, Goal, Outcomes
 from pmto.problems._definition.known import InputConstraints, KnownConstraints
+from pmto.problems._definition.statement import Statement, declare_statement
 from pmto.problems._spaces import Array, Space, SpaceLike
 
 
 @dataclass
 class Declaration:
-    """What a ``Problem`` says besides its function and spaces. Users never see it."""
+    """What a ``Problem`` says besides its function. Users never see it."""
 
-    goal: Goal
+    statement: Statement
     known: InputConstraints | None
     robust: bool = False  # Whether a built-in problem's tasks are disturbances.
     tasks: Array | None = None  # (n, T): the fixed tasks of a benchmark that has its own.
+
+    @property
+    def goal(self) -> Goal:
+        return self.statement.goal
 
 
 class Problem:
@@ -34,6 +40,12 @@ class Problem:
     conditions that no trial or answer may break: text such as ``"height <= 5 * width"``, or
     functions of ``(x, task)`` that return True, or a number of at most 0, where they hold.
 
+    ``formulas`` name further outputs, as text over the function's outputs, the parameters and
+    the ``targets``: ``{"cost": "drag + (cl - lift) ** 2"}``. Targets are task parameters that only
+    formulas see, and ``problem.task`` ends in them. With ``fidelities``, each level's cost with
+    the true level last, the call is ``function(x, task, fidelity)``. ``noise`` names the output
+    that holds the first objective's standard error.
+
     >>> problem = Problem(lambda x, task: x["a"] * task["b"],
     ...                   solution={"a": (0, 1)}, task={"b": (0, 10)})
     >>> problem.evaluate([[0.5], [1.0]], [[4.0], [3.0]])
@@ -42,25 +54,39 @@ class Problem:
 
     def __init__(
         self,
-        function: Callable[[Any, Any], Any],
+        function: Callable[..., Any],
         *,
         solution: SpaceLike | Space,
-        task: SpaceLike | Space,
+        task: SpaceLike | Space | None = None,
         direction: str | Sequence[str] = "minimize",
         vectorized: bool = False,
         objective: str | Sequence[str] | None = None,
         constraints: Constraints | None = None,
         known_constraints: KnownConstraints | None = None,
+        formulas: Mapping[str, str] | None = None,
+        targets: SpaceLike | Space | None = None,
+        fidelities: Fidelities | None = None,
+        noise: str | None = None,
     ) -> None:
         if not callable(function):
             raise TypeError(f"function must be callable as function(x, task), but is {function!r}")
-        self.function = function
-        self.solution = Space.declare(solution, "solution")
-        self.task = Space.declare(task, "task")
-        self.vectorized = bool(vectorized)
-        self._declaration = Declaration(
+        if task is None and targets is None:
+            raise TypeError("a problem needs task=, or targets=, such as task={'load': (0, 1)}")
+        statement = declare_statement(
+            solution,
+            task,
             Goal.declare(direction, objective, constraints),
-            InputConstraints.declare(known_constraints, self.solution, self.task),
+            targets=targets,
+            formulas=formulas,
+            fidelities=fidelities,
+            noise=noise,
+            has_known_constraints=known_constraints is not None,
+        )
+        self.function, self.vectorized = function, bool(vectorized)
+        self.solution, self.task = statement.solution, statement.task
+        self._passing = fidelity_passing(function, statement.fidelities)
+        self._declaration = Declaration(
+            statement, InputConstraints.declare(known_constraints, self.solution, self.task)
         )
 
     @property
@@ -72,12 +98,12 @@ class Problem:
         directions = self._goal.directions
         return directions[0] if len(directions) == 1 else list(directions)
 
-    def evaluate(self, xs: Any, tasks: Any) -> Array:
+    def evaluate(self, xs: Any, tasks: Any, *, fidelity: str | None = None) -> Array:
         """Return a value for each row of ``xs`` and ``tasks``, in the user's units.
 
         Dicts and data frames work too, and a single solution or task serves every row.
         The shape is (n,), or (n, objectives). An unusable result is NaN; an exception
-        from the function is passed on.
+        from the function is passed on. The ``fidelity`` is by default the true one.
         """
         x, _ = self.solution.read(xs, bounded=False)
         task, _ = self.task.read(tasks, bounded=False)
@@ -85,22 +111,42 @@ class Problem:
             raise ValueError(f"got {len(x)} solutions for {len(task)} tasks")
         count = len(task) if len(x) == 1 else len(x)
         x, task = (np.broadcast_to(codes, (count, codes.shape[1])) for codes in (x, task))
-        values = self._call(x, task).values if count else np.empty((0, len(self._goal)))
+        level = level_index(self._declaration.statement.fidelities, fidelity)
+        values = (
+            self._call(np.hstack([x, task]), level).values
+            if count
+            else np.empty((0, len(self._goal)))
+        )
         return values[:, 0] if len(self._goal) == 1 else values[:, : len(self._goal)]
 
-    def _results(self, points: Array) -> Outcomes:
-        size = len(self.solution)
-        return self._call(points[:, :size], points[:, size:])
+    def _results(self, jobs: Array) -> Outcomes:
+        """Evaluate points (n, W) at the true level, or at the levels in a further column."""
+        width = len(self.solution) + len(self.task)
+        if jobs.shape[1] == width:
+            return self._call(jobs, -1)
+        groups = [np.flatnonzero(jobs[:, -1] == level) for level in np.unique(jobs[:, -1])]
+        parts = [(rows, self._call(jobs[rows, :-1], int(jobs[rows[0], -1]))) for rows in groups]
+        return Outcomes.placed(parts, len(jobs), self._goal.width)
 
-    def _call(self, x: Array, task: Array) -> Outcomes:
-        """Evaluate the codes ``x`` (n, S) and ``task`` (n, T)."""
+    def _call(self, points: Array, level: int) -> Outcomes:
+        statement, size = self._declaration.statement, len(self.solution)
+        reader, own = statement.reader, statement.simulator_task
+        x, task = points[:, :size], points[:, size : size + len(own)]
+
+        def call(*given: Any) -> Any:
+            if self._passing is None:
+                return self.function(*given)
+            name = statement.fidelities[level].name
+            if self._passing == "keyword":
+                return self.function(*given, fidelity=name)
+            return self.function(*given, name)
+
         if self.vectorized:
-            returned = self.function(self.solution.batch(x), self.task.batch(task))
-            return self._goal.read_batch(returned, len(x))
+            return reader.read_batch(call(self.solution.batch(x), own.batch(task)), points)
         return Outcomes.join(
             [
-                self._goal.read(self.function(self.solution.point(one_x), self.task.point(one)))
-                for one_x, one in zip(x, task, strict=True)
+                reader.read(call(self.solution.point(one_x), own.point(one)), point)
+                for one_x, one, point in zip(x, task, points, strict=True)
             ]
         )
 

@@ -132,9 +132,15 @@ class TwoStageRun:
             task=definition.solution,
             goal=opposite,
             known=None,
+            targets=(),
         )
         history = _Mirrored(
-            known.history, known.ids, known.pending_ids, known.queued, -known.sign, self.n_design
+            known.history,
+            known.ids,
+            known.pending_ids,
+            known.queued,
+            -known.sign,
+            n_design=self.n_design,
         )
         return PaperRun(
             PMTO(),

@@ -1,0 +1,122 @@
+"""How a problem is stated: spaces, goal, targets, formulas, fidelities and noise."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+from pmto.problems._definition.fidelities import Fidelities, Level, declare_levels
+from pmto.problems._definition.goal import Goal
+from pmto.problems._definition.reading import ResultReader
+from pmto.problems._formulas import Formulas
+from pmto.problems._spaces import Space, SpaceLike
+
+NO_TASK = Space("task", (), (), named=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Statement:
+    """``task`` has the simulator's own task parameters, and then the ``targets``.
+
+    The last of the ``fidelities`` is the true one. ``noise`` names the output that holds the
+    standard error of the first objective.
+    """
+
+    solution: Space
+    task: Space
+    goal: Goal
+    targets: tuple[str, ...] = field(default=(), kw_only=True)
+    formulas: Formulas = field(default_factory=lambda: Formulas({}), kw_only=True)
+    fidelities: tuple[Level, ...] = field(default=(), kw_only=True)
+    noise: str | None = field(default=None, kw_only=True)
+
+    @cached_property
+    def simulator_task(self) -> Space:
+        """The task parameters that the simulator gets. There may be none."""
+        return _part(self.task, slice(len(self.task) - len(self.targets)))
+
+    @cached_property
+    def target_space(self) -> Space:
+        return _part(self.task, slice(len(self.simulator_task), None))
+
+    @cached_property
+    def reader(self) -> ResultReader:
+        return ResultReader(self.solution, self.task, self.goal, self.formulas, self.noise)
+
+    def as_options(self) -> dict[str, Any]:
+        """Return the arguments of ``Problem`` or ``Study`` that state this."""
+        return self.goal.as_options() | {
+            "solution": self.solution,
+            "task": self.simulator_task or None,
+            "targets": self.target_space or None,
+            "formulas": dict(self.formulas),
+            "fidelities": dict(self.fidelities),
+            "noise": self.noise,
+        }
+
+
+def _part(space: Space, part: slice) -> Space:
+    return replace(space, names=space.names[part], parameters=space.parameters[part])
+
+
+def formulas_over(
+    texts: Mapping[str, str], solution: Space, task: Space, n_targets: int
+) -> Formulas:
+    """``task`` ends in the targets."""
+    size = len(task) - n_targets
+    return Formulas(texts, solution, _part(task, slice(size)), _part(task, slice(size, None)))
+
+
+def declare_statement(
+    solution: SpaceLike | Space,
+    task: SpaceLike | Space | None,
+    goal: Goal,
+    *,
+    targets: SpaceLike | Space | None = None,
+    formulas: Mapping[str, str] | None = None,
+    fidelities: Fidelities | None = None,
+    noise: str | None = None,
+    has_known_constraints: bool = False,
+) -> Statement:
+    """Check a user's arguments. A target that only known constraints use needs no formula."""
+    solution = Space.declare(solution, "solution")
+    wanted = NO_TASK if _is_absent(targets) else Space.declare(targets, "targets")  # type: ignore[arg-type]
+    own = NO_TASK if wanted and _is_absent(task) else Space.declare(task, "task")  # type: ignore[arg-type]
+    if wanted and not (wanted.named and own.named):
+        raise ValueError(
+            "with targets, both task and targets must be dicts such as {'lift': (0, 1)}, "
+            "since a query gives them by name"
+        )
+    texts = Formulas({} if formulas is None else formulas, solution, own, wanted)
+    if texts and not goal.names:
+        raise ValueError(
+            f"with formulas, say which output to optimise, as in objective={list(texts)[-1]!r}"
+        )
+    texts.check_numbers(goal.outputs)
+    unused = [name for name in wanted if name not in texts.needs()]
+    if unused and not has_known_constraints:
+        raise ValueError(
+            f"no formula uses the target {unused[0]!r}. The simulator never gets a target, "
+            "so if it needs this one, declare it under task"
+        )
+    levels = declare_levels(fidelities)
+    if levels and "fidelity" in (*solution, *own, *wanted):
+        raise ValueError("with fidelities, no parameter can be named 'fidelity'. Rename it")
+    if noise is not None and (not isinstance(noise, str) or not noise.strip()):
+        raise ValueError(
+            f"noise must name the output or column that holds the standard error, but got {noise!r}"
+        )
+    if noise in goal.names:
+        raise ValueError(f"noise names the objective {noise!r}, and not its standard error")
+    whole = replace(
+        own, names=own.names + wanted.names, parameters=own.parameters + wanted.parameters
+    )
+    return Statement(
+        solution, whole, goal, targets=wanted.names, formulas=texts, fidelities=levels, noise=noise
+    )
+
+
+def _is_absent(space: Any) -> bool:
+    return space is None or (isinstance(space, Mapping) and not space)
