@@ -27,6 +27,7 @@ class Family:
     ``objectives`` gives each one's direction. ``limits`` are one-sided, and hold for every entry
     of a list. ``needs`` is the module that simulates, or the program. ``texts`` says the same as
     ``formulas`` in pmto's own language, with ``worst_<name>`` for each list that has a limit.
+    If it ``has_coarse``, ``simulate`` takes ``coarse=True`` for a cheaper, rougher form.
     """
 
     name: str
@@ -41,6 +42,7 @@ class Family:
     limits: Mapping[str, tuple[float | None, float | None]] = field(default_factory=dict)
     can_fail: bool = False
     noisy: bool = False
+    has_coarse: bool = False
 
     @property
     def installed(self) -> bool:
@@ -63,12 +65,14 @@ class Family:
             for name, limit in self.limits.items()
         }
 
-    def outputs(self, x: Columns, task: Columns, seed: Any = 0) -> Columns:
+    def outputs(self, x: Columns, task: Columns, seed: Any = 0, coarse: bool = False) -> Columns:
         """Return the raw outputs and the formulas' results. ``task`` includes the targets."""
-        count = len(next(iter(x.values())))
-        noise = {"seed": np.broadcast_to(seed, count)} if self.noisy else {}
-        raw = self.simulate(x, {name: task[name] for name in self.task}, **noise)
+        raw = self._raw(x, task, seed, coarse)
         return {**raw, **(self.formulas({**x, **task, **raw}) if self.formulas else {})}
+
+    def _raw(self, x: Columns, task: Columns, seed: Any, coarse: bool = False) -> Columns:
+        options = ({"seed": seed} if self.noisy else {}) | ({"coarse": True} if coarse else {})
+        return self.simulate(x, {name: task[name] for name in self.task}, **options)
 
     def costs(self, outputs: Columns) -> Array:
         """Return shape (n, objectives); lower is better."""
@@ -82,13 +86,13 @@ class Family:
             parts.append(beyond / (abs(high if low is None else low) or 1))
         return np.column_stack(parts)
 
-    def function(self, seed: int) -> Callable[[Columns, Columns], Columns]:
+    def function(self, seed: int) -> Callable[..., Columns]:
         """Return what a method may call: one number for each objective and each limit."""
         rng = np.random.default_rng(seed)
 
-        def folded(x: Columns, task: Columns) -> Columns:
+        def folded(x: Columns, task: Columns, coarse: bool = False) -> Columns:
             count = len(next(iter(x.values())))
-            outputs = self.outputs(x, task, rng.integers(2**32, 2**63, count))
+            outputs = self.outputs(x, task, rng.integers(2**32, 2**63, count), coarse)
             found = {name: outputs[name] for name in self.objectives}
             for name, (low, _) in self.limits.items():
                 entries = outputs[name].reshape(count, -1)
@@ -99,16 +103,30 @@ class Family:
 
     def problem(self, seed: int = 0) -> pmto.Problem:
         """Return the family with its cost as one number. ``seed`` sets the simulator's noise."""
-        names, directions = list(self.objectives), list(self.objectives.values())
         return pmto.Problem(
-            self.function(seed),
-            solution=dict(self.solution),
-            task=dict(self.whole_task),
-            objective=names if len(names) > 1 else names[0],
-            direction=directions if len(names) > 1 else directions[0],
-            constraints=dict(self.limits) or None,
-            vectorized=True,
+            self.function(seed), task=dict(self.whole_task), **self.goal(self.limits)
         )
+
+    def problem_with_formulas(self, seed: int = 0) -> pmto.Problem:
+        """Return the family as its raw outputs, with formulas and targets."""
+        rng = np.random.default_rng(seed)
+
+        def raw(x: Columns, task: Columns) -> Columns:
+            return self._raw(x, task, rng.integers(2**32, 2**63, len(next(iter(x.values())))))
+
+        stated = {"formulas": dict(self.texts), "targets": dict(self.targets) or None}
+        return pmto.Problem(raw, task=dict(self.task), **stated, **self.goal(self.text_limits))
+
+    def goal(self, limits: Mapping[str, Any]) -> dict[str, Any]:
+        """Return the arguments of a ``Problem`` that do not depend on how its tasks are stated."""
+        names, directions = list(self.objectives), list(self.objectives.values())
+        return {
+            "solution": dict(self.solution),
+            "objective": names if len(names) > 1 else names[0],
+            "direction": directions if len(names) > 1 else directions[0],
+            "constraints": dict(limits) or None,
+            "vectorized": True,
+        }
 
 
 def by_row(simulate: Callable[..., Point]) -> Callable[..., Columns]:
@@ -117,6 +135,7 @@ def by_row(simulate: Callable[..., Point]) -> Callable[..., Columns]:
     @wraps(simulate)
     def over_rows(x: Columns, task: Columns, **options: Any) -> Columns:
         count = len(next(iter(x.values())))
+        options = {name: np.broadcast_to(value, count) for name, value in options.items()}
         results = [simulate(_row(x, i), _row(task, i), **_row(options, i)) for i in range(count)]
         return {name: np.array([result[name] for result in results]) for name in results[0]}
 

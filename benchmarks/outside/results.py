@@ -14,12 +14,14 @@ from benchmarks.outside.reference import Reference, plain
 from benchmarks.outside.scoring import Scores
 
 FOLDER = records.RESULTS / "outside"
+FURTHER = ("interval_score", "stated_feasible", "stated_regret", "stated_bound", "megabytes")
 
 
 def record(method: str, family: str, seed: int, budget: int, scores: Scores) -> None:
     coverage = scores["coverage"] and round(scores["coverage"], 4)
     entry = {"family": family, "seed": seed, "budget": budget, "coverage": coverage}
     entry |= {"seconds": round(scores["seconds"], 2), "values": plain(scores["values"])}
+    entry |= {name: plain(scores[name]) for name in FURTHER if scores.get(name) is not None}
     with (FOLDER / f"{method}.jsonl").open("a") as file:
         file.write(json.dumps(entry, separators=(",", ":")) + "\n")
 

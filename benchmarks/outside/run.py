@@ -2,7 +2,8 @@
 
     python -m benchmarks.outside.run auto release botorch --set tuning --budgets 50 100 200
 
-One run is scored at each budget on its way, since no method here plans by its budget.
+One run is scored at each budget on its way, since no method here plans by its budget. The
+methods after ``xopt`` are ``auto`` on a family that is stated in another way: see ``variants``.
 """
 
 from __future__ import annotations
@@ -15,8 +16,10 @@ from benchmarks.outside import FAMILIES, SETS, release, results
 from benchmarks.outside.experiment import measure
 from benchmarks.outside.peer import measure_peer
 from benchmarks.outside.scoring import Scores
+from benchmarks.outside.variants import VARIANTS
 
-METHODS, SEEDS, BUDGETS = ("auto", "release", "botorch", "xopt"), (0, 1, 2), (50, 100, 200, 800)
+METHODS = ("auto", "release", "botorch", "xopt", *VARIANTS)
+SEEDS, BUDGETS = (0, 1, 2), (50, 100, 200, 800)
 XOPT_FAMILIES, XOPT_BUDGET = ("wake", "heat-pump", "coating", "matching"), 100
 
 
@@ -29,7 +32,8 @@ def measured(method: str, name: str, seed: int, budgets: Sequence[int]) -> dict[
         from benchmarks.outside import xopt_peer
 
         return measure_peer(name, xopt_peer.run, seed, budgets)
-    return measure(name, "auto", seed, budgets)
+    stated = VARIANTS[method](FAMILIES[name], seed) if method in VARIANTS else None
+    return measure(name, "auto", seed, budgets, stated)
 
 
 def complete(

@@ -68,8 +68,11 @@ def summary(values: Any, reference: Reference) -> Scores:
 
 
 def score(family: Family, answer: Answer) -> Scores:
-    """Return the ``summary``, each case's value, and how often the intervals held the truth."""
-    reference, values, covered = Reference.load(family.name), [], []
+    """Return the ``summary``, each case's value, and how often the intervals held the truth.
+
+    The interval score is the mean width, plus 20 times the distance of a truth outside.
+    """
+    reference, values, covered, widths = Reference.load(family.name), [], [], []
     for weights in weights_of(family):
         x, interval = answer(reference.tasks, weights)
         costs, excesses = evaluate(family, x, reference.tasks)
@@ -79,5 +82,9 @@ def score(family: Family, answer: Answer) -> Scores:
             low, high = (np.reshape(end, costs.shape) for end in interval)
             truth = costs * family.signs
             covered += ((low <= truth) & (truth <= high))[np.isfinite(truth)].tolist()
+            missed = np.maximum(low - truth, 0) + np.maximum(truth - high, 0)
+            widths += (high - low + 20 * missed)[np.isfinite(truth)].tolist()
     coverage = float(np.mean(covered)) if covered else None
-    return summary(values, reference) | {"coverage": coverage, "values": values}
+    interval_score = float(np.mean(widths)) if widths else None
+    found = {"coverage": coverage, "interval_score": interval_score, "values": values}
+    return summary(values, reference) | found

@@ -9,6 +9,7 @@ It may import ``problems``. Shapes in ``pmto`` are written with these letters:
 """
 
 from pmto._core.carrying import carried_history, carried_spaces
+from pmto._core.composer import FeatureComposer
 from pmto._core.definition import Definition, distinct_rows
 from pmto._core.errors import PmtoWarning, SimulatorError, StorageError, warn
 from pmto._core.files import (
@@ -66,6 +67,7 @@ __all__ = [
     "Evaluations",
     "Event",
     "FAILED",
+    "FeatureComposer",
     "Front",
     "History",
     "Ids",

@@ -14,6 +14,7 @@ import numpy as np
 from pmto._core import (
     Arrays,
     Definition,
+    FeatureComposer,
     PathLike,
     is_database,
     pack,
@@ -45,14 +46,15 @@ def unpack_model(file: IO[bytes], path: str) -> Predictor:
     try:
         definition = replace(Definition.from_json(header), tasks=None)
         sides = arrays.get("sides", np.zeros(len(definition.goal)))
+        composer = FeatureComposer(definition.formulas, definition.solution, definition.task)
         predictor = Predictor(
             definition,
-            read_policy(arrays),
+            read_policy(arrays, composer),
             arrays["trained_range"],
             sides,
             int(arrays.get("n_failed", 0)),
         )
-        if not all(np.isfinite(a).all() for a in arrays.values()):
+        if not all(np.isfinite(a).all() for a in arrays.values() if a.dtype.kind != "U"):
             raise ValueError("it holds numbers that are not finite")
         corners = definition.task.code_bounds
         predictor.outside(corners)  # Arrays that do not fit together show here.

@@ -131,6 +131,10 @@ class Predictor:
             "no_solution": feasible < LIKELY,
         }
 
+    def outputs(self, x: Array, codes: Array) -> dict[str, Array]:
+        """Return each named output's expected value, low and high: (n, 3), or (n, length, 3)."""
+        return self.policy.forecasts(self.solution.to_features(x), self.task_features(codes))
+
     def feasible(self, x: Array, codes: Array) -> Array:
         if not self.definition.constrained:
             return np.ones(len(x))
@@ -184,6 +188,8 @@ def _trained_range(definition: Definition, tasks: Array) -> Array:
     if not isinstance(definition.tasks, np.ndarray):
         slack = min(0.25, 10 / len(tasks)) * (high - low > 0.5)
         low, high = np.where(low <= slack, 0, low), np.where(high >= 1 - slack, 1, high)
+    for block in definition.task.blocks[len(definition.task) - len(definition.targets) :]:
+        low[block], high[block] = 0, 1  # Every result serves every target.
     return np.array([low, high])
 
 

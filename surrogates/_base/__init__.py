@@ -50,6 +50,7 @@ from pmto.surrogates._base.tuning import (
     FitTuning,
     OutputTuning,
     ProposalTuning,
+    RegretTuning,
 )
 from pmto.surrogates._base.types import Array, Mask, Rows
 
@@ -67,6 +68,7 @@ __all__ = [
     "Mask",
     "OutputTuning",
     "ProposalTuning",
+    "RegretTuning",
     "Rows",
     "Score",
     "blockwise",

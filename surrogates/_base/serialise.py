@@ -2,7 +2,8 @@
 
 A field's name is its key in users' files. So a class that renames a field lists the key that it
 had in ``SAVED_AS``. A class that is one of several kinds in a field is saved under its
-``SAVED_KIND``, and the entries of a list under their numbers.
+``SAVED_KIND``, and the entries of a list under their numbers. A field whose metadata has
+``saved=False`` is code, which the reader supplies.
 """
 
 from __future__ import annotations
@@ -10,11 +11,13 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import fields, is_dataclass
 from itertools import count, takewhile
+from types import MappingProxyType
 from typing import Any, TypeVar, get_args, get_origin, get_type_hints
 
 import numpy as np
 
 Record = TypeVar("Record")
+NO_KINDS: Mapping[Any, Mapping[str, Any]] = MappingProxyType({})
 
 
 def prefixed(prefix: str, arrays: Mapping[str, Any]) -> dict[str, Any]:
@@ -29,7 +32,11 @@ def under(prefix: str, arrays: Mapping[str, Any]) -> dict[str, Any]:
 def _keys(record: Any) -> dict[str, str]:
     """Return the key under which each field of a dataclass is saved."""
     renamed = getattr(record, "SAVED_AS", {})
-    return {field.name: renamed.get(field.name, field.name) for field in fields(record)}
+    return {
+        field.name: renamed.get(field.name, field.name)
+        for field in fields(record)
+        if field.metadata.get("saved", True)
+    }
 
 
 def flatten(parts: Mapping[str, Any]) -> dict[str, Any]:
@@ -51,14 +58,21 @@ def restore_if_there(kind: type[Record], name: str, arrays: Mapping[str, Any]) -
     return restore(kind, part) if (part := under(name, arrays)) else None
 
 
-def restore(record: type[Record], arrays: Mapping[str, Any], kinds: Sequence[Any] = ()) -> Record:
-    """``kinds`` are the classes with a ``SAVED_KIND`` that may occur."""
+def restore(
+    record: type[Record],
+    arrays: Mapping[str, Any],
+    kinds: Mapping[Any, Mapping[str, Any]] = NO_KINDS,
+) -> Record:
+    """``kinds`` are the classes with a ``SAVED_KIND`` that may occur, with their unsaved fields."""
     hints = get_type_hints(record)
     keys = _keys(record).items()
-    return record(**{field: _restored(hints[field], key, arrays, kinds) for field, key in keys})
+    saved = {field: _restored(hints[field], key, arrays, kinds) for field, key in keys}
+    return record(**saved, **kinds.get(record, {}))
 
 
-def _restored(hint: Any, name: str, arrays: Mapping[str, Any], kinds: Sequence[Any]) -> Any:
+def _restored(
+    hint: Any, name: str, arrays: Mapping[str, Any], kinds: Mapping[Any, Mapping[str, Any]]
+) -> Any:
     inner = under(name, arrays)
     for kind in kinds:
         if part := under(kind.SAVED_KIND, inner):

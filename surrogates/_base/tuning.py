@@ -66,6 +66,11 @@ class AdditivePriors:
     label_noise: tuple[float, float] = (-4.5, 2.0)
     # Results that tie exactly have little noise. A few hits on a plateau would pass for it.
     tied_noise: tuple[float, float] = (-7.0, 1.0)
+    # A cheaper level: its factor on the truth, and logs of its own variance, relative to the
+    # truth's, and of its noise.
+    loading: tuple[float, float] = (1.0, 0.5)
+    discrepancy: tuple[float, float] = (-3.0, 2.0)
+    level_noise: tuple[float, float] = (-5.0, 3.0)
     # Logs of inverse lengthscales. The first two are lowered by half the log of the number of
     # features, so that two random points are as alike in any dimension.
     rough_rates: tuple[float, float] = (0.5, 1.0)
@@ -97,6 +102,14 @@ class OutputTuning:
     mirrored_above: float = 0.7
     # Whether forecasts that came out badly widen the standard deviations.
     inflate: bool = True
+
+    # A list's parts: as many as it has values, or else its principal components, down to this
+    # share of the first. A positive list whose values vary by this factor is split in logs.
+    most_parts: int = 10
+    least_component: float = 2e-3
+    logged_above: float = 5.0
+    # Nats a row by which a formula's own surrogate must beat the formula of the outputs' ones.
+    direct_handicap: float = 0.3
 
     # The aligned GP, which a cost gets too. With no specs it is left out.
     aligned: FitTuning = FitTuning(specs=("aligned",), settling_rounds=2)
@@ -145,8 +158,23 @@ class ProposalTuning:
     unexplained: float = 0.05
     # The weight of the cost's own uncertainty at an answer, which puts some trials there.
     answer_weight: float = 0.1
+    # The least share of the cost that goes to the true level, from which the others are judged.
+    true_share: float = 0.4
     # The most that a margin can cost, in units of the cost's scale.
     largest_loss: float = 1.0
+
+
+@dataclass(frozen=True)
+class RegretTuning:
+    """How the regret that is left is estimated. The factors were fitted on the tuning families."""
+
+    n_cases: int = 24
+    n_draws: int = 8
+    # The true regret over what the draws show. They cannot show what the GPs do not imagine.
+    factor: float = 2.0
+    # The 90 % bounds, over the expected regret: of one task, and of the mean over tasks.
+    task_bound: float = 3.3
+    mean_bound: float = 2.3
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,8 @@ from pmto.surrogates._base import lazy_exports
 from pmto.surrogates._bo.calibrate import calibrated_policy
 from pmto.surrogates._bo.confidence_bounds import RbfConfidenceBound
 from pmto.surrogates._bo.contest import Contest
-from pmto.surrogates._bo.information import most_informative
+from pmto.surrogates._bo.information import Spending, Trials, most_informative
+from pmto.surrogates._bo.regret import estimated_regrets
 from pmto.surrogates._bo.starts import starting_points
 
 if TYPE_CHECKING:
@@ -22,7 +23,10 @@ __all__ = [
     "Contest",
     "FittedGP",
     "RbfConfidenceBound",
+    "Spending",
+    "Trials",
     "calibrated_policy",
+    "estimated_regrets",
     "most_informative",
     "starting_points",
 ]

@@ -23,6 +23,7 @@ from pmto.surrogates._predict import Joint
 
 HOPE = 2.0  # Standard deviations beyond a limit at which a case still has an even chance.
 N_FAR_PINS, N_FAR_STARTS = 2, 4
+BREACH = 0.02  # Of a limit's scale. A rival's short search ends no nearer to it.
 
 
 @dataclass(frozen=True)
@@ -64,8 +65,13 @@ class Contest:
         starts: Array,
         tuning: ProposalTuning,
         rng: np.random.Generator,
+        *,
+        inflated: bool = False,
     ) -> None:
-        """``starts`` (J, each, S) are solutions from which a rival may be sought."""
+        """``starts`` (J, each, S) are solutions from which a rival may be sought.
+
+        ``inflated`` draws stray as far as the surrogates' forecasts were seen to.
+        """
         self.criterion, self.cases, self.answers, self.tuning = criterion, cases, answers, tuning
         count, n_draws = len(cases), tuning.n_draws
         self.draw, self.own = np.tile(np.arange(n_draws), count), np.arange(count).repeat(n_draws)
@@ -75,7 +81,12 @@ class Contest:
         # Each GP has its own stream, so that one that does not matter changes nothing.
         seed, inputs = int(rng.integers(2**63)), paired(pins, criterion.inputs_of(cases))
         self.draws = [
-            model.gp.draws(inputs, n_draws, np.random.default_rng([seed, k]))
+            model.gp.draws(
+                inputs,
+                n_draws,
+                np.random.default_rng([seed, k]),
+                model.inflation if inflated else 1,
+            )
             for k, model in enumerate(criterion.models)
         ]
         limits = [replace(limit, n_std=0) for limit in criterion.limits]
@@ -134,6 +145,17 @@ class Contest:
             np.vstack([on_rival, 0 * alone]),
         )
 
+    def regrets(self) -> Array:
+        """Return (J, R): by how much each rival beats its answer under its draw, if it is feasible.
+
+        The unit is that of the criterion's cost.
+        """
+        own, other = (
+            self._drawn(x, as_seen=True)[1].value for x in (self.answers.x[self.own], self.rivals)
+        )
+        feasible = (other[:, 1:] <= np.maximum(own[:, 1:], 0) + BREACH).all(axis=1)
+        return (np.maximum(own[:, 0] - other[:, 0], 0) * feasible).reshape(len(self.cases), -1)
+
     def _stakes(self, cautious: Sensitive, expected: Sensitive) -> tuple[Array, Array]:
         """Return the prices (J, Q) of the cost and the limits, and each case's weight (J,).
 
@@ -165,12 +187,15 @@ class Contest:
             origins[far] = lowest(every, np.where(close, np.inf, scores))
         return search.descend(origins, cases).x
 
-    def _drawn(self, x: Array) -> tuple[Array, Sensitive]:
+    def _drawn(self, x: Array, as_seen: bool = False) -> tuple[Array, Sensitive]:
         """Return the draws' values (J · R, K) at ``x``, and the criterion under them."""
         rows, size = np.hstack([x, self.cases[self.own]]), self.criterion.domain.n_ordered
         inputs, numbers = self.criterion.inputs_of(rows), np.arange(len(x))
         each = [draws(inputs[:, size:], self.draw)(x[:, :size], numbers) for draws in self.draws]
         values = np.column_stack([moments.mean for moments in each])
+        for k, model in enumerate(self.criterion.models):
+            if as_seen and not model.classifies:
+                values[:, k] = np.clip(values[:, k], *model.ends)
         belief = Belief(self.criterion.models, inputs, values, 0 * values)
         return values, self.certain.sensitive(belief, rows)
 

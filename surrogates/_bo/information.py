@@ -7,6 +7,7 @@ over the questions is a linearised knowledge gradient, integrated over the tasks
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import log_ndtr, ndtr
@@ -18,56 +19,92 @@ from pmto.surrogates._predict import Joint, Surrogate
 NEGLIGIBLE_RISK = 0.05
 
 
+@dataclass(frozen=True)
+class Trials:
+    """Points (n, D), and the level of fidelity (n,) of each, where 0 is the truth."""
+
+    inputs: Array
+    levels: Rows
+
+
+@dataclass(frozen=True)
+class Spending:
+    """Each level's cost, what it has had so far, and the cost at which a batch is full."""
+
+    costs: Array
+    spent: Array
+    batch: float = np.inf
+
+
 def most_informative(
     questions: Questions,
     models: Sequence[Surrogate],
-    inputs: Array,
-    cases: Rows,
-    pending: Array,
-    count: int,
-    tuning: ProposalTuning,
     shunned: Sequence[int],
+    candidates: Trials,
+    cases: Rows,
+    pending: Trials,
+    count: int,
+    spending: Spending,
+    tuning: ProposalTuning,
 ) -> Rows:
-    """Pick ``count`` of ``inputs`` (N, D) greedily, each as if the earlier ones were done.
+    """Pick up to ``count`` candidates by gain for cost, each as if the earlier ones were done.
 
-    ``cases`` (N,) numbers their cases, each of which gets one at most, and ``pending`` (q, D) are
-    trials under way. A trial *fails* if one of the ``shunned`` models' outputs rests at its top:
-    the simulator gave no result, or the worst. It then teaches the other models nothing.
+    ``cases`` (N,) numbers their cases, each of which gets one trial at most. A trial *fails* if
+    one of the ``shunned`` models' outputs rests at its top: the simulator gave no result, or the
+    worst. It then teaches the other models nothing.
     """
-    points = np.vstack([pending, inputs])
+    first, levels = len(pending.levels), candidates.levels
+    points = Trials(
+        np.vstack([pending.inputs, candidates.inputs]), np.append(pending.levels, levels)
+    )
+    learners, working = _learners(questions, models, shunned, points, tuning)
+    for row in range(first):
+        for learner in learners:
+            learner.observe(row)
+    chosen, is_open, spent = [], np.ones(len(cases), dtype=bool), spending.spent.copy()
+    working, allowance = working[first:], tuning.failing_share * count
+    while len(chosen) < count and spent.sum() < spending.spent.sum() + spending.batch:
+        gains = sum((learner.gains() for learner in learners), np.zeros(len(points.levels)))
+        allowed = is_open & ((levels == 0) | (spent[0] >= tuning.true_share * spent.sum()))
+        extra_risks = 1 - working / working[allowed].max()
+        allowed &= extra_risks <= allowance + NEGLIGIBLE_RISK
+        row = int(np.where(allowed, gains[first:] / spending.costs[levels], -1).argmax())
+        chosen.append(row)
+        is_open &= cases != cases[row]
+        allowance = max(allowance - extra_risks[row], 0)
+        spent[levels[row]] += spending.costs[levels[row]]
+        for learner in learners:
+            learner.observe(first + row)
+    return np.array(chosen, dtype=np.intp)
+
+
+def _learners(
+    questions: Questions,
+    models: Sequence[Surrogate],
+    shunned: Sequence[int],
+    points: Trials,
+    tuning: ProposalTuning,
+) -> tuple[list[_Learner], Array]:
+    """Return one for each GP that matters, and each point's chance (N,) of not failing."""
     asked = (questions.on_answer != 0) | (questions.on_rival != 0)
     used = [k for k in range(len(models)) if asked[:, k].any() or k in shunned]
-    joints = {k: models[k].gp.joint(points) for k in used}
-    shares, chances = np.ones((2, len(models), len(points)))
+    joints = {k: models[k].gp.joint(points.inputs, points.levels) for k in used}
+    shares, chances = np.ones((2, len(models), len(points.levels)))
     for k, joint in joints.items():
         if (model := models[k]).rests.any():
             spread = np.sqrt(joint.variance() + model.gp.noise)
-            low, high = np.clip((model.ends[:, None] - model.gp.mean(points)) / spread, -8, 8)
+            low, high = np.clip(
+                (model.ends[:, None] - model.gp.mean(points.inputs)) / spread, -8, 8
+            )
             shares[k] = uncensored_share(low, high)
             if k in shunned and model.rests[1]:
                 chances[k] = ndtr(high if model.sign > 0 else -low)
     working = chances.prod(axis=0)
     shares *= working / chances
-    learners = [
+    return [
         _Learner(joint, questions.covariance(k, joint)[asked[:, k]], shares[k], tuning)
         for k, joint in joints.items()
-    ]
-    for row in range(len(pending)):
-        for learner in learners:
-            learner.observe(row)
-    chosen, is_open = [], np.ones(len(inputs), dtype=bool)
-    working, allowance = working[len(pending) :], tuning.failing_share * count
-    for _ in range(count):
-        gains = sum((learner.gains() for learner in learners), np.zeros(len(points)))
-        extra_risks = 1 - working / working[is_open].max()
-        allowed = is_open & (extra_risks <= allowance + NEGLIGIBLE_RISK)
-        row = int(np.where(allowed, gains[len(pending) :], -1).argmax())
-        chosen.append(row)
-        is_open &= cases != cases[row]
-        allowance = max(allowance - extra_risks[row], 0)
-        for learner in learners:
-            learner.observe(len(pending) + row)
-    return np.array(chosen, dtype=np.intp)
+    ], working
 
 
 def uncensored_share(low: Array, high: Array) -> Array:
@@ -87,7 +124,7 @@ class _Learner:
     ) -> None:
         self.joint, self.covariance, self.shares = joint, covariance, shares
         self.variance = joint.variance()
-        self.noise = joint.gp.noise + tuning.unexplained * self.variance
+        self.noise = joint.gp.fidelities.noise[joint.levels] + tuning.unexplained * self.variance
         self.factors = np.empty((0, len(shares)))
 
     def gains(self) -> Array:

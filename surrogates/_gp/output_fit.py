@@ -13,36 +13,30 @@ from scipy.special import log_ndtr
 from pmto.surrogates._base import Array, OutputTuning, Rows, prefixed, under
 from pmto.surrogates._gp.additive_fit import AdditiveFit
 from pmto.surrogates._gp.additive_likelihood import AdditiveSpace
-from pmto.surrogates._gp.aligned import AlignedFit
+from pmto.surrogates._gp.observations import Observations
 from pmto.surrogates._gp.selection import ModelSelector, neg_log_density
-from pmto.surrogates._predict import SCALE_ROWS, AlignedPosterior, Surrogate
+from pmto.surrogates._predict import SCALE_ROWS, AlignedPosterior, Fidelities, Surrogate
 
 LEAST_ERRORS, MOST_FORECASTS, LARGEST_ERROR = 24, 200, 5.0
 PRIOR_ERRORS = np.full(4, 1.5)  # What is assumed until forecasts have been checked.
 LEAST_TO_HOLD_OUT, HELD_SHARE = 12, 0.25
+WIDE_SPAN = 1.25  # Results that span so many ranges, after one was narrowed, set the scale.
 
 
 @dataclass(frozen=True)
-class OutputData:
-    """``inputs`` is (n, D). ``values`` and ``sides`` (see ``censoring``) are (n,)."""
+class OutputSpec:
+    """``hidden`` are the features that the output cannot depend on.
 
-    inputs: Array
-    values: Array
-    sides: Array
+    A ``derived`` output is a component of a list, and changes as the list's results grow.
+    """
+
     n_ordered: int
-    is_cost: bool
-
-    def __getitem__(self, rows: slice | Rows) -> OutputData:
-        parts = {name: getattr(self, name)[rows] for name in ("inputs", "values", "sides")}
-        return replace(self, **parts)
-
-    @property
-    def checksum(self) -> int:
-        return zlib.crc32(np.column_stack([self.inputs.round(6), self.values + 0.0]).tobytes())
-
-    @property
-    def n_shift_parameters(self) -> int:
-        return self.n_ordered * (1 + self.inputs.shape[1] - self.n_ordered)
+    tuning: OutputTuning
+    device: str = "cpu"
+    is_cost: bool = False
+    hidden: tuple[int, ...] = ()
+    n_levels: int = 1
+    derived: bool = False
 
 
 @dataclass(frozen=True)
@@ -53,9 +47,8 @@ class OutputFit:
     ``errors`` are those of recent rows, in standard deviations, forecast before they were fitted.
     """
 
-    data: OutputData
-    tuning: OutputTuning
-    device: str
+    data: Observations
+    spec: OutputSpec
     theta: Array | None = None
     n_fitted: int = 0
     selector: ModelSelector | None = None
@@ -63,18 +56,16 @@ class OutputFit:
     errors: tuple[float, ...] = ()
 
     @classmethod
-    def restored(
-        cls, data: OutputData, stored: dict[str, Any], tuning: OutputTuning, device: str
-    ) -> OutputFit:
+    def restored(cls, data: Observations, spec: OutputSpec, stored: dict[str, Any]) -> OutputFit:
         """Take from ``stored`` what still holds. Rows may since have been changed or dropped."""
-        fit = cls(data, tuning, device)
+        fit = cls(data, spec)
         if "theta" not in stored or stored["theta"].shape != fit.additive.theta.shape:
             return fit
         fit, n_fitted = replace(fit, theta=stored["theta"]), int(stored["n_fitted"])
-        if stored["checksum"] != data[:n_fitted].checksum:
+        if stored["checksum"] != fit.checksum(n_fitted):
             return fit
         selector = ModelSelector.from_arrays(
-            under("aligned", stored), data.inputs, data.values, device, tuning.aligned
+            under("aligned", stored), data.inputs, data.values, spec.device, spec.tuning.aligned
         )
         lead, errors = float(stored["lead"]), tuple(stored["errors"])
         return replace(fit, n_fitted=n_fitted, selector=selector, lead=lead, errors=errors)
@@ -83,15 +74,20 @@ class OutputFit:
         arrays = {
             "theta": self.additive.theta,
             "n_fitted": np.array(self.n_fitted),
-            "checksum": np.array(self.data[: self.n_fitted].checksum),
+            "checksum": np.array(self.checksum(self.n_fitted)),
             "lead": np.array(self.lead),
             "errors": np.array(self.errors),
         }
         return arrays | (prefixed("aligned", self.selector.to_arrays()) if self.selector else {})
 
+    def checksum(self, count: int) -> int:
+        data = self.data[:count]
+        values = 0 * data.values if self.spec.derived else data.values
+        return zlib.crc32((np.column_stack([data.inputs.round(6), values]) + 0.0).tobytes())
+
     def updated(self, least_new_rows: int, rng: np.random.Generator) -> OutputFit:
         """Refit if there are so many new rows, after checking the forecasts of them."""
-        data, tuning, count = self.data, self.tuning, len(self.data.values)
+        data, count = self.data, len(self.data)
         if self.n_fitted and count - self.n_fitted < least_new_rows:
             return self
         before, new = replace(self, data=data[: self.n_fitted]), data[self.n_fitted :]
@@ -102,113 +98,130 @@ class OutputFit:
         errors = self.errors + (before.errors_at(new) if before.n_fitted else ())
         fit = replace(before, data=data, errors=errors[-max(LEAST_ERRORS, count // 4) :])
         fit = fit.with_additive_fitted(rng)
-        enough = count >= tuning.aligned_from * data.n_shift_parameters + 20
-        can_shift = data.is_cost and data.n_ordered and np.ptp(data.values) and not data.sides.all()
-        if enough and can_shift and tuning.aligned.specs:
-            return fit.with_aligned_fitted(rng)
-        return replace(fit, selector=None)
+        return fit.with_aligned_fitted(rng) if self._may_align else replace(fit, selector=None)
 
     def with_additive_fitted(self, rng: np.random.Generator) -> OutputFit:
-        count, tuning = len(self.data.values), self.tuning
+        count, tuning, fit = len(self.data), self.spec.tuning, self
         calls = tuning.calls if count < 1.5 * self.n_fitted else tuning.first_calls
-        fit = self
         # The sites of censored rows hold the hyperparameters back, so the two take turns.
         for part in [calls // 2] * tuning.censored_turns if self.data.sides.any() else [calls]:
             fit = replace(fit, theta=fit.additive.fit_hyperparameters(part, rng), n_fitted=count)
         return fit
 
     def with_aligned_fitted(self, rng: np.random.Generator) -> OutputFit:
-        data, tuning, selector = self.data, self.tuning, self.selector
+        data, spec, tuning, selector = self.data, self.spec, self.spec.tuning, self.selector
         if selector is None:
             selector = ModelSelector.fitted(
                 data.inputs,
                 data.values,
-                data.n_ordered,
+                spec.n_ordered,
                 rng,
-                device=self.device,
+                device=spec.device,
                 tuning=tuning.aligned,
             )
-        elif (growth := len(data.values) / selector.n_rows) > 2:
+        elif (growth := len(data) / selector.n_rows) > 2:
             selector = selector.updated(data.inputs, data.values, rng)
         elif self.lead > -tuning.resting_gap or growth > tuning.resting_growth:
             selector = selector.after_round(data.inputs, data.values, rng)
         else:
             return self
-        rows, errors, units = self.additive.standardised_loo_residuals
-        exact = data.sides[rows] == 0
-        own = neg_log_density(errors[exact], units[exact])
-        other = neg_log_density(*selector.best.standardised_loo_residuals()[rows[exact]].T)
+        rows, mean, std = self.exact_left_out
+        own = neg_log_density(*self.additive.standardised(rows, mean, std))
+        other = neg_log_density(*selector.best.standardised_loo_residuals()[rows].T)
         each, fixed = tuning.handicap
-        lead = own - other - each * data.n_shift_parameters / np.sum(data.sides == 0) - fixed
+        lead = own - other - each * self._n_shift_parameters / np.sum(data.sides == 0) - fixed
         fit = replace(self, selector=selector, lead=float(lead))
         vars(fit)["additive"] = self.additive  # Its factorisation still holds.
         return fit
 
-    def errors_at(self, new: OutputData) -> tuple[float, ...]:
-        """Return by how many standard deviations the output came out above its forecasts."""
-        new, model = new[np.flatnonzero(new.sides == 0)[-MOST_FORECASTS:]], self.surrogate
+    def errors_at(self, new: Observations) -> tuple[float, ...]:
+        """Return by how many standard deviations true results came out above their forecasts."""
+        new, model = new[(new.sides == 0) & (new.levels == 0)][-MOST_FORECASTS:], self.surrogate
         mean, std = model.gp.predict(new.inputs)
-        errors = (model.warp(model.sign * new.values) - mean) / np.sqrt(std**2 + model.gp.noise)
-        return tuple(np.clip(model.sign * errors, -LARGEST_ERROR, LARGEST_ERROR))
+        known = new.errors / model.unwarped(mean)[1]
+        errors = model.warp(model.sign * new.values) - mean
+        errors *= model.sign / np.sqrt(std**2 + model.gp.noise + known**2)
+        return tuple(np.clip(errors, -LARGEST_ERROR, LARGEST_ERROR))
 
     @cached_property
-    def _sign(self) -> float:
+    def additive(self) -> AdditiveFit:
+        data, spec, priors, sign = self.data, self.spec, self.spec.tuning.priors, self.sign
+        if data.sides.any():
+            flag = data.sides.all() and not spec.is_cost
+            priors = replace(priors, noise=priors.label_noise if flag else priors.tied_noise)
+        spans = np.ptp(np.vstack([data.inputs, 0 * data.inputs[:1] + 0.5]), axis=0)
+        scales = 1 / np.where(spans > WIDE_SPAN, spans, 1)
+        depth = sign * spec.is_cost * priors.bowl_depth * scales.min(initial=1) ** 2
+        scales[list(spec.hidden)] = 0
+        space = AdditiveSpace(spec.n_ordered, len(scales), priors, tuple(scales), spec.n_levels)
+        signed = replace(data, values=sign * data.values, sides=sign * data.sides)
+        return AdditiveFit(
+            space, signed, 0 * space.std if self.theta is None else self.theta, depth
+        )
+
+    @cached_property
+    def sign(self) -> float:
         """The warp draws in a long upper tail, so an output with a long lower one is negated."""
         first = self.data.values[:SCALE_ROWS][self.data.sides[:SCALE_ROWS] == 0]
         if len(first) < 3:
             return 1.0
-        return (
-            -1.0
-            if np.median(first) - first.min() > self.tuning.mirrored_above * np.ptp(first)
-            else 1.0
-        )
+        height = np.median(first) - first.min()
+        return -1.0 if height > self.spec.tuning.mirrored_above * np.ptp(first) else 1.0
 
-    @cached_property
-    def additive(self) -> AdditiveFit:
-        data, priors, sign = self.data, self.tuning.priors, self._sign
-        if data.sides.any():
-            flag = data.sides.all() and not data.is_cost
-            priors = replace(priors, noise=priors.label_noise if flag else priors.tied_noise)
-        space = AdditiveSpace(data.n_ordered, data.inputs.shape[1], priors)
-        theta = 0 * space.std if self.theta is None else self.theta
-        depth = sign * data.is_cost * priors.bowl_depth
-        return AdditiveFit(space, data.inputs, sign * data.values, sign * data.sides, theta, depth)
+    @property
+    def exact_left_out(self) -> tuple[Rows, Array, Array]:
+        """The additive GP's ``left_out``, for the true rows that are no mere bounds."""
+        rows, mean, std = self.additive.left_out
+        exact = (self.data.sides[rows] == 0) & (self.data.levels[rows] == 0)
+        return rows[exact], mean[exact], std[exact]
 
     @property
     def gain_over_chance(self) -> float:
         """The nats by which a classifier predicts left-out labels better than their rate does."""
-        rows, errors, _ = self.additive.standardised_loo_residuals
-        sides = self.additive.sides[rows]
+        rows, mean, std = self.additive.left_out
+        sides = self.data.sides[rows]
         rates = np.where(sides > 0, np.mean(sides > 0), np.mean(sides < 0))
-        return float((log_ndtr(-sides * errors) - np.log(rates)).sum())
+        return float((log_ndtr(sides * mean / std) - np.log(rates)).sum())
+
+    @property
+    def agreement(self) -> Array:
+        """Each level's correlation with the truth."""
+        gp = self.additive.posterior
+        signal = np.var(self.additive.bounds[self.data.levels == 0])
+        return gp.fidelities.agreement(float(signal))
 
     @cached_property
     def surrogate(self) -> Surrogate:
-        data, inflation = self.data, 1.0
-        if self.tuning.inflate and not data.sides.all():
-            squares = np.square(np.append(self.errors, PRIOR_ERRORS))
-            inflation = max(float(np.sqrt(squares.mean())), 1)
-        rests = np.array([(data.sides < 0).any(), (data.sides > 0).any()]) | data.sides.all()
-        extremes = np.array([data.values.min(), data.values.max()])
-        if self.selector and self.lead > 0:
-            fit = self._current(self.selector.best)
-            posterior = fit.posterior
-            aligned = AlignedPosterior(posterior.noise[posterior.rows], fit.noise, posterior.mean)
-            return Surrogate(aligned, fit.warp, 1.0, inflation, extremes, rests, False)
-        gp, warp = self.additive.posterior, self.additive.warp
-        return Surrogate(gp, warp, self._sign, inflation, extremes, rests, bool(data.sides.all()))
+        if not self.selector or self.lead <= 0:
+            return self.additive_surrogate
+        data, fit = self.data, self.selector.best
+        fit = fit if len(fit.costs) == len(data) else fit.append_data(data.inputs, data.values)
+        rows, alone = fit.posterior.rows, Fidelities(np.ones(1), np.zeros(1), np.array([fit.noise]))
+        gp = AlignedPosterior(fit.posterior.noise[rows], 0 * rows, alone, fit.posterior.mean)
+        return Surrogate(gp, fit.warp, 1.0, *self._scale)
 
-    def _current(self, fit: AlignedFit) -> AlignedFit:
-        data = self.data
-        return (
-            fit if len(fit.costs) == len(data.values) else fit.append_data(data.inputs, data.values)
-        )
+    @cached_property
+    def additive_surrogate(self) -> Surrogate:
+        return Surrogate(self.additive.posterior, self.additive.warp, self.sign, *self._scale)
 
+    @property
+    def _scale(self) -> tuple[float, Array, Any, bool]:
+        """A surrogate's inflation and extremes, where it rests, and whether it classifies."""
+        values, sides, inflation = self.data.values, self.data.sides, 1.0
+        if self.spec.tuning.inflate and not sides.all():
+            inflation = max(float(np.square(np.append(self.errors, PRIOR_ERRORS)).mean()), 1) ** 0.5
+        rests = np.array([(sides < 0).any(), (sides > 0).any()]) | sides.all()
+        return inflation, np.array([values.min(), values.max()]), rests, bool(sides.all())
 
-def tied_ends(values: Array, tuning: OutputTuning) -> Array:
-    """Return (n,): −1 where an output rests at its lowest value, 1 at its highest, else 0."""
-    lowest, highest = values == values.min(), values == values.max()
-    if (lowest | highest).all():
-        return 1.0 * highest - lowest
-    least = max(tuning.least_ties, tuning.tied_share * len(values))
-    return 1.0 * highest * (highest.sum() >= least) - lowest * (lowest.sum() >= least)
+    @property
+    def _n_shift_parameters(self) -> int:
+        return self.spec.n_ordered * (1 + self.data.inputs.shape[1] - self.spec.n_ordered)
+
+    @property
+    def _may_align(self) -> bool:
+        """The aligned GP knows nothing of levels, known noise or classes."""
+        data, spec, tuning = self.data, self.spec, self.spec.tuning
+        plain = not (data.levels.any() or data.errors.any() or data.sides.all())
+        enough = len(data) >= tuning.aligned_from * self._n_shift_parameters + 20
+        wanted = spec.is_cost and spec.n_ordered and tuning.aligned.specs
+        return bool(wanted and plain and enough and np.ptp(data.values))

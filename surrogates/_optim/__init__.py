@@ -5,6 +5,7 @@ It may import ``_predict`` and ``_base``, and loads neither torch nor SciPy.
 
 from pmto.surrogates._optim.acquisition import Acquisition, ConfidenceBound, FiniteDifferenced, Mean
 from pmto.surrogates._optim.bfgs import ValueAndGrad
+from pmto.surrogates._optim.composed import Composed, Composer
 from pmto.surrogates._optim.criterion import Belief, Criterion, Limit, Modelled, Quantity, Sensitive
 from pmto.surrogates._optim.lagrangian import as_constraints
 from pmto.surrogates._optim.minimax import MinimaxProblem, scenarios
@@ -17,6 +18,8 @@ __all__ = [
     "Acquisition",
     "AcquisitionOptimizer",
     "Belief",
+    "Composed",
+    "Composer",
     "ConfidenceBound",
     "Criterion",
     "FiniteDifferenced",

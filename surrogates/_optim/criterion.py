@@ -7,8 +7,8 @@ and spans, M of each. K is the number of surrogates, and Q = 1 + L counts the co
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any, ClassVar, NamedTuple, Protocol
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
@@ -30,7 +30,6 @@ class Belief:
     inputs: Array
     mean: Array
     std: Array
-    shared: dict[Any, Any] = field(default_factory=dict)  # Work that quantities have in common.
 
     @classmethod
     def at(cls, models: Sequence[Surrogate], inputs: Array, *, certain: bool = False) -> Belief:
@@ -42,6 +41,9 @@ class Belief:
             else:
                 mean[:, k], std[:, k] = model.gp.predict(inputs)
         return cls(models, inputs, mean, std)
+
+    def __getitem__(self, rows: slice) -> Belief:
+        return Belief(self.models, self.inputs[rows], self.mean[rows], self.std[rows])
 
 
 class Sensitive(NamedTuple):
@@ -61,6 +63,10 @@ class Quantity(Protocol):
     def scale(self) -> float:
         """Roughly how much it varies."""
 
+    @property
+    def key(self) -> int | str:
+        """What tells it from other quantities."""
+
     def bound(self, belief: Belief, n_std: float, n_ordered: int, noisy: bool) -> Sensitive:
         """Return a value that lies ``n_std`` standard deviations above the expected one.
 
@@ -68,7 +74,7 @@ class Quantity(Protocol):
         """
 
     def quantiles(self, belief: Belief, n_std: Array) -> Array:
-        """Return (n, len(n_std)): what one more result would show, so many deviations up."""
+        """Return (n, ..., len(n_std)): what one more result would show, so many deviations up."""
 
 
 @dataclass(frozen=True)
@@ -79,6 +85,10 @@ class Modelled:
 
     index: int
     scale: float
+
+    @property
+    def key(self) -> int:
+        return self.index
 
     def bound(self, belief: Belief, n_std: float, n_ordered: int, noisy: bool) -> Sensitive:
         model, std = belief.models[self.index], belief.std[:, self.index]

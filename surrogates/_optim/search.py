@@ -42,7 +42,7 @@ class Search:
     draws: Sequence[Draws] | None = None
 
     def best(self, candidates: Array, cases: Array, n_basins: int) -> Found:
-        """Descend from ``n_basins``, one or two, distinct ``candidates`` (n, each, S) for each case."""
+        """Descend from one or two (``n_basins``) of each case's ``candidates`` (n, each, S)."""
         count, each, _ = candidates.shape
         values = self._values(paired(candidates, cases), certain=True)
         starts, owners, taken = [], [], np.zeros((count, each), dtype=bool)

@@ -15,7 +15,8 @@ from pmto.surrogates._policies.pareto import (
     ParetoWarmStarts,
 )
 from pmto.surrogates._policies.read import read_policy
-from pmto.surrogates._policies.searching import Anchors, SearchPolicy, carried
+from pmto.surrogates._policies.regrets import Regrets
+from pmto.surrogates._policies.searching import Anchors, Reported, SearchPolicy, carried
 from pmto.surrogates._policies.single import PerVariable, SinglePolicy, TiedOptimumModel, WarmStarts
 
 __all__ = [
@@ -31,6 +32,8 @@ __all__ = [
     "PerVariable",
     "Policy",
     "PolicyKind",
+    "Regrets",
+    "Reported",
     "SearchPolicy",
     "SinglePolicy",
     "TiedOptimumModel",

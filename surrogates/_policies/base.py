@@ -7,6 +7,7 @@ from typing import Any, Literal, Protocol
 
 from pmto.surrogates._base import Array, Domain, Score
 from pmto.surrogates._policies.elites import EliteTable
+from pmto.surrogates._policies.regrets import Regrets
 
 PolicyKind = Literal["single", "pareto", "elites"]
 
@@ -43,6 +44,13 @@ class Policy(Protocol):
 
     def feasibility(self, x: Array, tasks: Array) -> Array:
         """Return (n,): the probability that all outcome constraints hold, or NaN if unknown."""
+
+    @property
+    def regrets(self) -> Regrets | None:
+        """How much better the best solutions are expected to be, if it can tell."""
+
+    def forecasts(self, x: Array, tasks: Array) -> dict[str, Array]:
+        """Return the named outputs that it can forecast: (n, 3) or (n, length, 3), as intervals."""
 
     def to_arrays(self) -> dict[str, Any]:
         """Return the arrays from which ``read_policy`` restores it."""

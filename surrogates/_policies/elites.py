@@ -150,6 +150,13 @@ class ElitePolicy:
         )
         return costs[..., None] + self.table.errors
 
+    @property
+    def regrets(self) -> None:
+        return None
+
+    def forecasts(self, x: Array, tasks: Array) -> dict[str, Array]:
+        return {}
+
     def to_arrays(self) -> dict[str, Any]:
         return flatten({"elites": self.table, "network": self.network, "barren": self.barren})
 

@@ -175,6 +175,13 @@ class ParetoPolicy:
         each += [flag.probability(inputs) for flag in self.outputs.flags]
         return np.prod([np.ones(len(x)), *each], axis=0)
 
+    @property
+    def regrets(self) -> None:
+        return None
+
+    def forecasts(self, x: Array, tasks: Array) -> dict[str, Array]:
+        return {}
+
     def to_arrays(self) -> dict[str, Any]:
         outputs, parts = self.outputs, dict[str, Any]({"landmarks": self.warm_starts})
         parts |= {f"objective{index}": model for index, model in enumerate(outputs.objectives)}

@@ -19,12 +19,23 @@ from pmto.surrogates._base import (
     restore,
     under,
 )
-from pmto.surrogates._optim import Belief, Criterion, Limit, Modelled, Quantity, Search, lattice
+from pmto.surrogates._optim import (
+    Belief,
+    Composed,
+    Composer,
+    Criterion,
+    Limit,
+    Modelled,
+    Quantity,
+    Search,
+    lattice,
+)
 from pmto.surrogates._policies.base import PolicyKind
+from pmto.surrogates._policies.regrets import Regrets
 from pmto.surrogates._predict import AdditivePosterior, AlignedPosterior, Surrogate
 
 NEAREST_TASKS, BASINS, STEPS, ROWS_AT_ONCE, FRONT_POINTS = 4, 2, 14, 1024, 101
-KINDS = (AdditivePosterior, AlignedPosterior, Modelled)
+OUTPUT_N_STD = np.array([0, -1.645, 1.645])
 
 
 @dataclass(frozen=True)
@@ -34,6 +45,15 @@ class Anchors:
     tasks: Array
     weights: Array
     solutions: Array
+
+
+@dataclass(frozen=True)
+class Reported:
+    """The output or formula ``name`` is ``sign`` times ``quantity``."""
+
+    name: str
+    sign: float
+    quantity: Quantity
 
 
 def carried(model: Surrogate, size: int, x: Array, tasks: Array, to: Array) -> Array:
@@ -51,7 +71,8 @@ def carried(model: Surrogate, size: int, x: Array, tasks: Array, to: Array) -> A
 @dataclass(frozen=True)
 class SearchPolicy:
     """``n_std`` is the caution of its answers, and ``interval_n_std`` (3,) where a cost is expected
-    and its interval ends, in standard deviations."""
+    and its interval ends, in standard deviations. The ``further_models`` follow the ``models`` in
+    number, and serve only to report outputs."""
 
     models: Sequence[Surrogate]
     objectives: Sequence[Quantity]
@@ -59,6 +80,9 @@ class SearchPolicy:
     anchors: Anchors
     n_std: float
     interval_n_std: Array
+    regrets: Regrets
+    reported: Sequence[Reported]
+    further_models: Sequence[Surrogate]
 
     @property
     def kind(self) -> PolicyKind:
@@ -101,8 +125,8 @@ class SearchPolicy:
         return np.stack(each, axis=1)
 
     def feasibility(self, x: Array, tasks: Array) -> Array:
-        """By Student's t with 4 degrees of freedom, taking the outputs' errors as independent."""
-        belief, risks = Belief.at(self.models, np.hstack([x, tasks])), dict[Quantity, Array]()
+        """Errors count as independent, and as Student's t with 4 degrees of freedom."""
+        belief, risks = Belief.at(self.models, np.hstack([x, tasks])), dict[int | str, Array]()
         for limit in self.limits:
             if limit.on_output:
                 middle, far = (
@@ -114,15 +138,31 @@ class SearchPolicy:
                     * (limit.sign * limit.level - middle)
                     / np.maximum(far - middle, 1e-100)
                 )
-                sines = z / np.hypot(z, 2)
+                sines = z / np.hypot(z, 2**0.5)
                 risk = (2 - sines * (3 - sines**2)) / 4
-                risks[limit.quantity] = risks.get(limit.quantity, 0) + risk
+                risks[limit.quantity.key] = risks.get(limit.quantity.key, 0) + risk
         return np.prod([np.ones(len(x)), *(np.clip(1 - r, 0, 1) for r in risks.values())], axis=0)
+
+    def forecasts(self, x: Array, tasks: Array) -> dict[str, Array]:
+        """Return each output's expected value and 90 % interval: (n, 3), or (n, length, 3)."""
+        belief, found = Belief.at([*self.models, *self.further_models], np.hstack([x, tasks])), {}
+        for output in self.reported:
+            is_cost = output.quantity.key in [objective.key for objective in self.objectives]
+            n_std = self.interval_n_std if is_cost else OUTPUT_N_STD
+            values = output.sign * output.quantity.quantiles(belief, n_std)
+            found[output.name] = values[..., [0, 1, 2] if output.sign > 0 else [0, 2, 1]]
+        return found
 
     def to_arrays(self) -> dict[str, Any]:
         parts = {field.name: getattr(self, field.name) for field in fields(self)}
         return prefixed("search", flatten(parts))
 
     @classmethod
-    def from_arrays(cls, arrays: dict[str, Any]) -> SearchPolicy:
-        return restore(cls, under("search", arrays), KINDS)
+    def from_arrays(cls, arrays: dict[str, Any], composer: Composer) -> SearchPolicy:
+        kinds = {
+            AdditivePosterior: {},
+            AlignedPosterior: {},
+            Modelled: {},
+            Composed: {"composer": composer},
+        }
+        return restore(cls, under("search", arrays), kinds)

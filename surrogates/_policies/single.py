@@ -177,6 +177,13 @@ class SinglePolicy:
         """Return (tasks, objectives, 3): the expected cost, and the ends of its interval."""
         return self.costs.interval(np.hstack([x, tasks]))[:, None]
 
+    @property
+    def regrets(self) -> None:
+        return None
+
+    def forecasts(self, x: Array, tasks: Array) -> dict[str, Array]:
+        return {}
+
     def to_arrays(self) -> dict[str, Any]:
         rule = next(name for name, kind in RULES.items() if isinstance(self.rule, kind))
         parts = {"costs": self.costs, "boundary": self.boundary, "solved": self.ties}

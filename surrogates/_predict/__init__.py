@@ -13,6 +13,7 @@ from pmto.surrogates._predict.additive_kernel import (
     Terms,
 )
 from pmto.surrogates._predict.feasibility import FeasibleRegion, ProbitClassifier
+from pmto.surrogates._predict.fidelities import Fidelities
 from pmto.surrogates._predict.kernel import (
     Kernel,
     Points,
@@ -26,6 +27,7 @@ from pmto.surrogates._predict.latent import Draws, Joint, LatentGP, MomentsAt
 from pmto.surrogates._predict.mean import PosteriorMean
 from pmto.surrogates._predict.output import Surrogate
 from pmto.surrogates._predict.predictive import PredictiveModel
+from pmto.surrogates._predict.raw_output import RawOutput
 from pmto.surrogates._predict.shifted import AlignedPosterior
 from pmto.surrogates._predict.warp import SCALE_ROWS, Warp, cap_penalties, flat_penalties
 
@@ -35,6 +37,7 @@ __all__ = [
     "AlignedPosterior",
     "Draws",
     "FeasibleRegion",
+    "Fidelities",
     "Joint",
     "Kernel",
     "LatentGP",
@@ -46,6 +49,7 @@ __all__ = [
     "PredictiveModel",
     "ProbitClassifier",
     "ROUGH",
+    "RawOutput",
     "SCALE_ROWS",
     "SMOOTH",
     "Surrogate",

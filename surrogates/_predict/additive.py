@@ -24,7 +24,7 @@ class AdditivePosterior(LatentGP):
 
     kernel: AdditiveKernel
     inputs: Array  # (B, V + C)
-    weights: Array  # (B,)
+    weights: Array  # (B,), each times its row's loading
     bowl_depth: float
 
     @property

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pmto.surrogates._base import Array, Rows, blockwise, row_chunks, whitener
+from pmto.surrogates._predict.fidelities import Fidelities
 
 # A draw is pinned at its points only this tightly, as a share of the variance there. Tighter, and
 # close points would make it swing between them.
@@ -32,10 +33,19 @@ Draws = Callable[[Array, Rows], MomentsAt]
 
 @dataclass(frozen=True)
 class LatentGP(ABC):
-    """A GP conditioned on B basis rows. Inputs have shape (n, V + C)."""
+    """A GP conditioned on B basis rows. Inputs have shape (n, V + C).
+
+    All that it predicts is of the true level, unless levels are given.
+    """
 
     row_noise: Array  # (B,): variances
-    noise: float  # The variance that one more result would have.
+    row_levels: Rows  # (B,)
+    fidelities: Fidelities
+
+    @property
+    def noise(self) -> float:
+        """The variance that one more true result would have."""
+        return float(self.fidelities.noise[0])
 
     @property
     @abstractmethod
@@ -79,19 +89,31 @@ class LatentGP(ABC):
         return x
 
     @cached_property
-    def whitener(self) -> Array:
+    def row_whitener(self) -> Array:
         """(B, B). It is rebuilt on loading, since it would make a file many times larger."""
-        return whitener(self.prior_covariance(self.basis, self.basis) + np.diag(self.row_noise))
+        prior = self.chunked_covariance(self.basis, self.basis)
+        prior = self.fidelities.coupled(prior, self.row_levels, self.row_levels)
+        return whitener(prior + np.diag(self.row_noise))
 
-    def joint(self, inputs: Array) -> Joint:
+    @cached_property
+    def whitener(self) -> Array:
+        """(B, B). It whitens the kernel between true points and the basis."""
+        return self.row_whitener * self.fidelities.loadings[self.row_levels, None]
+
+    def joint(self, inputs: Array, levels: Rows | None = None) -> Joint:
         points = self.embed(inputs)
-        return Joint(self, points, self.chunked_covariance(points, self.basis) @ self.whitener)
+        levels = np.zeros(len(inputs), dtype=np.intp) if levels is None else levels
+        cross = self.chunked_covariance(points, self.basis)
+        cross = self.fidelities.coupled(cross, levels, self.row_levels)
+        return Joint(self, points, levels, cross @ self.row_whitener)
 
     def chunked_covariance(self, a: Any, b: Any) -> Array:
         """``prior_covariance``, in parts that stay in the processor's cache."""
         return np.vstack([self.prior_covariance(a[part], b) for part in row_chunks(len(a), len(b))])
 
-    def draws(self, inputs: Array, count: int, rng: np.random.Generator) -> Draws:
+    def draws(
+        self, inputs: Array, count: int, rng: np.random.Generator, widening: float = 1
+    ) -> Draws:
         """Return ``count`` smooth functions, each a posterior draw at ``inputs``.
 
         Away from those rows they return to the mean.
@@ -102,6 +124,7 @@ class LatentGP(ABC):
         on_inputs = whitener(covariance + np.diag(slack)) @ rng.standard_normal(
             (len(inputs), count)
         )
+        on_inputs *= widening
         on_basis = -self.whitener @ (joint.whitened.T @ on_inputs)
         return self._perturbed(inputs, np.vstack([on_basis, on_inputs]).T.copy())
 
@@ -118,16 +141,21 @@ class Joint:
 
     gp: LatentGP
     points: Any
+    levels: Rows  # (n,)
     whitened: Array  # (n, B)
 
     def covariance(self, other: Joint) -> Array:
         prior = self.gp.chunked_covariance(self.points, other.points)
+        prior = self.gp.fidelities.coupled(prior, self.levels, other.levels)
         return prior - self.whitened @ other.whitened.T
 
     def covariance_with(self, row: int) -> Array:
         alone = slice(row, row + 1)
-        return Joint(self.gp, self.points[alone], self.whitened[alone]).covariance(self)[0]
+        return Joint(
+            self.gp, self.points[alone], self.levels[alone], self.whitened[alone]
+        ).covariance(self)[0]
 
     def variance(self) -> Array:
         explained = np.square(self.whitened).sum(axis=1)
-        return np.maximum(self.gp.prior_variance(self.points) - explained, 0)
+        prior = self.gp.fidelities.variance(self.gp.prior_variance(self.points), self.levels)
+        return np.maximum(prior - explained, 0)

@@ -16,14 +16,14 @@ CURRENTS = {f"current_{i + 1}": Real(0, 200, unit="ampere-turns") for i in range
 ALONG, OFF_AXIS = np.tile(np.linspace(-0.5, 0.5, 7), 2), np.repeat([0.0, 25.0], 7)
 
 
-def simulate(x: Columns, task: Columns) -> Columns:
-    """Return the axial field in mT at 14 points."""
+def simulate(x: Columns, task: Columns, coarse: bool = False) -> Columns:
+    """Return the axial field in mT at 14 points. ``coarse`` takes them all as on the axis."""
     import magpylib
 
     distance = task["length"][:, None, None] * ALONG[:, None] - stacked(x, PLACES)[:, None]
     radius, off_axis, distance, current = np.broadcast_arrays(
         task["radius"][:, None, None] / 1e3,
-        OFF_AXIS[:, None] / 1e3,
+        OFF_AXIS[:, None] / 1e3 * (not coarse),
         distance / 1e3,
         stacked(x, CURRENTS)[:, None],
     )
@@ -47,6 +47,7 @@ FAMILY = Family(
     task={"radius": Real(60, 130, unit="mm"), "length": Real(80, 240, unit="mm")},
     targets={"rise": Real(-0.8, 0.8, unit="mT")},
     simulate=simulate,
+    has_coarse=True,
     formulas=formulas,
     texts={
         "along": "linspace(-0.5, 0.5, 7)",

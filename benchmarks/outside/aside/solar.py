@@ -28,7 +28,7 @@ def _sky(task: Columns) -> tuple[Array, ...]:
     return zenith, np.degrees(azimuth), up * (1 - cloud) * clear["dni"], up * diffuse
 
 
-def simulate(x: Columns, task: Columns) -> Columns:
+def simulate(x: Columns, task: Columns, coarse: bool = False) -> Columns:
     """Return the kWh a year from each kW of modules."""
     from pvlib import iam, inverter, irradiance, pvsystem, shading, temperature
 
@@ -47,7 +47,8 @@ def simulate(x: Columns, task: Columns) -> Columns:
     cell = temperature.faiman(light, 35 - 0.45 * task["latitude"][:, None])
     direct_current = pvsystem.pvwatts_dc(light, cell, 1, -0.004)
     delivered = inverter.pvwatts(direct_current * oversize, 1) / oversize
-    return {"energy": HOURS_A_SAMPLE * delivered.sum(axis=1)}
+    stride = 10 if coarse else 1
+    return {"energy": stride * HOURS_A_SAMPLE * delivered[:, ::stride].sum(axis=1)}
 
 
 def formulas(values: Columns) -> Columns:
@@ -72,6 +73,7 @@ FAMILY = Family(
         "cloud_trend": Real(-0.3, 0.3),
     },
     simulate=simulate,
+    has_coarse=True,
     formulas=formulas,
     texts={
         "land": "5 / ground_cover",

@@ -14,7 +14,7 @@ THICKNESS = {f"thickness_{i}": Real(0.1, 0.25) for i in range(1, 5)}
 SPREAD = np.maximum(1 - abs(np.linspace(0, 3, 8)[:, None] - np.arange(4)), 0)
 
 
-def simulate(x: Columns, task: Columns) -> Columns:
+def simulate(x: Columns, task: Columns, coarse: bool = False) -> Columns:
     """The drag is in counts of 0.0001."""
     import neuralfoil
 
@@ -26,7 +26,7 @@ def simulate(x: Columns, task: Columns) -> Columns:
         "TE_thickness": np.zeros_like(x["angle"]),
     }
     found = neuralfoil.get_aero_from_kulfan_parameters(
-        section, alpha=x["angle"], Re=task["reynolds"], model_size="medium"
+        section, alpha=x["angle"], Re=task["reynolds"], model_size="xxsmall" if coarse else "medium"
     )
     return {"drag": 1e4 * found["CD"], "cl": found["CL"]}
 
@@ -42,6 +42,7 @@ FAMILY = Family(
     task={"reynolds": Real(1e5, 3e6, log=True)},
     targets={"lift": Real(0.3, 1.3)},
     simulate=simulate,
+    has_coarse=True,
     formulas=formulas,
     texts={"cost": "drag + 2000 * (cl - lift) ** 2"},
     objectives={"cost": "minimize"},

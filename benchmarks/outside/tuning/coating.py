@@ -14,14 +14,14 @@ BAND = np.array([0.85, 1, 1.15])
 
 
 @by_row
-def simulate(x: Point, task: Point) -> Point:
-    """Return the reflected amplitude at three wavelengths."""
+def simulate(x: Point, task: Point, coarse: bool = False) -> Point:
+    """Return the reflected amplitude at three wavelengths, or ``coarse`` at the middle one."""
     import tmm
 
     depths = [np.inf, *stacked(x, LAYERS), np.inf]
     amplitudes = [
         tmm.coh_tmm("s", INDICES, depths, task["angle"], wavelength)["r"]
-        for wavelength in task["wavelength"] * BAND
+        for wavelength in task["wavelength"] * (np.ones(len(BAND)) if coarse else BAND)
     ]
     return {"real": np.real(amplitudes), "imaginary": np.imag(amplitudes)}
 
@@ -36,6 +36,7 @@ FAMILY = Family(
     solution=LAYERS,
     task={"wavelength": Real(450, 750, unit="nm"), "angle": Real(0, 0.8, unit="rad")},
     simulate=simulate,
+    has_coarse=True,
     formulas=formulas,
     texts={"percent": "100 * mean(real ** 2 + imaginary ** 2)"},
     objectives={"percent": "minimize"},

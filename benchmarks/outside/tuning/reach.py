@@ -12,7 +12,7 @@ from benchmarks.outside.family import Family, Point, by_row, listed, stacked
 from pmto import Real
 
 STRENGTHS = {"shoulder": 12, "elbow": 6, "wrist": 2}
-PHASES, STEPS = 4, 25
+PHASES, STEPS, COARSE_STEPS = 4, 25, 3
 TORQUES = {
     f"{joint}_{phase + 1}": Real(-most, most, unit="N m")
     for phase in range(PHASES)
@@ -44,16 +44,18 @@ def _arm() -> tuple[Any, Any]:
 
 
 @by_row
-def simulate(x: Point, task: Point) -> Point:
+def simulate(x: Point, task: Point, coarse: bool = False) -> Point:
     """Return where the load is after half a second, in metres from the shoulder."""
     import mujoco
 
     model, state = _arm()
+    steps = COARSE_STEPS if coarse else STEPS
+    model.opt.timestep = 0.005 * STEPS / steps
     mujoco.mj_resetData(model, state)
     model.body("load").mass = task["mass"]
     for torques in stacked(x, TORQUES).reshape(PHASES, -1):
         state.ctrl = torques
-        mujoco.mj_step(model, state, STEPS)
+        mujoco.mj_step(model, state, steps)
     mujoco.mj_kinematics(model, state)
     across, _, height = state.body("load").xpos
     return {"across": across, "height": height}
@@ -74,6 +76,7 @@ FAMILY = Family(
     task={"mass": Real(0.1, 0.8, unit="kg")},
     targets={"goal_across": Real(-0.5, 0.5, unit="m"), "goal_height": Real(-0.8, -0.45, unit="m")},
     simulate=simulate,
+    has_coarse=True,
     formulas=formulas,
     texts={
         "shares": f"{listed(TORQUES)} / {listed(torque.high for torque in TORQUES.values())}",

@@ -15,12 +15,13 @@ DAYS = 200
 
 
 @by_row
-def simulate(x: Point, task: Point, seed: int) -> Point:
+def simulate(x: Point, task: Point, seed: int, coarse: bool = False) -> Point:
     """Return the daily means of the orders, and of the items that are held and owed."""
     import simpy
 
     rng, clock = np.random.default_rng(seed), simpy.Environment()
-    demands = rng.poisson(task["demand"] * rng.gamma(4, 0.25, DAYS))
+    days = DAYS // 10 if coarse else DAYS
+    demands = rng.poisson(task["demand"] * rng.gamma(4, 0.25, days))
     size, point = float(x["order_size"]), float(x["reorder_point"])
     level, awaited, orders, levels = point + size / 2, 0.0, 0, []
 
@@ -41,7 +42,7 @@ def simulate(x: Point, task: Point, seed: int) -> Point:
 
     clock.run(clock.process(trade()))
     held, owed = np.maximum(levels, 0).mean(), -np.minimum(levels, 0).mean()
-    return {"orders": orders / DAYS, "held": held, "owed": owed}
+    return {"orders": orders / days, "held": held, "owed": owed}
 
 
 def formulas(values: Columns) -> Columns:
@@ -59,6 +60,7 @@ FAMILY = Family(
     task={"demand": Real(4, 20, unit="items/day"), "lead_time": Real(1, 6, unit="days")},
     targets={"shortage_price": Real(1, 10, log=True)},
     simulate=simulate,
+    has_coarse=True,
     formulas=formulas,
     texts={"cost": "60 * orders + 0.3 * held + shortage_price * owed"},
     objectives={"cost": "minimize"},

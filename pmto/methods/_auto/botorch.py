@@ -16,7 +16,7 @@ from pmto.methods._base import StudySnapshot
 from pmto.methods._output_model import OutputModel
 from pmto.methods._training import ANSWER_N_STD, TRIAL_N_STD, TrainingData
 from pmto.surrogates._base import DEFAULT_FIT, Array, Rows, prefixed
-from pmto.surrogates._bo import BoTorchAcquisition, FittedGP, starting_points
+from pmto.surrogates._bo import BoTorchAcquisition, FittedGP, Spending, Trials, starting_points
 from pmto.surrogates._gp import ModelSelector, one_thread, seeded_from, tensor
 from pmto.surrogates._optim import AcquisitionOptimizer, in_parts
 from pmto.surrogates._policies import Policy
@@ -84,7 +84,9 @@ class BoTorchRule:
     def to_arrays(self) -> Arrays:
         return prefixed("fitted", self.own.to_arrays())
 
-    def propose(self, tasks: Array, count: int, pending: Array) -> tuple[Array, Rows]:
+    def propose(
+        self, tasks: Array, count: int, pending: Trials, spending: Spending
+    ) -> tuple[Array, Rows, Rows]:
         with seeded_from(self.rng):
             x = self._best(_acquisition(self.options, self.model), tasks, TRIAL_N_STD)
         rows = np.arange(count)
@@ -92,7 +94,10 @@ class BoTorchRule:
             posterior = self.own.fit.posterior
             variance = posterior.variance(posterior.mean.linearise(np.hstack([x, tasks]))[1])
             rows = np.argsort(-variance)[:count]
-        return x[rows], rows
+        return x[rows], rows, 0 * rows
+
+    def agreement(self) -> Array:
+        return np.ones(1)
 
     def policy(self, tasks: Array) -> Policy:
         # A model file holds no code, so the user's model leaves its answers behind.

@@ -5,13 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from pmto._core import Arrays
+from pmto.methods._auto.fits import Fits
 from pmto.methods._auto.labels import Labelled
 from pmto.methods._auto.settings import AutoSettings
 from pmto.methods._auto.surrogates import Surrogates
 from pmto.methods._base import StudySnapshot
 from pmto.surrogates._base import Array, Rows
-from pmto.surrogates._bo import Contest, most_informative
-from pmto.surrogates._optim import Search, lattice
+from pmto.surrogates._bo import Contest, Spending, Trials, estimated_regrets, most_informative
+from pmto.surrogates._optim import Found, Search, lattice
 from pmto.surrogates._policies import Anchors, Policy, SearchPolicy, carried
 
 RECENT_ROWS = 2000  # Searches start from these, which bounds a table of distances.
@@ -24,7 +25,8 @@ class InformationRule:
         self, options: AutoSettings, snapshot: StudySnapshot, results: Labelled, least_new_rows: int
     ) -> None:
         self.options, self.tuning, self.rng = options, options.tuning.proposal, snapshot.rng
-        self.surrogates = Surrogates(options, snapshot, results, least_new_rows)
+        self.fits = Fits(options, snapshot, results, least_new_rows)
+        self.surrogates = Surrogates(self.fits, options.tuning)
         self.criterion = self.surrogates.criterion
         self.inputs = results.features[results.usable][-RECENT_ROWS:]
         self.costs = results.table[results.usable, 0][-RECENT_ROWS:]
@@ -34,37 +36,48 @@ class InformationRule:
         return usual * (1 if self.options.task_choice == "sobol" else self.tuning.wider_choice)
 
     def to_arrays(self) -> Arrays:
-        return self.surrogates.to_arrays()
+        return self.fits.to_arrays()
 
-    def propose(self, tasks: Array, count: int, pending: Array) -> tuple[Array, Rows]:
-        criterion, tuning, rng = self.criterion, self.tuning, self.rng
-        search, weights = Search(criterion, tuning.answer_steps), self._weights(len(tasks))
-        cases, starts = (
-            search.with_setting(tasks, weights, self._starts),
-            self._starts(tasks, weights),
+    def agreement(self) -> Array:
+        return self.surrogates.cost_fit(0).agreement
+
+    def propose(
+        self, tasks: Array, count: int, pending: Trials, spending: Spending
+    ) -> tuple[Array, Rows, Rows]:
+        tuning = self.tuning
+        cases, answers, starts = self._answered(tasks, tuning.answer_steps)
+        contest = Contest(self.criterion, cases, answers, starts, tuning, self.rng)
+        x, rows = contest.candidates(self.rng)
+        useful = np.flatnonzero(np.isfinite(spending.costs))
+        x, rows, levels = (
+            np.tile(x, (len(useful), 1)),
+            np.tile(rows, len(useful)),
+            useful.repeat(len(x)),
         )
-        contest = Contest(criterion, cases, search.best(starts, cases, 2), starts, tuning, rng)
-        x, rows = contest.candidates(rng)
+        recent = slice(-tuning.most_pending, None)
         chosen = most_informative(
             contest.questions(),
-            criterion.models,
-            np.hstack([x, tasks[rows]]),
-            rows,
-            pending[-tuning.most_pending :],
-            count,
-            tuning,
+            self.criterion.models,
             self.surrogates.shunned,
+            Trials(np.hstack([x, tasks[rows]]), levels),
+            rows,
+            Trials(pending.inputs[recent], pending.levels[recent]),
+            count,
+            spending,
+            tuning,
         )
-        return x[chosen], rows[chosen]
+        return x[chosen], rows[chosen], levels[chosen]
 
     def policy(self, tasks: Array) -> Policy:
         criterion, tuning = self.criterion, self.options.tuning
         search = Search(criterion, tuning.anchor_steps)
         weights = lattice(len(criterion.objectives), tuning.n_preferences)
+        judged = tasks[-tuning.regret.n_cases :]
         tasks = tasks[: max(2 * len(tasks) // (1 + len(weights)), 1)]
         rows = np.tile(tasks, (len(weights), 1)), weights.repeat(len(tasks), axis=0)
         starts = np.hstack([self._starts(*rows) for _ in range(tuning.anchor_draws)])
         x = search.best(starts, search.with_setting(*rows, self._starts), 2).x
+        answered = self._answered(judged, tuning.anchor_steps)
         return SearchPolicy(
             criterion.models,
             criterion.objectives,
@@ -72,7 +85,18 @@ class InformationRule:
             Anchors(tasks, weights, x.reshape(len(weights), len(tasks), -1)),
             criterion.n_std,
             np.array(tuning.interval_n_std),
+            estimated_regrets(criterion, *answered, self.tuning, tuning.regret, self.rng),
+            *self.surrogates.reported(),
         )
+
+    def _answered(self, tasks: Array, steps: int) -> tuple[Array, Found, Array]:
+        """Return a case for each task, its answer, and the starts from which that was sought."""
+        search, weights = Search(self.criterion, steps), self._weights(len(tasks))
+        cases, starts = (
+            search.with_setting(tasks, weights, self._starts),
+            self._starts(tasks, weights),
+        )
+        return cases, search.best(starts, cases, 2), starts
 
     def _weights(self, count: int) -> Array:
         weights = self.rng.dirichlet([0.7] * len(self.criterion.objectives), count)

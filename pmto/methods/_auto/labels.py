@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
 
 import numpy as np
 
+from pmto._core import Evaluations
+from pmto.methods._auto.levels import Levels
 from pmto.methods._base import StudySnapshot
-from pmto.surrogates._base import Array, Mask
+from pmto.surrogates._base import Array, Mask, Rows
 
 LEAST_LEVELS = 5  # Distinct costs below a step. Fewer show no scale to be off.
 PENALTY_RATIO = 300.0  # Costs so many times further from the lowest are off scale, however spread.
@@ -19,26 +23,36 @@ LARGEST = 1e150  # Squares stay finite.
 class Labelled:
     """``table`` (n, R) holds the objectives as costs, and then the limited outputs.
 
-    A row is not ``usable`` if it failed, or if a cost is off the scale of the others.
+    The rows of a misleading level are not ``kept``. Of the others, a row is not ``usable`` if it
+    failed, or if a cost is off the scale of its level's others.
     """
 
     features: Array  # (n, D)
     table: Array
+    levels: Rows  # (n,), as ``Levels`` numbers them
+    errors: Array  # (n,): the first objective's known standard error, or 0
+    kept: Mask
     usable: Mask
+    evaluations: Evaluations
 
     @classmethod
-    def of(cls, snapshot: StudySnapshot, step_ratio: float) -> Labelled:
+    def of(cls, snapshot: StudySnapshot, fidelities: Levels, step_ratio: float) -> Labelled:
         definition, evaluations = snapshot.definition, snapshot.evaluations
         features, goal = definition.features(evaluations.points), definition.goal
         signs = [*goal.signs, *[1] * len(goal.limits)]
-        table, usable = (
-            np.clip(evaluations.values * signs, -LARGEST, LARGEST),
-            evaluations.ok.copy(),
-        )
-        tasks = features[:, definition.solution.n_features :]
-        for costs in table.T[: definition.n_objectives]:
-            usable[usable] = ~off_scale(costs[usable], tasks[usable], step_ratio)
-        return cls(features, table, usable)
+        table = np.clip(evaluations.values * signs, -LARGEST, LARGEST)
+        levels = fidelities.renumbered(evaluations.levels)
+        kept = ~fidelities.misleading[levels]
+        usable, tasks = evaluations.ok & kept, features[:, definition.solution.n_features :]
+        for costs, level in product(table.T[: len(goal)], range(len(fidelities))):
+            own = usable & (levels == level)
+            usable[own] = ~off_scale(costs[own], tasks[own], step_ratio)
+        return cls(features, table, levels, evaluations.noise, kept, usable, evaluations)
+
+    @cached_property
+    def outputs(self) -> dict[str, Array]:
+        """The simulator's raw outputs, each (n,) or (n, length)."""
+        return {name: a.clip(-LARGEST, LARGEST) for name, a in self.evaluations.outputs.items()}
 
     @property
     def all_alike(self) -> bool:

@@ -6,13 +6,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from pmto.surrogates._base import OutputTuning, ProposalTuning
+from pmto.surrogates._base import OutputTuning, ProposalTuning, RegretTuning
 
 
 @dataclass(frozen=True)
 class AutoTuning:
     output: OutputTuning = OutputTuning()
     proposal: ProposalTuning = ProposalTuning()
+    regret: RegretTuning = RegretTuning()
     # The first design's size. It is small, because guided trials teach more.
     design_rows_per_parameter: int = 2
     least_design_rows: int = 6
@@ -20,6 +21,14 @@ class AutoTuning:
     design_width: float = 0.7
     # The fewest trials between fits. Fewer would hardly change the model.
     least_batch: int = 4
+    # With fidelities, the truth gets this share of that design. A cheaper level gets this share of
+    # its cost, but at most so many times its rows.
+    true_design_share: float = 0.5
+    cheap_design: tuple[float, float] = (0.2, 3)
+    # The least cost of a batch, in true results.
+    least_batch_cost: float = 2
+    # A level whose correlation with the truth is less than this only misleads.
+    least_agreement: float = 0.4
     # A cost is off scale if it lies so many times further from the lowest than the next below.
     step_ratio: float = 3.0
     # Failures are avoided once a classifier predicts them better than chance by so many nats.
@@ -30,7 +39,7 @@ class AutoTuning:
     limit_n_std: float = 2.2
     failure_n_std: float = 1.8
     # The expected cost and the ends of its 90 % interval, which lean upward for the same reason.
-    interval_n_std: tuple[float, float, float] = (0.3, -1.5, 2.2)
+    interval_n_std: tuple[float, float, float] = (0.15, -1.35, 2.05)
     # The tasks and preferences whose answers a policy stores, to start its searches from.
     n_anchors: int = 96
     n_preferences: int = 10

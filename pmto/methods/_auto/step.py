@@ -6,12 +6,13 @@ import numpy as np
 
 from pmto._core import Plan, distinct_rows
 from pmto.methods._auto.labels import Labelled
+from pmto.methods._auto.levels import Levels
 from pmto.methods._auto.rule import AcquisitionRule
 from pmto.methods._auto.settings import AutoSettings
 from pmto.methods._base import Stream, StudySnapshot
 from pmto.methods._designs import Untried, fixed_tasks, sobol
 from pmto.methods._training import FLAT
-from pmto.surrogates._base import Array
+from pmto.surrogates._base import Array, Rows
 from pmto.surrogates._policies import Policy
 
 
@@ -19,35 +20,48 @@ class AutoRun:
     def __init__(self, options: AutoSettings, snapshot: StudySnapshot) -> None:
         self.options, self.snapshot, self.tuning = options, snapshot, options.tuning
         self.definition, self.rng = snapshot.definition, snapshot.rng
-        self.results = Labelled.of(snapshot, self.tuning.step_ratio)
+        self.levels = Levels.of(snapshot)
+        self.results = Labelled.of(snapshot, self.levels, self.tuning.step_ratio)
+        self.pending_levels = self.levels.renumbered(snapshot.evaluations.pending_levels)
         self.untried, self.pool = Untried(snapshot), fixed_tasks(self.definition)
         self.n_drawn = int(snapshot.state.get("n_drawn", 0))
 
     def plan(self, count: int, task: Array | None) -> Plan:
         """Return the next batch. Nothing here depends on the budget, so a run can be extended."""
         evaluations, tuning, state = self.snapshot.evaluations, self.tuning, self.snapshot.state
-        design_rows = tuning.design_rows_per_parameter * self.definition.width
-        missing = max(design_rows, tuning.least_design_rows) - len(evaluations.tried)
-        batch = max(tuning.least_batch, int(self.options.refit_share * len(evaluations.costs)))
-        if not len(evaluations.tried) and (self.options.model or self.options.acquisition):
+        tried = np.bincount(
+            np.append(self.results.levels, self.pending_levels), minlength=len(self.levels)
+        )
+        missing = np.maximum(self._design_rows - tried, 0)
+        batch = max(tuning.least_batch, int(self.options.refit_share * len(evaluations)))
+        if not tried.any() and (self.options.model or self.options.acquisition):
             from pmto.methods._auto.botorch import rehearse
 
             rehearse(self.options, self.definition)
-        if missing > 0 or not self._can_teach(design_rows // 2):
-            size = missing if missing > 0 else batch if len(evaluations.costs) else count
-            width = tuning.design_width if missing > 0 else 1
+        if missing[1:].any() and task is None:
+            points, levels = self._paired_design(tried, missing)
+        elif missing[0] or not self._can_teach:
+            size = missing[0] or (batch if len(evaluations) else count)
+            width = tuning.design_width if missing[0] else 1
             points = self._draw(max(count, size) if task is None else count, task, width)
-            points = self.untried.near(points)
+            points, levels = self._untried(points, np.zeros(len(points), dtype=np.intp))
         else:
             from pmto.methods._auto.rules import fitted_rule  # The first design needs no torch.
 
             with fitted_rule(self.options, self.snapshot, self.results, max(2, batch // 2)) as rule:
-                points = self._guided(rule, max(count, batch) if task is None else count, task)
-            state = rule.to_arrays()
+                self._judge_levels(rule)
+                points, levels = self._guided(
+                    rule, max(count, batch) if task is None else count, task
+                )
+            state = rule.to_arrays() | self.levels.to_arrays()
         if not len(points) and task is None:
             points = self.untried.remaining(count, self.pool)
+            levels = np.zeros(len(points), dtype=np.intp)
         # In Sobol order, a simulator that fails every nth call would seem to fail in a region.
-        return Plan(self.rng.permutation(points), {**state, "n_drawn": np.array(self.n_drawn)})
+        order = self.rng.permutation(len(points))
+        order = order[np.argsort(levels[order] > 0, kind="stable")]  # No answer without these.
+        state = {**state, "n_drawn": np.array(self.n_drawn)}
+        return Plan(points[order], state, levels=self.levels.renumbered(levels[order]))
 
     def policy(self) -> Policy:
         from pmto.methods._auto.rules import fitted_policy
@@ -59,10 +73,24 @@ class AutoRun:
         tasks = distinct_rows(np.vstack([known, spread]) if len(known) < count // 4 else spread)
         return fitted_policy(self.options, self.snapshot, self.results, tasks)
 
-    def _can_teach(self, least: int) -> bool:
-        """Whether there are ``least`` results, and two that worked, and not all are alike."""
-        results = self.results
-        if len(results.usable) < least or results.usable.sum() < 2:
+    @property
+    def _design_rows(self) -> Rows:
+        """The size of the first design, for each level."""
+        tuning, useful = self.tuning, self.levels.useful
+        usual = max(
+            tuning.design_rows_per_parameter * self.definition.width, tuning.least_design_rows
+        )
+        sizes, (share, most) = np.zeros(len(self.levels)), tuning.cheap_design
+        sizes[useful] = usual * np.minimum(share / self.levels.costs[useful], most)
+        sizes[0] = usual * (tuning.true_design_share if len(useful) > 1 else 1)
+        sizes[useful] = np.maximum(sizes[useful], sizes[0])
+        return np.ceil(sizes).astype(np.intp)
+
+    @property
+    def _can_teach(self) -> bool:
+        """Whether half the design is told, two true results worked, and not all are alike."""
+        results, true = self.results, self.results.levels == 0
+        if true.sum() < self._design_rows[0] // 2 or results.usable[true].sum() < 2:
             return False
         if results.all_alike:
             self.snapshot.say_once(FLAT)
@@ -86,16 +114,49 @@ class AutoRun:
             tasks = definition.task.from_unit(unit_tasks)
         return np.hstack([space.from_features(x), tasks])
 
-    def _guided(self, rule: AcquisitionRule, count: int, task: Array | None) -> Array:
-        definition, found = self.definition, []
-        pending = definition.features(self.snapshot.evaluations.pending)
-        n_parts = -(-count // self.tuning.proposal.most_at_once)
+    def _untried(self, points: Array, levels: Rows) -> tuple[Array, Rows]:
+        points, levels = self.untried.near(points, self.levels.renumbered(levels))
+        return points, self.levels.renumbered(levels)
+
+    def _paired_design(self, tried: Rows, missing: Rows) -> tuple[Array, Rows]:
+        """Every level starts on the same points, which shows best how they differ."""
+        drawn, self.n_drawn = self.n_drawn, 0
+        design = self._draw(int(self._design_rows.max()), None, self.tuning.design_width)
+        self.n_drawn = max(self.n_drawn, drawn)
+        parts = [design[start : start + size] for start, size in zip(tried, missing, strict=True)]
+        return self._untried(np.vstack(parts), np.arange(len(missing)).repeat(missing))
+
+    def _judge_levels(self, rule: AcquisitionRule) -> None:
+        if not self.results.levels[self.results.kept].any():
+            return
+        # The verdict is final, so it waits for more true results than the design's.
+        sure = np.sum(self.results.usable & (self.results.levels == 0)) > self._design_rows[0] + 2
+        self.levels = self.levels.judged(rule.agreement(), sure * self.tuning.least_agreement)
+
+    def _guided(self, rule: AcquisitionRule, count: int, task: Array | None) -> tuple[Array, Rows]:
+        from pmto.surrogates._bo import Spending, Trials
+
+        definition, tuning = self.definition, self.tuning
+        points, levels = self.snapshot.evaluations.pending, self.pending_levels
+        first, spent = len(points), self.levels.spent(np.append(self.results.levels, levels))
+        costs = np.where(self.levels.misleading, np.inf, self.levels.costs)
+        full = spent.sum() + max(tuning.least_batch_cost, self.options.refit_share * spent.sum())
+        full = full if task is None and len(self.levels.useful) > 1 else np.inf
+        n_parts = -(-count // tuning.proposal.most_at_once)
         for size in map(len, np.array_split(np.arange(count), n_parts)):
+            if spent.sum() >= full:
+                break
             # Tasks that the user has listed or asked for get their trials in turn.
             free = task is None and self.pool is None
             tasks = definition.split(self._draw(rule.n_tasks(size) if free else size, task))[1]
-            x, rows = rule.propose(definition.task.to_features(tasks), size, pending)
-            points = np.hstack([definition.solution.from_features(x), tasks[rows]])
-            found.append(self.untried.near(points))
-            pending = np.vstack([pending, definition.features(found[-1])])
-        return np.vstack(found)
+            x, rows, wanted = rule.propose(
+                definition.task.to_features(tasks),
+                size,
+                Trials(definition.features(points), levels),
+                Spending(costs, spent, full - spent.sum()),
+            )
+            new = np.hstack([definition.solution.from_features(x), tasks[rows]])
+            new, wanted = self._untried(new, wanted)
+            points, levels = np.vstack([points, new]), np.append(levels, wanted)
+            spent = spent + self.levels.spent(wanted)
+        return points[first:], levels[first:]

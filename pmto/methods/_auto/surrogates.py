@@ -1,110 +1,119 @@
-"""Fits a surrogate to each result of a study, and one to its failures."""
+"""The surrogates of a study's goal and of its failures, and the criterion that they make."""
 
 from __future__ import annotations
 
-import zlib
+from functools import partial
 
 import numpy as np
 
-from pmto._core import Arrays
-from pmto.methods._auto.labels import Labelled
-from pmto.methods._auto.settings import AutoSettings
-from pmto.methods._base import StudySnapshot
-from pmto.surrogates._base import Array, Mask, prefixed, under
-from pmto.surrogates._gp import OutputData, OutputFit, tied_ends
-from pmto.surrogates._optim import Criterion, Limit, Modelled
+from pmto.methods._auto.fits import Fits
+from pmto.methods._auto.quantities import Quantities
+from pmto.methods._auto.settings import AutoTuning
+from pmto.surrogates._base import Array
+from pmto.surrogates._gp import OutputFit
+from pmto.surrogates._optim import Criterion, Limit, Quantity
+from pmto.surrogates._policies import Reported
 from pmto.surrogates._predict import Surrogate, cap_penalties
 
-PLACE = "surrogates"  # In a study's state.
+MOST_FURTHER_MODELS = 24  # For outputs that are only reported.
+CLEARANCE = 1e-3  # Of its scale, from a limit that is known exactly: a search ends so near.
 
 
 class Surrogates:
-    """A surrogate is refitted once it has ``least_new_rows``. Fewer only condition it."""
+    """``shunned`` numbers the surrogates whose worst result is a wasted trial."""
 
-    def __init__(
-        self, options: AutoSettings, snapshot: StudySnapshot, results: Labelled, least_new_rows: int
-    ) -> None:
-        self._options, self._snapshot, self._least_new_rows = options, snapshot, least_new_rows
-        self._seed = int(snapshot.rng.integers(2**63))
-        self._fits: dict[str, OutputFit] = {}
-        self._models: list[Surrogate] = []
-        definition, tuning = snapshot.definition, options.tuning
-        inputs, columns = results.features[results.usable], results.table[results.usable].T
-        count = definition.n_objectives
-        objectives = [
-            self._modelled(self._fitted(f"cost{k}", inputs, costs, is_cost=True))
-            for k, costs in enumerate(columns[:count])
-        ]
+    def __init__(self, fits: Fits, tuning: AutoTuning) -> None:
+        self._fits, self._tuning, self._quantities = fits, tuning, Quantities(fits, tuning.output)
+        self._results, definition, self._goal = fits.results, fits.definition, fits.definition.goal
+        self._reported: dict[str, Reported] = {}
+        count, results = len(self._goal), fits.results
+        objectives = [self._objective(k) for k in range(count)]
+        self.shunned = [each.key for each in objectives if isinstance(each.key, int)]
         limits: list[Limit] = []
-        self.shunned = list(range(count))  # The surrogates whose worst result is a wasted trial.
-        if not results.usable.all():
-            fit = self._classifier("failure", results.features, ~results.usable)
+        if (failed := results.kept & ~results.usable).any():
+            fit = fits.classifier("failure", failed[results.kept], results.kept)
             if fit.gain_over_chance > tuning.pattern_nats:
                 limits.append(self._on_good_side(fit, tuning.failure_n_std, is_output=False))
-                self.shunned.append(len(self._models) - 1)
-        for k, (values, limit) in enumerate(
-            zip(columns[count:], definition.goal.limits, strict=True)
-        ):
-            limits += self._limits(f"limited{k}", inputs, values, limit.bounds)
+                self.shunned.append(len(self._quantities.models) - 1)
+        for k in range(len(self._goal.limits)):
+            limits += self._limits(k)
+        if not self._quantities.models:  # All is known, but a search starts from a surrogate.
+            self._quantities.modelled(self.cost_fit(0))
         self.criterion = Criterion(
             definition.solution,
-            self._models,
+            list(self._quantities.models),
             objectives,
             limits,
             definition.input_constraints,
             tuning.cost_n_std,
         )
 
-    def to_arrays(self) -> Arrays:
-        each = (prefixed(f"{PLACE}.{name}", fit.to_arrays()) for name, fit in self._fits.items())
-        return {name: array for arrays in each for name, array in arrays.items()}
+    def cost_fit(self, k: int) -> OutputFit:
+        """Return the fit of an objective as it is, whatever formula it may have."""
+        usable = self._results.usable
+        return self._fits.of(
+            f"cost{k}",
+            self._results.table[usable, k],
+            usable,
+            targets=self._needs(k),
+            errors=self._results.errors[usable] * (k == 0),
+            is_cost=True,
+        )
 
-    def _limits(
-        self, name: str, inputs: Array, values: Array, bounds: tuple[float, float]
-    ) -> list[Limit]:
-        (low, high), n_std = bounds, self._options.tuning.limit_n_std
-        broken = (values < low) | (values > high)
-        if len(np.unique(values)) <= 2:  # A flag tells only on which side a point is.
-            if not broken.any():
+    def reported(self) -> tuple[list[Reported], list[Surrogate]]:
+        """Return the outputs and formulas that can be forecast, and the further surrogates."""
+        quantities, used = self._quantities, len(self.criterion.models)
+        for name in [*self._results.outputs, *quantities.formulas]:
+            needed = quantities.formulas.outputs(name)
+            if name in self._reported or not all(map(quantities.is_recorded, needed)):
+                continue
+            if len(quantities.models) < used + MOST_FURTHER_MODELS or not needed:
+                self._reported[name] = Reported(name, 1, quantities.composed(name))
+        return list(self._reported.values()), quantities.models[used:]
+
+    def _needs(self, column: int) -> tuple[str, ...]:
+        names = self._goal.outputs
+        return self._quantities.formulas.needs(names[column]) if names else ()
+
+    def _objective(self, k: int) -> Quantity:
+        # A standard error is that of the objective, so the outputs behind it cannot use it.
+        if not self._goal.names or (k == 0 and self._results.errors.any()):
+            return self._named(k, self._quantities.modelled(self.cost_fit(k)))
+        values, sign = self._results.table[self._results.usable, k], self._goal.signs[k]
+        direct = partial(self.cost_fit, k)
+        return self._named(k, self._quantities.chosen(self._goal.names[k], sign, values, direct))
+
+    def _named(self, column: int, quantity: Quantity) -> Quantity:
+        if names := self._goal.outputs:
+            sign = float(self._goal.signs[column]) if column < len(self._goal) else 1.0
+            self._reported.setdefault(names[column], Reported(names[column], sign, quantity))
+        return quantity
+
+    def _limits(self, k: int) -> list[Limit]:
+        limit, column, usable = self._goal.limits[k], len(self._goal) + k, self._results.usable
+        (low, high), n_std = limit.bounds, self._tuning.limit_n_std
+        values, label = self._results.table[usable, column], f"limited{k}"
+        formulas = self._quantities.formulas
+        is_exact = limit.name in formulas and not formulas.outputs(limit.name)
+        if len(np.unique(values)) <= 2 and not is_exact:  # A flag only tells a point's side.
+            if not (broken := (values < low) | (values > high)).any():
                 return []
-            return [
-                self._on_good_side(self._classifier(name, inputs, broken), n_std, is_output=True)
-            ]
-        # A penalty of 1e10 says no more than that the limit is broken.
-        if (capped := cap_penalties(values)).max() > high:
-            values = capped
-        if (capped := -cap_penalties(-values)).min() < low:
-            values = capped
-        quantity = self._modelled(self._fitted(name, inputs, values))
+            classifier = self._fits.classifier(label, broken, usable)
+            return [self._on_good_side(classifier, n_std, is_output=True)]
+        values = _capped(values, low, high)
+        direct = partial(self._fits.of, label, values, usable, targets=self._needs(column))
+        quantity = self._named(column, self._quantities.chosen(limit.name, 1, values, direct))
+        clearance = is_exact * CLEARANCE * quantity.scale
         ends = [(sign, level) for sign, level in ((-1, low), (1, high)) if np.isfinite(level)]
-        return [Limit(quantity, sign, level, n_std) for sign, level in ends]
+        return [Limit(quantity, sign, level - sign * clearance, n_std) for sign, level in ends]
 
     def _on_good_side(self, classifier: OutputFit, n_std: float, *, is_output: bool) -> Limit:
         threshold = float(classifier.surrogate.unwarped(np.zeros(1))[0][0])
-        return Limit(self._modelled(classifier), 1, threshold, n_std, is_output)
+        return Limit(self._quantities.modelled(classifier), 1, threshold, n_std, is_output)
 
-    def _modelled(self, fit: OutputFit) -> Modelled:
-        self._models.append(fit.surrogate)
-        return Modelled(len(self._models) - 1, fit.surrogate.warp.scale)
 
-    def _classifier(self, name: str, inputs: Array, bad: Mask) -> OutputFit:
-        return self._fitted(name, inputs, bad.astype(np.float64), sides=np.where(bad, 1.0, -1.0))
-
-    def _fitted(
-        self,
-        name: str,
-        inputs: Array,
-        values: Array,
-        *,
-        is_cost: bool = False,
-        sides: Array | None = None,
-    ) -> OutputFit:
-        snapshot, tuning = self._snapshot, self._options.tuning.output
-        sides = tied_ends(values, tuning) if sides is None else sides
-        data = OutputData(inputs, values, sides, snapshot.definition.solution.n_ordered, is_cost)
-        # Each has its own stream, so that an output that does not matter changes nothing.
-        rng = np.random.default_rng([self._seed, zlib.crc32(name.encode())])
-        stored = under(f"{PLACE}.{name}", snapshot.state)
-        fit = OutputFit.restored(data, stored, tuning, self._options.device)
-        self._fits[name] = fit = fit.updated(self._least_new_rows, rng)
-        return fit
+def _capped(values: Array, low: float, high: float) -> Array:
+    """A penalty of 1e10 says no more than that the limit is broken."""
+    if (capped := cap_penalties(values)).max() > high:
+        values = capped
+    return capped if (capped := -cap_penalties(-values)).min() < low else values

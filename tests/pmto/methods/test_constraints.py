@@ -244,7 +244,9 @@ def test_the_probability_of_a_limit_is_students_t(limited):
     model = policy.models[limit.quantity.index]
     mean, std = model.gp.predict(np.c_[x, TASKS])
     spread = model.inflation * np.sqrt(std**2 + model.gp.noise)
-    expected = stats.t.cdf(model.sign * (model.warp(np.array([model.sign])) - mean) / spread, 4)
+    expected = stats.t.cdf(
+        model.sign * (model.warp(np.array([model.sign])) - mean) / spread, 4, scale=0.5**0.5
+    )
     np.testing.assert_allclose(policy.feasibility(x, TASKS[:, None]), expected, atol=0.01)
 
 

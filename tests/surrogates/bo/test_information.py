@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 
 from pmto.surrogates._base import AdditivePriors, ProposalTuning
-from pmto.surrogates._bo import most_informative
+from pmto.surrogates._bo import Spending, Trials, most_informative
 from pmto.surrogates._bo.contest import Questions
 from pmto.surrogates._bo.information import uncensored_share
+from pmto.surrogates._gp import Observations
 from pmto.surrogates._gp.additive_fit import AdditiveFit
 from pmto.surrogates._gp.additive_likelihood import AdditiveSpace
 from pmto.surrogates._predict import Surrogate
@@ -23,13 +24,17 @@ def test_the_share_that_a_clipped_result_resolves_is_that_of_a_simulation(low, h
 def test_each_pick_leaves_the_least_variance_given_pending_trials_and_earlier_picks():
     rng, space = np.random.default_rng(0), AdditiveSpace(2, 3, AdditivePriors())
     inputs, asked, options, pending = np.split(rng.random((40, 3)), [10, 16, 38])
-    fit = AdditiveFit(space, inputs, inputs.sum(axis=1), np.zeros(10), 0 * space.std)
+    fit = AdditiveFit(space, Observations.exact(inputs, inputs.sum(axis=1)), 0 * space.std)
     gp = fit.posterior
     model = Surrogate(gp, fit.warp, 1.0, 1.0, np.zeros(2), np.zeros(2, dtype=bool), False)
     ones = np.ones((3, 1))
     questions = Questions([gp.joint(asked)], np.arange(3), np.arange(3, 6), -ones, ones)
     tuning = ProposalTuning(unexplained=0)
-    picks = most_informative(questions, [model], options, np.arange(22), pending, 3, tuning, [])
+    candidates, under_way = (Trials(rows, np.zeros(len(rows), int)) for rows in (options, pending))
+    spending = Spending(np.ones(1), np.zeros(1))
+    picks = most_informative(
+        questions, [model], [], candidates, np.arange(22), under_way, 3, spending, tuning
+    )
 
     def variance_after(done):
         joint = gp.joint(np.vstack([asked, done]))

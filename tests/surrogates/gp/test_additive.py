@@ -6,7 +6,7 @@ from scipy import stats
 from scipy.optimize import approx_fprime
 
 from pmto.surrogates._base import AdditivePriors, OutputTuning
-from pmto.surrogates._gp import OutputData, OutputFit, tied_ends
+from pmto.surrogates._gp import Observations, OutputFit, OutputSpec
 from pmto.surrogates._gp.additive_fit import AdditiveFit
 from pmto.surrogates._gp.additive_likelihood import AdditiveSpace, neg_log_likelihood
 from pmto.surrogates._gp.censoring import sites
@@ -19,7 +19,7 @@ SPACE = AdditiveSpace(3, 5, AdditivePriors())
 def fit():
     rng = np.random.default_rng(0)
     inputs, theta = rng.random((25, 5)), 0.6 * rng.standard_normal(len(SPACE.std))
-    return AdditiveFit(SPACE, inputs, np.exp(inputs.sum(axis=1)), np.zeros(25), theta, 0.1)
+    return AdditiveFit(SPACE, Observations.exact(inputs, np.exp(inputs.sum(axis=1))), theta, 0.1)
 
 
 def by_the_formula(kernel, first, second):
@@ -41,25 +41,32 @@ def by_the_formula(kernel, first, second):
     return np.array([[entry(a, b) for b in second] for a in first])
 
 
-def test_the_likelihood_is_a_normal_density_and_its_gradient_exact(fit):
-    extra = np.linspace(0, 0.1, 25)
+@pytest.mark.parametrize("n_levels", [1, 3])
+def test_the_likelihood_is_a_normal_density_and_its_gradient_exact(fit, n_levels):
+    space, inputs = replace(SPACE, scales=(1, 0.5, 1, 1, 0), n_levels=n_levels), fit.data.inputs
+    theta = 0.6 * np.random.default_rng(1).standard_normal(len(space.std))
+    extra, levels = np.linspace(0, 0.1, 25), np.arange(25) % n_levels
 
     def loss(theta):
-        return neg_log_likelihood(SPACE, theta, fit.inputs, fit.bounds, extra)
+        return neg_log_likelihood(space, theta, inputs, levels, fit.bounds, extra)
 
-    covariance = by_the_formula(SPACE.kernel(fit.theta), fit.inputs, fit.inputs)
-    covariance += np.diag(extra + SPACE.noise(fit.theta))
-    density = stats.multivariate_normal(cov=covariance).logpdf(fit.bounds)
-    assert loss(fit.theta)[0] == pytest.approx(-density - 12.5 * np.log(2 * np.pi))
-    numeric = approx_fprime(fit.theta, lambda theta: loss(theta)[0], 1e-7)
-    np.testing.assert_allclose(loss(fit.theta)[1], numeric, atol=1e-3)
+    of, truth = space.fidelities(theta), by_the_formula(space.kernel(theta), inputs, inputs)
+    covariance = truth * np.outer(of.loadings[levels], of.loadings[levels])
+    for level in range(1, n_levels):
+        covariance += np.outer(levels == level, levels == level) * (
+            of.discrepancies[level] * truth + 1
+        )
+    density = stats.multivariate_normal(cov=covariance + np.diag(extra + of.noise[levels]))
+    assert loss(theta).loss == pytest.approx(-density.logpdf(fit.bounds) - 12.5 * np.log(2 * np.pi))
+    numeric = approx_fprime(theta, lambda theta: loss(theta).loss, 1e-7)
+    np.testing.assert_allclose(loss(theta).by_theta, numeric, atol=1e-3)
 
 
 def test_the_posterior_and_its_gradients_match_the_textbook(fit):
     gp, new = fit.posterior, np.random.default_rng(1).random((4, 5))
-    train = by_the_formula(gp.kernel, fit.inputs, fit.inputs) + gp.noise * np.eye(25)
-    cross = by_the_formula(gp.kernel, new, fit.inputs)
-    mean = cross @ np.linalg.solve(train, fit.bounds - bowl(fit.inputs[:, :3], 0.1))
+    train = by_the_formula(gp.kernel, fit.data.inputs, fit.data.inputs) + gp.noise * np.eye(25)
+    cross = by_the_formula(gp.kernel, new, fit.data.inputs)
+    mean = cross @ np.linalg.solve(train, fit.bounds - bowl(fit.data.inputs[:, :3], 0.1))
     covariance = by_the_formula(gp.kernel, new, new) - cross @ np.linalg.solve(train, cross.T)
     expected = [mean + bowl(new[:, :3], 0.1), np.sqrt(covariance.diagonal())]
     np.testing.assert_allclose(gp.predict(new), expected, atol=1e-6)
@@ -85,10 +92,10 @@ def test_draws_have_the_posteriors_covariance_where_they_are_pinned(fit):
 
 
 def test_left_out_errors_equal_those_of_refits(fit):
-    _, errors, _ = fit.standardised_loo_residuals
-    covariance = by_the_formula(fit.posterior.kernel, fit.inputs, fit.inputs)
+    errors, _ = fit.standardised(*fit.left_out)
+    covariance = by_the_formula(fit.posterior.kernel, fit.data.inputs, fit.data.inputs)
     covariance += fit.posterior.noise * np.eye(25)
-    targets = fit.bounds - bowl(fit.inputs[:, :3], 0.1)
+    targets = fit.bounds - bowl(fit.data.inputs[:, :3], 0.1)
     weights = np.linalg.solve(covariance[1:, 1:], covariance[0, 1:])
     std = np.sqrt(covariance[0, 0] - weights @ covariance[0, 1:])
     assert errors[0] == pytest.approx((targets[0] - weights @ targets[1:]) / std, rel=1e-5)
@@ -111,7 +118,7 @@ def test_rows_beyond_the_basis_still_average_out_noise():
     inputs, theta = rng.random((6000, 2)), 0 * space.std
     truth = np.sin(3 * inputs[:, 0]) + inputs[:, 1]
     theta[space.slices["noise"]], theta[space.slices["warp"].start] = 2.2, 1
-    fit = AdditiveFit(space, inputs, truth + rng.standard_normal(6000), np.zeros(6000), theta)
+    fit = AdditiveFit(space, Observations.exact(inputs, truth + rng.standard_normal(6000)), theta)
     basis_alone = replace(fit.posterior, weights=fit._conditioned[3])
     errors = [
         np.std(fit.warp.invert(gp.mean(inputs[:300])) - truth[:300])
@@ -121,9 +128,8 @@ def test_rows_beyond_the_basis_still_average_out_noise():
 
 
 def fitted(inputs, values, stored=None, least_new_rows=1):
-    tuning = OutputTuning()
-    data = OutputData(inputs, values, tied_ends(values, tuning), inputs.shape[1] - 1, False)
-    fit = OutputFit.restored(data, stored or {}, tuning, "cpu")
+    spec = OutputSpec(inputs.shape[1] - 1, OutputTuning())
+    fit = OutputFit.restored(Observations.exact(inputs, values), spec, stored or {})
     return fit.updated(least_new_rows, np.random.default_rng(0))
 
 

@@ -9,7 +9,7 @@ from tests.support import ROOT
 def test_a_policy_is_written_under_the_keys_of_the_release(name):
     with np.load(ROOT / "tests" / "samples" / f"{name}.npz") as file:
         stored = dict(file)
-    written = read_policy(stored).to_arrays()
+    written = read_policy(stored, None).to_arrays()
     assert len(written) > 15
     for key, array in written.items():
         np.testing.assert_array_equal(array, stored[key])
