@@ -112,7 +112,7 @@ class OutputTuning:
     direct_handicap: float = 0.3
 
     # The aligned GP, which a cost gets too. With no specs it is left out.
-    aligned: FitTuning = FitTuning(specs=("aligned",), settling_rounds=2)
+    aligned: FitTuning = FitTuning(specs=("aligned",), settling_rounds=2, downweight_outliers=False)
     # Rows for each hyperparameter of the shifts, beyond 20, before it is first fitted.
     aligned_from: float = 1.5
     # Nats for each such hyperparameter, and for each row. Leave-one-out errors flatter it, since
@@ -145,6 +145,7 @@ class ProposalTuning:
     # The rivals that start at least so far away, lest every task inherit the first basin found.
     far_share: float = 0.4
     far: float = 0.3
+    far_starts: int = 4  # Random solutions among which such a start is sought.
     radii: tuple[float, float] = (0.03, 0.5)  # Of random moves from an answer, in the unit cube.
     n_pins: int = 3  # Such moves at which the draws are pinned.
     n_probes: int = 4  # Such moves that are candidates for a trial.

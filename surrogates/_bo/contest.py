@@ -22,7 +22,7 @@ from pmto.surrogates._optim import Belief, Criterion, Found, Search, Sensitive
 from pmto.surrogates._predict import Joint
 
 HOPE = 2.0  # Standard deviations beyond a limit at which a case still has an even chance.
-N_FAR_PINS, N_FAR_STARTS = 2, 4
+N_FAR_PINS = 2
 BREACH = 0.02  # Of a limit's scale. A rival's short search ends no nearer to it.
 
 
@@ -175,12 +175,12 @@ class Contest:
         cases, origins = np.column_stack([self.draw, self.cases[self.own]]), x[self.own]
         if count := len(far := np.flatnonzero(self.draw < tuning.far_share * tuning.n_draws)):
             own = self.own[far]
-            drawn = self.criterion.domain.draw(N_FAR_STARTS * count, rng)
+            drawn = self.criterion.domain.draw(tuning.far_starts * count, rng)
             options = [
                 pinned[own],
                 starts[own[:, None], rng.integers(starts.shape[1], size=(count, 2))],
                 x[rng.integers(len(x), size=(count, 2))],
-                drawn.reshape(count, N_FAR_STARTS, -1),
+                drawn.reshape(count, tuning.far_starts, -1),
             ]
             scores = search.scores(every := np.hstack(options), cases[far])
             close = np.abs(every - origins[far, None]).max(axis=2) < tuning.far

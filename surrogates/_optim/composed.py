@@ -55,10 +55,14 @@ class Composed:
     def key(self) -> str:
         return self.name
 
+    @property
+    def model_numbers(self) -> list[int]:
+        return [k for output in self.outputs for k in output.models]
+
     def bound(self, belief: Belief, n_std: float, n_ordered: int, noisy: bool) -> Sensitive:
         """The draws lie at least ``n_std`` out, where the formula may bend or change its branch."""
         reach = max(abs(n_std), 1)
-        count = sum(len(output.models) for output in self.outputs)
+        count = len(self.model_numbers)
         uncertain = count and (belief.std.any() or (noisy and n_std))
         normals = reach * _signs(count) if uncertain else np.zeros((1, count))
         drawn = _Drawn(self.outputs, belief, normals, noisy)
@@ -73,7 +77,7 @@ class Composed:
 
     def samples(self, belief: Belief) -> Array:
         """Return (draws, n), or (draws, n, length): what one more result may be."""
-        normals = _normals(sum(len(output.models) for output in self.outputs))
+        normals = _normals(len(self.model_numbers))
         drawn = _Drawn(self.outputs, belief, normals, True)
         return self.sign * self.composer(self.name, drawn.values, belief.inputs).value
 

@@ -67,6 +67,10 @@ class Quantity(Protocol):
     def key(self) -> int | str:
         """What tells it from other quantities."""
 
+    @property
+    def model_numbers(self) -> list[int]:
+        """The surrogates that it depends on."""
+
     def bound(self, belief: Belief, n_std: float, n_ordered: int, noisy: bool) -> Sensitive:
         """Return a value that lies ``n_std`` standard deviations above the expected one.
 
@@ -89,6 +93,10 @@ class Modelled:
     @property
     def key(self) -> int:
         return self.index
+
+    @property
+    def model_numbers(self) -> list[int]:
+        return [self.index]
 
     def bound(self, belief: Belief, n_std: float, n_ordered: int, noisy: bool) -> Sensitive:
         model, std = belief.models[self.index], belief.std[:, self.index]

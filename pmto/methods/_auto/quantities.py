@@ -27,6 +27,7 @@ class Quantities:
         self.models: list[Surrogate] = []
         self.formulas = definition.formulas
         self._composer = FeatureComposer(self.formulas, definition.solution, definition.task)
+        self._listed_fits: list[OutputFit] = []
         self._numbers: dict[int, int] = {}
         self._parts: dict[str, tuple[RawOutput, list[OutputFit]]] = {}
 
@@ -52,6 +53,11 @@ class Quantities:
         if needed and self._direct_lead(name, sign, direct) > 0:
             return self.modelled(direct())
         return self.composed(name, sign, Warp.of(values).scale)
+
+    def typical_error(self, quantity: Quantity) -> float:
+        """Return how well its surrogates predict recent results, as a share of their spread."""
+        each = [self._listed_fits[k].additive.left_out[2] for k in quantity.model_numbers]
+        return max((float(np.median(std[len(std) // 2 :])) for std in each), default=0.0)
 
     def is_recorded(self, output: str) -> bool:
         values = self.fits.results.outputs.get(output)
@@ -81,6 +87,7 @@ class Quantities:
             return 0
         if id(fits[0]) not in self._numbers:
             self._numbers[id(fits[0])] = len(self.models)
+            self._listed_fits += fits
             self.models += [fit.surrogate for fit in fits]
         return self._numbers[id(fits[0])]
 

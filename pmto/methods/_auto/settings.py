@@ -36,8 +36,11 @@ class AutoTuning:
     # Standard deviations. An answer is chosen where the surrogate is lowest, so it tends to
     # disappoint; some caution makes up for that.
     cost_n_std: float = 0.6
-    limit_n_std: float = 2.2
     failure_n_std: float = 1.8
+    # The margin inside a limit, for a surrogate whose errors are these shares of the output's
+    # spread. A margin on a precise one costs little, and a broken limit as much as ever.
+    limit_n_std: tuple[float, float] = (3.5, 2.2)
+    limit_errors: tuple[float, float] = (0.001, 0.1)
     # The expected cost and the ends of its 90 % interval, which lean upward for the same reason.
     interval_n_std: tuple[float, float, float] = (0.15, -1.35, 2.05)
     # The tasks and preferences whose answers a policy stores, to start its searches from.

@@ -91,7 +91,7 @@ class Surrogates:
 
     def _limits(self, k: int) -> list[Limit]:
         limit, column, usable = self._goal.limits[k], len(self._goal) + k, self._results.usable
-        (low, high), n_std = limit.bounds, self._tuning.limit_n_std
+        (low, high), tuning = limit.bounds, self._tuning
         values, label = self._results.table[usable, column], f"limited{k}"
         formulas = self._quantities.formulas
         is_exact = limit.name in formulas and not formulas.outputs(limit.name)
@@ -99,10 +99,12 @@ class Surrogates:
             if not (broken := (values < low) | (values > high)).any():
                 return []
             classifier = self._fits.classifier(label, broken, usable)
-            return [self._on_good_side(classifier, n_std, is_output=True)]
+            return [self._on_good_side(classifier, min(tuning.limit_n_std), is_output=True)]
         values = _capped(values, low, high)
         direct = partial(self._fits.of, label, values, usable, targets=self._needs(column))
         quantity = self._named(column, self._quantities.chosen(limit.name, 1, values, direct))
+        error = np.log(self._quantities.typical_error(quantity) + 1e-12)
+        n_std = float(np.interp(error, np.log(tuning.limit_errors), tuning.limit_n_std))
         clearance = is_exact * CLEARANCE * quantity.scale
         ends = [(sign, level) for sign, level in ((-1, low), (1, high)) if np.isfinite(level)]
         return [Limit(quantity, sign, level - sign * clearance, n_std) for sign, level in ends]
