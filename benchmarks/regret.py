@@ -1,6 +1,6 @@
 """``auto``, ``pmto`` and stock BoTorch side by side on every family.
 
-    python -m benchmarks.regret [auto] [pmto] [botorch] [uncertainty] [--families ...] [--seeds ...]
+    python -m benchmarks.regret [auto] [pmto] [botorch] [--families ...] [--seeds ...]
 
 Runs that are on record are skipped. ``benchmarks.report`` writes the tables and curves.
 """
@@ -11,12 +11,11 @@ import argparse
 from functools import partial
 from typing import Any
 
-import pmto
 from benchmarks import families, records, scores
 
-SEEDS, LONG_SEEDS = range(5), range(3)
-BUDGETS, LONG_BUDGETS = [100, 200, 500], [1000, 2000]
-METHODS = ("auto", "pmto", "botorch", "uncertainty")
+SEEDS, BUDGETS = range(3), [100, 200, 500]
+METHODS = ("auto", "pmto", "botorch")
+PAPER_TASKS = 1000
 
 
 def compare(label: str, method: Any, name: str, seed: int, budgets: list[int]) -> None:
@@ -29,7 +28,7 @@ def compare(label: str, method: Any, name: str, seed: int, budgets: list[int]) -
         budget=budgets[-1],
         checkpoints=budgets,
         seeds=[seed],
-        test_tasks=family.task.from_unit(families.unseen_tasks(name, scores.INTERVAL_TASKS)),
+        test_tasks=family.task.from_unit(families.unseen_tasks(name, PAPER_TASKS)),
         measure=partial(scores.score, name),
     )
 
@@ -42,10 +41,7 @@ def run(method: str, name: str, seed: int) -> None:
         for budget in BUDGETS:  # Its design depends on the budget, so each is a run of its own.
             compare("pmto", "pmto", name, seed, [budget])
     elif method == "auto":
-        long = seed in LONG_SEEDS and name in families.PAPER
-        compare("auto", "auto", name, seed, sorted([*BUDGETS, 250]) + LONG_BUDGETS * long)
-    elif method == "uncertainty" and seed < 2:
-        compare(method, pmto.methods.Auto(task_choice="uncertainty"), name, seed, BUDGETS[:2])
+        compare("auto", "auto", name, seed, BUDGETS)
 
 
 if __name__ == "__main__":

@@ -13,7 +13,6 @@ from benchmarks import families, stock_botorch
 from benchmarks.families import Array
 
 SHARED_TASKS = 100  # The baseline searches once for each task, which limits their number.
-INTERVAL_TASKS = 1000
 
 
 def regret_quantiles(name: str, x: Array) -> dict[str, float]:
@@ -30,7 +29,7 @@ def score(name: str, study: pmto.Study) -> dict[str, float]:
         study.task_model().save(Path(folder) / "model.npz")
         model = pmto.TaskModel.load(Path(folder) / "model.npz")
     family = families.problem(name, noise_seed=1000)
-    tasks = family.task.from_unit(families.unseen_tasks(name, INTERVAL_TASKS))
+    tasks = family.task.from_unit(families.unseen_tasks(name, SHARED_TASKS))
     estimate = model.estimate(tasks)
     values = family.evaluate(estimate.x, tasks)
     return regret_quantiles(name, family.solution.to_unit(estimate.x)) | {

@@ -108,6 +108,8 @@ class OutputTuning:
     most_parts: int = 10
     least_component: float = 2e-3
     logged_above: float = 5.0
+    # A part of a list is refitted so many times less often, since a list has many.
+    list_patience: int = 4
     # Nats a row by which a formula's own surrogate must beat the formula of the outputs' ones.
     direct_handicap: float = 0.3
 
@@ -159,6 +161,9 @@ class ProposalTuning:
     unexplained: float = 0.05
     # The weight of the cost's own uncertainty at an answer, which puts some trials there.
     answer_weight: float = 0.1
+    # If the formulas need more surrogates than the first number, these are least_cases and n_draws.
+    # Each surrogate costs as much time as the first, and each draw then tells of them all.
+    with_many: tuple[int, int, int] = (4, 12, 3)
     # The least share of the cost that goes to the true level, from which the others are judged.
     true_share: float = 0.4
     # The most that a margin can cost, in units of the cost's scale.

@@ -54,6 +54,7 @@ class Fits:
         sides: Array | None = None,
         is_cost: bool = False,
         derived: bool = False,
+        patience: int = 1,
     ) -> OutputFit:
         """Fit ``values``, one for each marked row. It sees only the named ``targets``."""
         if name not in self._fits:
@@ -70,7 +71,7 @@ class Fits:
             # Each has its own stream, so that an output that does not matter changes nothing.
             rng = np.random.default_rng([self._seed, zlib.crc32(name.encode())])
             fit = OutputFit.restored(data, spec, under(name, self.stored))
-            self._fits[name] = fit.updated(self._least_new_rows, rng)
+            self._fits[name] = fit.updated(patience * self._least_new_rows, rng)
         return self._fits[name]
 
     def classifier(self, name: str, bad: Mask, rows: Mask) -> OutputFit:

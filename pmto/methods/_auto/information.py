@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from pmto._core import Arrays
@@ -28,6 +30,10 @@ class InformationRule:
         self.fits = Fits(options, snapshot, results, least_new_rows)
         self.surrogates = Surrogates(self.fits, options.tuning)
         self.criterion = self.surrogates.criterion
+        many, least_cases, n_draws = self.tuning.with_many
+        goal = [*self.criterion.objectives, *(limit.quantity for limit in self.criterion.limits)]
+        if max(len(quantity.model_numbers) for quantity in goal) > many:
+            self.tuning = replace(self.tuning, least_cases=least_cases, n_draws=n_draws)
         self.inputs = results.features[results.usable][-RECENT_ROWS:]
         self.costs = results.table[results.usable, 0][-RECENT_ROWS:]
 

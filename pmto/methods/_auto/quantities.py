@@ -74,8 +74,11 @@ class Quantities:
             )
             raw, parts = split_output(output, results.outputs[output][results.usable], most, tuning)
             label, derived = _label("output", output), not np.isin(raw.basis, (0, 1)).all()
+            patience = tuning.list_patience if parts.shape[1] > 1 else 1
             fits = [
-                self.fits.of(f"{label}-{k}", part.copy(), results.usable, derived=derived)
+                self.fits.of(
+                    f"{label}-{k}", part.copy(), results.usable, derived=derived, patience=patience
+                )
                 for k, part in enumerate(parts.T)
             ]
             self._parts[output] = raw, fits

@@ -1,0 +1,94 @@
+"""Measures what the tables of regret do not.
+
+python -m benchmarks.outside.promises [unbinding] [rough_rows] [time] [long_arm]
+"""
+
+from __future__ import annotations
+
+import time as clock
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+import pmto
+from benchmarks import families, records
+from benchmarks.outside import FAMILIES
+from benchmarks.outside.cube import decode
+from benchmarks.outside.experiment import score_model
+from paper_repro._optima import optima
+
+SEEDS = range(3)
+EXACT_ROWS, ROUGH_ROWS = 40, 20
+
+
+def _unbinding(family: str, seed: int) -> dict[str, Any]:
+    problem = families.problem(family)
+    rule = f"{next(iter(problem.solution))} <= 2" if problem.solution.named else "x[0] <= 2"
+    free, bound = (
+        pmto.optimize(problem, budget=150, seed=seed, progress=False, known_constraints=known)
+        for known in (None, rule)
+    )
+    tasks = problem.task.from_unit(families.unseen_tasks(family, 50))
+    values = [problem.evaluate(study.task_model().predict(tasks), tasks) for study in (free, bound)]
+    same = [trial.value for trial in free.trials] == [trial.value for trial in bound.trials]
+    return {"same_trials": same, "mean_values": [float(each.mean()) for each in values]}
+
+
+def unbinding() -> None:
+    """A known constraint that never binds."""
+    for family in ("cliff", "archery", "cartpole"):
+        records.once("promises", _unbinding, family=family, seed=0)
+
+
+def _rough_rows(name: str, seed: int) -> dict[str, Any]:
+    """The rough rows' standard error is half the spread of the exact results."""
+    family, rng = FAMILIES[name], np.random.default_rng([seed, 2])
+    study = pmto.optimize(family.problem(seed), budget=EXACT_ROWS, seed=seed, progress=False)
+    exact = score_model(family, study.task_model())["regret"]
+    error, [objective] = np.std([trial.value for trial in study.trials]) / 2, family.objectives
+    spaces = family.solution, family.whole_task
+    x, task = (decode(space, rng.random((ROUGH_ROWS, len(space)))) for space in spaces)
+    values = family.function(seed)(x, task)[objective] + error * rng.standard_normal(ROUGH_ROWS)
+    for row, value in enumerate(values):
+        point = ({key: column[row] for key, column in part.items()} for part in (x, task))
+        study.add(*point, {objective: value}, noise=error)
+    return {"exact": exact, "with_rough": score_model(family, study.task_model())["regret"]}
+
+
+def rough_rows() -> None:
+    for name, seed in product(("airfoil", "coating", "matching", "reach"), SEEDS):
+        records.once("promises", _rough_rows, name=name, seed=seed)
+
+
+def _timed(name: str, with_formulas: bool) -> dict[str, Any]:
+    family = FAMILIES[name]
+    problem = family.problem_with_formulas() if with_formulas else family.problem()
+    pmto.optimize(problem, budget=20, seed=1, progress=False)  # Imports are no part of it.
+    started = clock.process_time()
+    pmto.optimize(problem, budget=200, seed=0, progress=False).task_model()
+    return {"seconds": clock.process_time() - started, "megabytes": records.peak_megabytes()}
+
+
+def time() -> None:
+    """One output, ten outputs, and a curve of 1000 values."""
+    for name, formulas in (("matching", False), ("matching", True), ("controller", True)):
+        if not records.find("promises", timed=name, formulas=formulas):
+            found = records.afresh(_timed, name, formulas)
+            records.append("promises", timed=name, formulas=formulas, **found)
+
+
+def _long_arm(budget: int, seed: int) -> dict[str, Any]:
+    problem = pmto.problems.get("arm-10")
+    tasks = problem.task.from_unit(np.random.default_rng(9).random((500, 2)))
+    model = pmto.optimize(problem, budget=budget, seed=seed, progress=False).task_model()
+    regrets = optima("arm-10", tasks) - problem.evaluate(model.predict(tasks), tasks)
+    return {"arm_regret": float(regrets.mean())}
+
+
+def long_arm() -> None:
+    records.once("promises", _long_arm, budget=3000, seed=0)
+
+
+if __name__ == "__main__":
+    records.run_parts(unbinding, rough_rows, time, long_arm)
