@@ -238,14 +238,22 @@ class Study:
             again = self._engine.retry(None if ids is None else self._ids(ids))
             return self._engine.trials(again)[:]
 
-    def add_table(self, table: Any, *, value: str | None = None, sheet: str | None = None) -> int:
+    def add_table(
+        self,
+        table: Any,
+        *,
+        value: str | None = None,
+        sheet: str | None = None,
+        fidelity: str | None = None,
+    ) -> int:
         """Add the results in a CSV, TSV or xlsx file or a data frame; return how many were new.
 
         Columns match by name, and ``value`` names the results' column if it is not "value" or
         the objective. Rows that the study already holds are skipped, and a table with a bad
-        cell changes nothing.
+        cell changes nothing. ``fidelity`` is the level of the rows that have none in a column of
+        that name; by default it is the true one.
         """
-        return add_table(self._engine, table, value, sheet)[0]
+        return add_table(self._engine, table, value, sheet, fidelity)[0]
 
     def export(self, path: PathLike, *, best: bool = False) -> None:
         """Write every trial to a ``.csv`` or ``.tsv`` file, which ``add_table`` reads back.

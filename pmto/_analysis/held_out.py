@@ -37,7 +37,10 @@ def earlier(snapshot: StudySnapshot, count: int) -> StudySnapshot:
     """Return the study after its first ``count`` results, with nothing that was fitted later."""
     evaluations = snapshot.evaluations
     first = replace(
-        evaluations.part(0, count), pending_ids=evaluations.ids[:0], queued=evaluations.queued[:0]
+        evaluations.part(0, count),
+        pending_ids=evaluations.ids[:0],
+        queued=evaluations.queued[:0],
+        queued_levels=None,
     )
     return replace(snapshot, evaluations=first, state={}, say_once=lambda _: None)
 
@@ -57,7 +60,8 @@ def forecast_held_out(engine: Engine, model: Predictor) -> HeldOut | None:
 
 def _of_trials(engine: Engine, snapshot: StudySnapshot) -> tuple[Array, Array] | None:
     evaluations, definition = snapshot.evaluations, snapshot.definition
-    if len(worked := np.flatnonzero(evaluations.ok)) < LEAST_TO_HOLD_OUT:
+    is_true = evaluations.levels == evaluations.history.true_level
+    if len(worked := np.flatnonzero(evaluations.ok & is_true)) < LEAST_TO_HOLD_OUT:
         return None
     held = worked[-min(round(HELD_SHARE * len(worked)), MOST_HELD) :]
     policy = engine.method.fit(earlier(snapshot, held[0]))

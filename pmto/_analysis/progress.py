@@ -65,7 +65,8 @@ def _of_gaps(model: Predictor, snapshot: StudySnapshot, aside: list[int]) -> Pro
     """Each trial has a task of its own, so it is measured against the model's best for it."""
     definition, evaluations = snapshot.definition, snapshot.evaluations
     weights = lattice(definition.n_objectives, PREFERENCES)
-    worked = np.flatnonzero(evaluations.ok & ~np.isin(evaluations.ids, aside))
+    is_true = evaluations.levels == evaluations.history.true_level
+    worked = np.flatnonzero(evaluations.ok & is_true & ~np.isin(evaluations.ids, aside))
     count = min(len(worked), MOST_ANSWERS // max(len(weights), 3))
     rows = worked[np.linspace(0, len(worked) - 1, count).round().astype(int)]
     points = evaluations.points[rows]

@@ -34,7 +34,7 @@ class Slip:
 def slips_of(engine: Engine) -> list[Slip]:
     """Return the results that lie far from what all the others predict."""
     snapshot = engine.snapshot()
-    definition, recent = snapshot.definition, snapshot.evaluations.part(-MOST_ROWS)
+    definition, recent = snapshot.definition, snapshot.evaluations.at_truth().part(-MOST_ROWS)
     if not definition.has_task_parameters:
         return []
     ids, features = recent.ids[recent.ok], definition.features(recent.points[recent.ok])

@@ -11,6 +11,7 @@ from typer import Argument, Option
 from pmto._cli.setup import open_or_start, open_study
 from pmto._cli.shared import (
     AsJson,
+    Noise,
     StudyPath,
     TaskValues,
     emit,
@@ -18,7 +19,8 @@ from pmto._cli.shared import (
     note,
     typed_task,
 )
-from pmto._tables import Numbers, as_text, tell_table, trial_columns
+from pmto._core import folded, task_with_targets
+from pmto._tables import Numbers, as_text, asked_columns, tell_table
 from pmto.problems._base import whole_number
 from pmto.problems._definition import Outcomes
 
@@ -39,16 +41,21 @@ def ask(
             named = any(member.key == name for member in definition.members)
             at = int(name) if name.isdecimal() and not named else name
         elif task:
+            typed = {folded(pair.partition("=")[0]) for pair in task}
+            spare = task_with_targets(definition, history, None) or {}
+            task += [f"{name}={v}" for name, v in spare.items() if folded(name) not in typed]
             at = definition.task.by_name(typed_task(definition.task, task, bounded=True)[0])
         asked = opened.ask(whole_number("--count", count), at)
     ids = np.array([trial.id for trial in asked], dtype=np.int64)
     trials = [
-        {"id": number} | definition.by_name(history.points[number]) for number in ids.tolist()
+        {"id": trial.id}
+        | definition.by_name(history.points[trial.id])
+        | ({"fidelity": trial.fidelity} if trial.fidelity else {})
+        for trial in asked
     ]
-    columns = trial_columns(definition, history, ids)
     emit(
         trials,
-        as_text({k: v for k, v in columns.items() if k not in ("reason", "outputs")}),
+        as_text(asked_columns(definition, history, ids)),
         as_json,
     )
 
@@ -64,11 +71,14 @@ def tell(
         str | None,
         Option(help="Rows of id, value and changed parameters, or - for input."),
     ] = None,
+    noise: Noise = None,
     as_json: AsJson = False,
 ) -> None:
     """Record the result of one trial, or a file of results."""
     if [value, failed, file].count(None) != 2 or (trial is None) == (file is None):
         raise ValueError("give ID VALUE, or ID --failed REASON, or --file FILE")
+    if noise is not None and value is None:
+        raise ValueError("--noise goes with ID VALUE. A file has the errors in a column")
     opened = open_study(study)
     engine, count = opened._engine, 1
     if trial is None:
@@ -80,9 +90,11 @@ def tell(
             np.array([whole_number("a trial id", trial, 0)]), Outcomes.failure(failed or "failed")
         )
     elif value.lstrip().startswith(("{", "[")):
-        opened.tell(trial, json.loads(value))
+        opened.tell(trial, json.loads(value), noise=noise)
     else:
-        opened.tell(trial, Numbers([value], lambda: None if "," in value else ".")(value))
+        opened.tell(
+            trial, Numbers([value], lambda: None if "," in value else ".")(value), noise=noise
+        )
     total = opened.n_evaluations
     emit(
         {"told": count, "evaluations": total},

@@ -7,7 +7,7 @@ from typing import Any
 
 from pmto._cli.toml_file import Section
 from pmto.problems._base import suggest
-from pmto.problems._definition import Goal
+from pmto.problems._definition import Goal, Statement, declare_statement
 from pmto.problems._spaces import Choice, Fixed, Integer, Parameter, Real, Space
 
 SETTINGS = (
@@ -17,13 +17,24 @@ SETTINGS = (
     "direction",
     "objective",
     "known_constraints",
+    "noise",
     "tasks",
     "workers",
     "timeout",
     "out",
 )
 SPACES, ROBUST_SPACES = ("solution", "task"), ("design", "disturbance")
-TABLES = (*SPACES, *ROBUST_SPACES, "simulator", "options", "constraints")
+TABLES = (
+    *SPACES,
+    *ROBUST_SPACES,
+    "simulator",
+    "options",
+    "constraints",
+    "formulas",
+    "targets",
+    "fidelities",
+)
+RETIRED = "retired"
 SIMULATOR_KEYS = (
     "function",
     "vectorized",
@@ -37,6 +48,48 @@ RANGE_KEYS = ("type", "low", "high", "log", "unit", "step")
 CHOICE_KEYS, FIXED_KEYS = ("type", "options", "ordered"), ("value", "unit")
 RANGE_AS_TEXT = re.compile(r"[\[(]? *-?[\d.e]+ *(,|-|to|\.\.|:) *-?[\d.e]+ *[\])]?")
 TYPES = ("real", "integer", "choice")
+
+
+def read_statement(top: Section, solution_table: str, task_table: str) -> Statement:
+    solution, goal = read_space(top, solution_table, "solution"), read_goal(top)
+    targets = read_space(top, "targets", "targets") if top.section("targets").entries else None
+    has_task = top.section(task_table).entries or not targets
+    return declare_statement(
+        solution,
+        read_space(top, task_table, "task") if has_task else None,
+        goal,
+        targets=targets,
+        formulas=_formulas(top.section("formulas"), goal),
+        fidelities=_fidelities(top.section("fidelities")),
+        noise=top.get("noise", str),
+        has_known_constraints=bool(top.texts("known_constraints")),
+    )
+
+
+def _misplaced(name: str) -> ValueError:
+    return ValueError(f"{name} belongs at the top of the file, above the first [table]")
+
+
+def _formulas(section: Section, goal: Goal) -> dict[str, str]:
+    """A formula may have the name of a setting, if the goal or another formula uses it."""
+    uses = {*goal.outputs, *re.findall(r"\w+", " ".join(map(str, section.entries.values())))}
+    for name, text in section.entries.items():
+        if name in SETTINGS and name not in uses and (name != "noise" or str(text).isidentifier()):
+            raise _misplaced(name)
+        if isinstance(text, dict):
+            raise ValueError(f'formulas.{name} must be text. Put a name with a dot in "quotes"')
+    return {name: str(section.get(name, str, int, float, list)) for name in section.entries}
+
+
+def _fidelities(section: Section) -> dict[str, Any]:
+    for name, cost in section.entries.items():
+        if name in SETTINGS:
+            raise _misplaced(name)
+        if isinstance(cost, str) and cost.lower() != RETIRED:
+            raise ValueError(
+                f'fidelities.{name} must be a cost without quotes, or "{RETIRED}", but is {cost!r}'
+            )
+    return {name: None if isinstance(cost, str) else cost for name, cost in section.entries.items()}
 
 
 def read_goal(top: Section) -> Goal:
@@ -62,8 +115,9 @@ def read_space(top: Section, table: str, role: str) -> Space:
 
 def _parameter(space: Section, name: str) -> Parameter:
     could_be_one = name != "known_constraints" and isinstance(space.entries[name], list | dict)
+    could_be_one |= name == "noise" and not isinstance(space.entries[name], str)
     if name in SETTINGS and not could_be_one:
-        raise ValueError(f"{name} belongs at the top of the file, above the first [table]")
+        raise _misplaced(name)
     declared, key = space.get(name, list, dict, int, float, str, bool), space.place + name
     if isinstance(declared, str) and RANGE_AS_TEXT.fullmatch(declared):
         raise ValueError(

@@ -23,12 +23,19 @@ def import_(
     file: Annotated[str, Argument(help="A CSV, TSV, JSON or xlsx file, or - for input.")],
     value: Annotated[str | None, Option(metavar="COLUMN", help="The column of results.")] = None,
     sheet: Sheet = None,
+    fidelity: Annotated[str | None, Option(help="The level of the rows that name none.")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Add earlier results. Rows that the study already holds are skipped."""
     with open_or_start(study) as opened:
         engine = opened._engine
-        added, table = add_table(engine, file_or_input(file), value, sheet)
+        added, table = add_table(engine, file_or_input(file), value, sheet, fidelity)
+    if (
+        (levels := engine.definition.fidelities)
+        and not fidelity
+        and "fidelity" not in table.columns
+    ):
+        note(f"With no column 'fidelity' and no --fidelity, the rows count as {levels[-1].name}.")
     if table.unused:
         note(f"Columns not used: {', '.join(map(repr, table.unused))}")
     total, failed = engine.n_evaluations, engine.history.n_failed

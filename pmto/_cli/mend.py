@@ -10,7 +10,7 @@ import numpy as np
 from typer import Argument, Option
 
 from pmto._cli.setup import open_as_stored
-from pmto._cli.shared import AsJson, StudyPath, emit
+from pmto._cli.shared import AsJson, Noise, StudyPath, emit
 from pmto._core import Ids, Trial, counted
 from pmto._engine import Engine
 from pmto._tables import Numbers
@@ -25,6 +25,7 @@ def correct(
         str | None, Argument(help="A number, a JSON list, or a JSON object of the wrong outputs.")
     ] = None,
     failed: Annotated[str | None, Option(metavar="REASON", help="Make it a failure.")] = None,
+    noise: Noise = None,
     as_json: AsJson = False,
 ) -> None:
     """Replace the result of a trial. The file keeps the earlier one in its history."""
@@ -32,7 +33,7 @@ def correct(
         raise ValueError("give ID VALUE, or ID --failed REASON")
     opened = open_as_stored(study)
     before = opened.trials
-    opened.correct(trial, RuntimeError(failed) if value is None else _result(value))
+    opened.correct(trial, RuntimeError(failed) if value is None else _result(value), noise=noise)
     was, now = before[trial], opened.trials[trial]
     emit(
         {"id": trial, "was": was.value, "value": now.value, "status": now.status},

@@ -5,7 +5,7 @@ from __future__ import annotations
 import shlex
 from contextlib import closing
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 from typer import Exit, Option
@@ -32,10 +32,14 @@ from pmto._engine import Engine
 if TYPE_CHECKING:
     from pmto._workers import Simulator, Workers
 
+LONGEST_LIST = 8  # That a check prints whole.
+
 
 def run(
     target: Target = "study.toml",
-    budget: Annotated[int | None, Option(help="The study's total of evaluations.")] = None,
+    budget: Annotated[
+        int | None, Option(help="The total of evaluations, or of their cost.")
+    ] = None,
     out: Annotated[Path | None, Option(help="The study file. One that exists is resumed.")] = None,
     method: Annotated[str | None, Option(help="See `pmto list`. The default is auto.")] = None,
     seed: Annotated[int | None, Option(help="Makes a serial run repeatable.")] = None,
@@ -51,7 +55,10 @@ def run(
     ] = False,
     was: Annotated[
         list[str] | None,
-        Option(metavar="NAME=VALUE", help="With --amend, a new parameter's value so far."),
+        Option(
+            metavar="NAME=VALUE",
+            help="With --amend, a new parameter's value so far, or the fidelity.",
+        ),
     ] = None,
     option: ProblemOptions = None,
     as_json: AsJson = False,
@@ -96,12 +103,15 @@ def run(
         with setup.started() as study:
             engine = study._engine
             try:
-                if engine.n_evaluations < total or amend:
+                scheduler = Scheduler(engine, total, simulator, where, progress=True)
+                if not scheduler.is_spent or amend:
                     note_origin(setup, engine)
-                if engine.n_evaluations >= total:
+                if scheduler.is_spent:
                     note(f"The budget of {total} is spent already. Raise it to go on.")
-                Scheduler(engine, total, simulator, where, progress=True).run()
-                if engine.has_task_model:
+                scheduler.run()
+                if engine.definition.fidelities and not engine.has_true_result:
+                    note("No trial at the true fidelity has worked yet. Raise the budget to go on.")
+                elif engine.has_task_model:
                     model = engine.predictor()  # Kept in the file, so that queries are quick.
                     for sentence in bounds_advice(engine, model):
                         note(sentence)
@@ -109,9 +119,12 @@ def run(
                 note(f"Stopped at {engine.n_evaluations} evaluations. The same command resumes.")
                 raise Exit(INTERRUPTED) from None
     done, failed = engine.n_evaluations, engine.history.n_failed
+    spent = {"spent": engine.history.charged} if engine.definition.fidelities else {}
+    cost = f", which cost {spent['spent']:g}" if spent else ""
     emit(
-        {"study": str(setup.out), "evaluations": done, "failed": failed},
-        f"{setup.out} holds {done} evaluations ({failed} failed). {_next_step(setup, engine)}",
+        {"study": str(setup.out), "evaluations": done, "failed": failed} | spent,
+        f"{setup.out} holds {done} evaluations ({failed} failed){cost}. "
+        + _next_step(setup, engine),
         as_json,
     )
 
@@ -131,22 +144,36 @@ def _next_step(setup: Setup, engine: Engine) -> str:
     return f"Ask it about any task:\n  {shlex.join(['pmto', 'query', str(setup.out), *typed])}"
 
 
+def _abridged(report: Any) -> Any:
+    if isinstance(report, dict):
+        return {name: _abridged(entry) for name, entry in report.items()}
+    is_long = isinstance(report, list) and len(report) > LONGEST_LIST
+    return f"{len(report)} values, from {report[0]} to {report[-1]}" if is_long else report
+
+
 def _check(setup: Setup, simulator: Simulator, where: Workers, as_json: bool) -> None:
     from pmto._workers import CHECK_ID, CommandSimulator
 
     definition = setup.definition
     point = definition.first_allowed()
-    report = definition.by_name(point)
+    report, job = definition.by_name(point), point
+    if levels := definition.fidelities:
+        cheapest = min(levels, key=lambda level: level.cost or np.inf)
+        report["fidelity"], job = cheapest.name, np.append(point, levels.index(cheapest))
     if isinstance(simulator, CommandSimulator):
-        report["command"] = shlex.join(simulator.filled(CHECK_ID, point)[0])
+        report["command"] = shlex.join(simulator.filled(CHECK_ID, job)[0])
         report["folder"] = str(simulator.folder(CHECK_ID))
     with closing(where.open(simulator)) as backend:
         backend.check()
-        outcomes = backend.submit(np.array([CHECK_ID]), point[None]).result()
+        outcomes = backend.submit(np.array([CHECK_ID]), job[None]).result()
     if outputs := outcomes.outputs.get(0) or outcomes.row(0):
         report["outputs"] = outputs
+        if definition.formulas:
+            report["formulas"] = definition.reader.results(outputs, point)
     values = outcomes.values[0, : len(definition.goal_at(point))].tolist()
     report["value"] = None if outcomes.reasons else values[0] if len(values) == 1 else values
-    emit(report | {"reason": outcomes.reasons.get(0)}, aligned(report.items()), as_json)
+    emit(report | {"reason": outcomes.reasons.get(0)}, aligned(_abridged(report).items()), as_json)
+    if outputs and definition.formulas and (misfit := definition.reader.misfit(outputs)):
+        raise SimulatorError(misfit)
     if outcomes.reasons:
         raise SimulatorError(f"the evaluation failed: {outcomes.reasons[0]}")

@@ -7,7 +7,6 @@ import os
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field, replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +16,7 @@ from pmto._cli.declarations import (
     SIMULATOR_KEYS,
     SPACES,
     TABLES,
-    read_goal,
-    read_space,
+    read_statement,
 )
 from pmto._cli.toml_file import Section, read_toml
 from pmto._core import Definition, definition_of, is_database
@@ -67,9 +65,8 @@ class Setup:
         if not isinstance(self.source, Section):
             return study_options(self.source, self.tasks)
         definition, known = self.definition, self.definition.known
-        spaces: dict[str, Any] = {"solution": definition.solution, "task": definition.task}
         rest = {"tasks": self.tasks, "known_constraints": known and known.rules}
-        return spaces | definition.goal.as_options() | rest
+        return definition.as_options() | rest
 
     def method_named(self, name: str) -> MethodLike:
         """The file's ``[options]`` belong to the file's own method."""
@@ -232,9 +229,8 @@ def _from_file(top: Section, path: Path) -> Setup:
         raise ValueError(
             "known_constraints belongs at the top of the file, above the first [table]"
         )
-    solution, task = map(partial(read_space, top), ROBUST_SPACES if robust else SPACES, SPACES)
     tasks, rules = top.get("tasks", int, list), top.texts("known_constraints")
-    definition = Definition(solution, task, read_goal(top))
+    definition = Definition.stating(read_statement(top, *(ROBUST_SPACES if robust else SPACES)))
     definition = replace(definition.with_tasks(tasks).with_known(rules), tasks=None)
     numbers: dict[str, Any] = {
         key: whole_number(key, top.entries[key], low)

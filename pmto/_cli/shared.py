@@ -24,6 +24,7 @@ ProblemOptions = Annotated[
     list[str] | None,
     Option("--option", metavar="NAME=VALUE", help="An option of a built-in problem."),
 ]
+Noise = Annotated[float | None, Option(help="The standard error of the value.")]
 AsJson = Annotated[bool, Option("--json", help="Write JSON, for programs.")]
 StudyPath = Annotated[str, Argument(metavar="STUDY", help="A study file, or its study.toml.")]
 TaskValues = Annotated[list[str] | None, Argument(metavar="[NAME=VALUE]...", help="One task.")]

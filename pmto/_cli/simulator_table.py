@@ -23,7 +23,7 @@ from pmto._workers import (
     Readout,
     Simulator,
 )
-from pmto.problems._definition import Problem
+from pmto.problems._definition import Problem, has_choice_of_level
 
 SHELLS = ("sh", "bash", "dash", "zsh", "ksh", "csh", "tcsh", "fish", "cmd", "powershell", "pwsh")
 SHELL_SYNTAX = re.compile(r"\|\|?|&&|;|<|\d?>>?(&\d)?")
@@ -58,10 +58,9 @@ def _function(setup: Setup, table: Section) -> Simulator:
         raise ValueError(f'simulator.function must look like "file.py:name", but is {given!r}')
     definition = setup.definition
     problem = Problem(
-        FileFunction(_beside(setup, file.strip(), "function"), name.strip()),
-        solution=definition.solution,
-        task=definition.task,
-        **definition.goal.as_options(),
+        FileFunction(_beside(setup, file.strip(), "function"), name.strip(), definition.fidelities),
+        **definition.as_options(),
+        known_constraints=definition.known.rules if definition.known else None,
         vectorized=bool(table.get("vectorized", bool)),
     )
     return FunctionSimulator(problem)
@@ -80,33 +79,53 @@ def _command(setup: Setup, table: Section) -> Simulator:
         if source.name == result_file or runs.is_relative_to(source):
             raise ValueError(f"simulator.copy must not hold {source}, to which the run writes")
     local = {*templates, *(source.name for source in copies), result_file, PARAMETERS_FILE}
-    home, names = setup.origin.parent.resolve(), setup.definition.goal.outputs
-    if len(setup.definition.goal) > 1 and not names:
+    home, definition = setup.origin.parent.resolve(), setup.definition
+    reader, names = definition.reader, definition.reader.needed
+    if definition.noise and not definition.goal.names:
+        raise ValueError("with a command and noise, objective = must name an output too")
+    if len(definition.goal) > 1 and not definition.goal.names:
         raise ValueError("with a command, objective = [...] must name an output for each direction")
     simulator = CommandSimulator(
         setup.definition,
         tuple(_arguments(table, home, local)),
         templates,
         copies,
-        Readout(result_file, _patterns(table, names), names),
+        Readout(
+            result_file, _patterns(table, names), names, reader if definition.formulas else None
+        ),
         home,
         runs,
     )
+    _check_blanks(simulator)
     simulator.filled(0, setup.definition.middle)  # A misspelled blank shows now.
     _refuse_text_in_scripts(simulator)
-    _note_unused(simulator)
     return simulator
 
 
-def _note_unused(simulator: CommandSimulator) -> None:
+def _check_blanks(simulator: CommandSimulator) -> None:
     """A program that is handed some parameters by blanks most likely needs the others too."""
-    spaces = {"x": simulator.definition.solution, "task": simulator.definition.task}
+    definition = simulator.definition
+    spaces = {"x": definition.solution, "task": definition.simulator_task}
     blanks = {f"{role}.{name}": name for role, space in spaces.items() for name in space}
     texts = [*simulator.arguments, *simulator.templates.values()]
-    used = set(Blanks([*blanks, *blanks.values()], single=True).used("\n".join(texts)))
+    names = [*blanks, *blanks.values(), *definition.targets]
+    used = set(Blanks(names, single=True).used("\n".join(texts)))
+    filled = Blanks(names, single=True).used("\n".join(simulator.arguments))
+    filled += Blanks(names, single=False).used("\n".join(simulator.templates.values()))
+    for name in {blank.removeprefix("task.") for blank in filled} & set(definition.targets):
+        raise ValueError(
+            f"{{{name}}} is a target, which only formulas see. "
+            "If the simulator needs it, move it to [task]"
+        )
     unused = [name for blank, name in blanks.items() if used.isdisjoint((blank, name))]
     reads_file = "parameters" in used or any(PARAMETERS_FILE in text for text in texts)
-    if 0 < len(unused) < len(blanks) and not reads_file:
+    if len(unused) == len(blanks) or reads_file:
+        return
+    if has_choice_of_level(definition.fidelities) and "fidelity" not in filled:
+        raise ValueError(
+            "with [fidelities], the command needs {fidelity}, or a template {{fidelity}}"
+        )
+    if unused:
         note(f"Neither the command nor a template uses {', '.join(unused)}.")
 
 
@@ -145,6 +164,8 @@ def _refuse_text_in_scripts(simulator: CommandSimulator) -> None:
         and not all(re.fullmatch(r"[\w.+-]+", str(option)) for option in parameter.options)
         for blank in (name, f"{role}.{name}")
     ]
+    if not all(re.fullmatch(r"[\w.+-]+", level.name) for level in simulator.definition.fidelities):
+        texts.append("fidelity")
     arguments = simulator.arguments
     if texts and any(PurePath(argument).stem.lower() in SHELLS for argument in arguments):
         for flag, script in zip(arguments, arguments[1:], strict=False):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from pmto._analysis import advice_on, commonest_failures, facts_of, spaces_of
+from pmto._analysis import advice_on, commonest_failures, facts_of, levels_of, spaces_of
 from pmto._cli.setup import open_study
 from pmto._cli.shared import (
     AsJson,
@@ -22,6 +22,10 @@ def status(study: StudyPath = "study.toml", as_json: AsJson = False) -> None:
     ]
     advice = advice_on(engine, engine.fitted_predictor())
     result = facts | {role: space.to_json()["parameters"] for role, space in spaces.items()}
+    if engine.definition.fidelities:
+        result["fidelities"] = levels_of(engine)
+    if engine.definition.formulas:
+        result["formulas"] = dict(engine.definition.formulas)
     emit(
         result | {"failures": commonest, "advice": advice},
         "\n".join([aligned([*facts.items(), *spaces.items(), *failures]), *advice]),

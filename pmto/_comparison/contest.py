@@ -104,15 +104,14 @@ class Contest(Simulator):
         timed, where = _Timed(self._simulator(place, "trials")), Workers(timeout=self.timeout)
         searching = log.records[-1]["search_seconds"] if log.records else 0.0
         for count in entry.checkpoints:
-            passed = (
-                count < min(engine.history.charged, entry.budget) and study.n_evaluations > count
-            )
+            beyond = study.n_evaluations > count or bool(engine.definition.fidelities)
+            passed = count < min(engine.history.charged, entry.budget) and beyond
             if passed or any(record["evaluations"] == count for record in log.records):
                 continue
             started, timed.seconds = time.thread_time(), 0.0
             Scheduler(engine, count, timed, where, progress=False).run()
             searching += (searched := time.thread_time()) - started - timed.seconds
-            if engine.has_task_model and engine.n_succeeded:
+            if engine.has_task_model and engine.has_true_result:
                 engine.predictor()
             record: Record = dict(
                 zip(KEY, (entry.label, entry.seed, entry.budget, count), strict=True)

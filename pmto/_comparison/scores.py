@@ -60,7 +60,7 @@ class Scorer:
         definition, tasks = self.definition, self.test_tasks
         if not definition.has_task_parameters:
             return self._each_task(engine, definition)
-        if not engine.n_succeeded:
+        if not engine.has_true_result:
             return dict.fromkeys(self.signs()) | {"usable": 0.0}
         every = np.tile(tasks, (len(self._weights), 1))
         if self.robust:

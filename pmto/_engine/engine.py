@@ -28,6 +28,7 @@ from pmto._core import (
     read_definition,
     warn,
 )
+from pmto._engine.admission import admitted
 from pmto._engine.amendment import amendment
 from pmto._engine.header import check_same, new_header, read_header
 from pmto._engine.matching import match_results
@@ -205,6 +206,14 @@ class Engine:
     def n_succeeded(self) -> int:
         with self.reading() as history:
             return history.n_told - history.n_failed
+
+    @property
+    def has_true_result(self) -> bool:
+        """Whether a trial has worked at the true fidelity, which a task model needs."""
+        with self.reading() as history:
+            if not history.true_level:
+                return history.n_told > history.n_failed
+            return bool(history.count_by_level(np.flatnonzero(history.status == OK))[-1])
 
     @property
     def n_queued(self) -> int:
@@ -460,18 +469,8 @@ class Engine:
                 self._journal.add(change, points[added], outcomes.select(added), levels[added])
 
     def _admitted(self, outcomes: Outcomes, replacing: Ids = NO_IDS) -> Outcomes:
-        """Fail the results whose lists have changed their length, and check their noise."""
-        definition, history = self.definition, self.history
-        if any(outcomes.noise.values()):
-            check_refinements(self.method, definition, noisy=True)
-        for row, raw in outcomes.outputs.items() if definition.noise else ():
-            if row not in outcomes.reasons and row not in outcomes.noise:
-                if doubt := definition.reader.missing_noise(raw):
-                    self.say_once(doubt)
-        if not definition.formulas or not outcomes.outputs:
-            return outcomes
-        earlier = history.latest_outputs(replacing)
-        return definition.reader.with_fixed_lengths(outcomes, earlier)
+        study = self.definition, self.history, self.method
+        return admitted(outcomes, replacing, *study, self.say_once)
 
     def _told_already(self, number: int) -> str:
         [told] = self.trials(np.array([number]))

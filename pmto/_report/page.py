@@ -102,7 +102,7 @@ def _figure(title: str, caption: str, draw: Callable[..., Axes], size: Any = LAR
 class Page:
     def __init__(self, engine: Engine) -> None:
         self.engine, self.definition = engine, engine.definition
-        self.has_results = engine.n_succeeded > 0
+        self.has_results = engine.has_true_result
         self.model = engine.predictor() if self.has_results and engine.has_task_model else None
 
     @cached_property

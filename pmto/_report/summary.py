@@ -25,7 +25,7 @@ def _spent(engine: Engine) -> str:
     sentences = [
         f"The method {engine.method.name} has spent {counted(history.n_told, 'evaluation')}"
     ]
-    if definition.prices is not None:
+    if definition.counts_cost:
         sentences[0] += f", at a cost of {number(history.charged, 6)}"
     if pending := history.n_pending:
         sentences[0] += f", and {pending:,} more {'is' if pending == 1 else 'are'} pending"

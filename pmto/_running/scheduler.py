@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import sys
-import tempfile
 import threading
 import time
 from collections import deque
@@ -16,14 +15,14 @@ from typing import Any
 import numpy as np
 
 from pmto._analysis import levels_in_brief
-from pmto._core import PENDING, Definition, Ids, SimulatorError, StorageError
+from pmto._core import PENDING, Ids, SimulatorError, StorageError
 from pmto._engine import Engine
 from pmto._running.declarations import CostWatch, OutputWatch
 from pmto._running.outage import OutageWatch
 from pmto._running.progress import progress_display
+from pmto._running.rescue import rescue
 from pmto._running.simulator_changes import note_simulator
 from pmto._storage import BATCH_SECONDS, TrialLocks, interrupt_held
-from pmto._tables import as_text, result_columns
 from pmto._workers import JOB_SECONDS, Backend, Interrupted, Simulator, Workers
 from pmto.problems._definition import Outcomes
 
@@ -298,8 +297,8 @@ class Scheduler:
             except StorageError as error:
                 # Trials that were still only in memory are gone, and are planned again.
                 unsaved = [job for job in finished[index:] if job[0].max() < self.history.size]
-                rescue = _rescue(unsaved, self.engine.definition) if unsaved else SAFE
-                raise StorageError(f"{error}. {rescue}") from error
+                advice = rescue(unsaved, self.engine.definition) if unsaved else SAFE
+                raise StorageError(f"{error}. {advice}") from error
 
     def _stop_if_nothing_works(self, *, ended: bool = False) -> None:
         history = self.history
@@ -324,23 +323,3 @@ class Scheduler:
                 f"{afresh}"
                 f"Trial {failed[0]}: {history.reasons[failed[0]]}"
             )
-
-
-def _rescue(unsaved: list[tuple[Ids, Outcomes]], definition: Definition) -> str:
-    """Put results that the study file cannot take somewhere else, and say where."""
-    ids = np.concatenate([ids for ids, _ in unsaved]).tolist()
-    width = definition.n_results
-    values = np.vstack([np.broadcast_to(done.values, (len(done), width)) for _, done in unsaved])
-    columns = dict(zip(result_columns(definition), values.T.tolist(), strict=True))
-    pairs = dict(zip(ids, (values[:, 0] if width == 1 else values).tolist(), strict=True))
-    try:
-        with tempfile.NamedTemporaryFile(
-            "w", encoding="utf-8", prefix="pmto-unsaved-", suffix=".csv", delete=False
-        ) as file:
-            file.write(as_text({"id": ids} | columns))
-    except OSError:
-        return f"Earlier results are safe. These, by trial id, are not saved: {pairs}"
-    return (
-        f"Earlier results are safe, and the {len(pairs)} unsaved are in {file.name}. "
-        f"Record them with: pmto tell STUDY --file {file.name}"
-    )

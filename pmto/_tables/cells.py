@@ -29,6 +29,7 @@ _TRUTH = {
 _WITH_SUFFIX = re.compile(r"([+-]?[\d.,]*\d\.?(?:[eE][+-]?\d+)?) *((?:[^\W\d]|[%°])[^\s.,]{0,20})")
 # Excel's errors in any language, such as #REF! and #WERT!, and LibreOffice's numbered ones.
 _ERROR_VALUE = re.compile(r"#[¡¿]?[\w/.]+[!?]|#(n/?[abdv]|getting_data)|err:\d{3}", re.IGNORECASE)
+_NO_RESULT = re.compile(r"<?n/?a>?|none|null|fail(ed)?|error", re.IGNORECASE)
 _FORMULA = re.compile(r"'*(?:\s*[=+\-@＝＋－＠]|[\t\r\n])")
 
 
@@ -40,6 +41,27 @@ def parse_number(text: str) -> float:
     if _NOT_FINITE.fullmatch(plain):
         return float(plain)
     raise ValueError(f"{text[:80]!r} is not a number")
+
+
+def parse_list(text: str) -> list[float | None] | None:
+    """Read numbers in square brackets. Return ``None`` for any text without those.
+
+    They are parted by semicolons, or else by commas, or else by spaces.
+    """
+    if not ((text := text.strip()).startswith("[") and text.endswith("]")):
+        return None
+    inner = text[1:-1].strip().rstrip(",;")
+    if ";" in inner:
+        entries = inner.replace(",", ".").split(";")
+    else:
+        entries = inner.split(",") if "," in inner else inner.split()
+    return [None if is_no_result(entry) else parse_number(entry) for entry in entries]
+
+
+def is_no_result(cell: Any) -> bool:
+    return isinstance(cell, str) and bool(
+        _NO_RESULT.fullmatch(cell.strip()) or is_error_value(cell)
+    )
 
 
 def is_blank(cell: Any) -> bool:

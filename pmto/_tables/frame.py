@@ -8,8 +8,14 @@ import numpy as np
 
 from pmto._core import Definition, History
 from pmto._tables.reader import key_of
-from pmto._tables.results import result_columns
+from pmto._tables.results import result_columns, told_columns
 from pmto._tables.trials import ROWS_AT_ONCE, parameter_columns, trial_columns
+
+
+def _shown_outputs(definition: Definition, history: History, number: int) -> dict[str, Any]:
+    if not (raw := history.outputs.get(number) or {}) or not definition.formulas:
+        return raw
+    return raw | definition.reader.results(raw, history.points[number])
 
 
 def trial_frame(definition: Definition, history: History) -> Any:
@@ -32,8 +38,9 @@ def trial_frame(definition: Definition, history: History) -> Any:
             columns[heading] = np.array(columns[heading], dtype=np.float64)
         has_outputs, part = columns.pop("outputs", None), pd.DataFrame(columns)
         if has_outputs:
-            outputs = pd.DataFrame([history.outputs.get(number) or {} for number in ids.tolist()])
-            further = outputs.drop(columns=list(result_columns(definition)), errors="ignore")
+            outputs = pd.DataFrame([_shown_outputs(definition, history, n) for n in ids.tolist()])
+            held = result_columns(definition) | told_columns(definition)
+            further = outputs.drop(columns=list(held.keys() & columns), errors="ignore")
             part = part.join(further.rename(columns={name: f"output.{name}" for name in columns}))
         parts.append(part)
     return pd.concat(parts, ignore_index=True)

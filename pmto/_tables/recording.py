@@ -4,37 +4,46 @@ from __future__ import annotations
 
 import json
 import math
-import re
 from collections import Counter
-from contextlib import suppress
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from pmto._core import Definition, Ids, counted, warn
+from pmto._core import Definition, Ids, counted, warn, with_targets
 from pmto._engine import Engine, contradicted
-from pmto._tables.cells import Numbers, has_options, is_blank, is_error_value, unguarded
+from pmto._tables.cells import Numbers, has_options, is_blank, is_no_result, unguarded
 from pmto._tables.executed import executed_codes
-from pmto._tables.reader import Table, key_of, read_table, space_columns
-from pmto._tables.results import NOTES, foreign_headings, result_columns
+from pmto._tables.reader import Table, Wanted, key_of, read_table, space_columns
+from pmto._tables.refinements import (
+    computed_outcomes,
+    levels_in,
+    noise_in,
+    optional_columns,
+    stored_outputs,
+    target_codes,
+)
+from pmto._tables.results import (
+    NOTES,
+    foreign_headings,
+    result_columns,
+    result_keys,
+    told_columns,
+    told_names,
+)
 from pmto._tables.states import STATE_COLUMNS, State, read_states
 from pmto._tables.trials import parameter_columns, result_widths
-from pmto.problems._definition import Outcomes, plain
+from pmto.problems._definition import Outcomes, level_index
 from pmto.problems._spaces import Array, as_float
 
-_NO_RESULT = re.compile(r"<?n/?a>?|none|null|fail(ed)?|error", re.IGNORECASE)
 _REASONS = ("reason", "status_reason", "fail_reason", "system_attrs_fail_reason", "xopt_error_str")
 _NOTES = NOTES | STATE_COLUMNS | {"reason": _REASONS}
 
 
-def _result_keys(definition: Definition) -> list[str]:
-    count = definition.n_results
-    return ["value"] if count == 1 else [f"value {index + 1}" for index in range(count)]
-
-
 def _wanted_results(definition: Definition) -> dict[str, tuple[str, ...]]:
-    headings = zip(_result_keys(definition), result_columns(definition).values(), strict=True)
+    headings = zip(result_keys(definition), told_columns(definition).values(), strict=True)
     return {
         key: (*names, *foreign_headings(definition, index, names[0]))
         for index, (key, names) in enumerate(headings)
@@ -42,17 +51,17 @@ def _wanted_results(definition: Definition) -> dict[str, tuple[str, ...]]:
 
 
 def _finished(
-    table: Table, definition: Definition, widths: np.ndarray
+    table: Table, definition: Definition, widths: np.ndarray | None
 ) -> tuple[Table, list[str | None], Ids]:
     """Return the rows that are done or have failed, the state of each failed one, and their places.
 
-    ``widths`` (n,) is how many results each row needs.
+    ``widths`` (n,) is how many results each row needs, if that is not all of them.
     """
     states, words = read_states(table)
-    keys = _result_keys(definition)
+    keys = result_keys(definition)
     for row in np.flatnonzero(states == State.PENDING).tolist():
-        cells = [table.columns[key][row] for key in keys[: widths[row]]]
-        if not any(map(is_blank, cells)) or any(map(_is_no_result, cells)):
+        cells = [table.columns[key][row] for key in keys[: None if widths is None else widths[row]]]
+        if not any(map(is_blank, cells)) or any(map(is_no_result, cells)):
             states[row] = State.DONE
     if left := Counter(words[row] for row in np.flatnonzero(states == State.UNFINISHED)):
         kinds = ", ".join(f"{count} {word}" for word, count in left.items())
@@ -62,12 +71,6 @@ def _finished(
     return table.select(rows), [words[r] if states[r] == State.FAILED else None for r in rows], rows
 
 
-def _is_no_result(cell: Any) -> bool:
-    return isinstance(cell, str) and bool(
-        _NO_RESULT.fullmatch(cell.strip()) or is_error_value(cell)
-    )
-
-
 def _results(table: Table, key: str, names: tuple[str, ...]) -> Array:
     """Read one column of results. A cell may be a dict of outputs that holds ``names[0]``."""
     numbers = Numbers(table.columns[key], table.decimal_mark)
@@ -75,7 +78,7 @@ def _results(table: Table, key: str, names: tuple[str, ...]) -> Array:
     def value(cell: Any) -> float:
         if isinstance(cell, dict) and names and names[0] in cell:
             cell = cell[names[0]]
-        if is_blank(cell) or _is_no_result(cell):
+        if is_blank(cell) or is_no_result(cell):
             return math.nan
         number = numbers(cell)
         finite = not isinstance(number, float) or math.isfinite(number)
@@ -88,7 +91,26 @@ def _outcomes(
     table: Table, failures: list[str | None], definition: Definition, points: Array
 ) -> Outcomes:
     """``table`` and ``failures`` are from ``_finished``, and ``points`` (n, W) the rows' own."""
-    keys, names = _result_keys(definition), definition.goal.outputs
+    read = computed_outcomes if definition.formulas else _stated_outcomes
+    outcomes, done = (
+        read(table, failures, definition, points),
+        np.flatnonzero([not f for f in failures]),
+    )
+    stated = {
+        int(done[row]): error for row, error in noise_in(table.select(done), definition).items()
+    }
+    noise = {
+        row: error
+        for row, error in (stated | outcomes.noise).items()
+        if row not in outcomes.reasons
+    }
+    return replace(outcomes, noise=noise)
+
+
+def _stated_outcomes(
+    table: Table, failures: list[str | None], definition: Definition, points: Array
+) -> Outcomes:
+    keys, names = result_keys(definition), definition.goal.outputs
     done = np.flatnonzero([state is None for state in failures])
     values, part = np.full((len(table), len(keys)), np.nan), table.select(done)
     values[done] = np.column_stack([_results(part, key, names[j:]) for j, key in enumerate(keys)])
@@ -107,10 +129,9 @@ def _outcomes(
             reasons[row] = "no value was given" if blank else f"the value was {cells[row]}"
     outputs = {}
     for row, cell in enumerate(table.columns.get("outputs", nothing)):
-        with suppress(ValueError):  # Someone else's column of this name is no concern of ours.
-            named = json.loads(cell) if isinstance(cell, str) else cell or cells[row]
-            if isinstance(named, dict):
-                outputs[row] = plain(named)
+        inline = cells[row] if isinstance(cells[row], dict) else None
+        if (named := stored_outputs(cell or inline)) is not None:
+            outputs[row] = named
     return Outcomes(values, reasons, outputs)
 
 
@@ -134,16 +155,36 @@ def _table_of_trials(
         for key, names in _wanted_results(definition).items()
     }
     notes = {key: names for key, names in _NOTES.items() if key != value}
+    notes |= optional_columns(definition)
+    notes |= {key: parameters.pop(key) for key in _target_keys(definition)}
     read = partial(read_table, source, spaces=(definition.solution, definition.task), sheet=sheet)
+    hint = "Say which column holds the result, with value= or --value."
+    return _with_results(
+        partial(read, hints={"value": hint}), definition, parameters, results, notes, not value
+    )
+
+
+def _target_keys(definition: Definition) -> list[str]:
+    return [key_of(definition.task, name) for name in definition.targets]
+
+
+def _with_results(
+    read: Callable[[Wanted, Wanted], Table],
+    definition: Definition,
+    required: Wanted,
+    results: Wanted,
+    optional: Wanted,
+    may_unpack: bool,
+) -> Table:
+    """An export has all outputs in one column, and only some in columns of their own."""
     try:
-        hint = "Say which column holds the result, with value= or --value."
-        return read(parameters | results, notes, hints={"value": hint})
+        return read({**required, **results}, optional)
     except ValueError as error:
-        if value or not definition.goal.outputs:
+        if not may_unpack or not (names := told_names(definition)) or "outputs" not in optional:
             raise
-        try:  # An export of a study with another goal has all outputs in one column.
-            table = read(parameters | {"outputs": notes["outputs"]}, results | notes)
-            _unpack_outputs(table, dict(zip(results, definition.goal.outputs, strict=True)))
+        try:
+            table = read({**required, "outputs": optional["outputs"]}, {**results, **optional})
+            _unpack_outputs(table, dict(zip(results, names, strict=True)))
         except ValueError:
             raise error from None
     return table
@@ -158,7 +199,8 @@ def _without_unplaced_failures(
     columns = [
         table.columns[key]
         for key, parameter in zip(parameter_columns(definition), parameters, strict=True)
-        if key in table.columns and not (has_options(parameter) and None in parameter.every_option)
+        if key in table.columns.keys() - _target_keys(definition)
+        and not (has_options(parameter) and None in parameter.every_option)
     ]
     rows = [
         row
@@ -171,29 +213,34 @@ def _without_unplaced_failures(
 
 
 def add_table(
-    engine: Engine, source: Any, value: str | None, sheet: str | None
+    engine: Engine, source: Any, value: str | None, sheet: str | None, fidelity: str | None = None
 ) -> tuple[int, Table]:
-    """Record the rows that the study lacks. Return how many, and the whole table."""
+    """Record the rows that the study lacks. Return how many, and the whole table.
+
+    ``fidelity`` is the level of the rows that name none.
+    """
     with engine.reading():  # Another process may have amended the study.
         definition = engine.definition
     if not definition.has_task_parameters:
         raise ValueError("a study of a MultiTask reads no tables; use add(x, task, value)")
-    if value and definition.n_results > 1:
-        raise ValueError(f"this study's results are the columns {list(result_columns(definition))}")
+    if value and len(told_columns(definition)) != 1:
+        raise ValueError(f"this study's results are the columns {list(told_columns(definition))}")
+    level = level_index(definition.fidelities, fidelity)
     whole = _table_of_trials(definition, source, value, sheet)
-    table, failures, _ = _finished(whole, definition, np.full(len(whole), definition.n_results))
+    table, failures, _ = _finished(whole, definition, None)
     table, failures = _without_unplaced_failures(table, failures, definition)
     if not len(table):
         return 0, whole
-    spaces = (definition.solution, definition.task)
+    spaces = (definition.solution, definition.simulator_task)
     codes = [table.recorded_codes(key_of(s, name), p) for s in spaces for name, p in s.items()]
-    points = np.column_stack(codes) + 0.0
+    points = np.column_stack([*codes, target_codes(table, definition)]) + 0.0
+    levels = levels_in(table, definition, np.full(len(table), level))
+    with engine.reading() as history:
+        points = with_targets(definition, history, points)
     outcomes = _outcomes(table, failures, definition, points)
     with engine.reading() as history:
-        earlier = contradicted(
-            history, points, outcomes.values, history.levels_or_truth(None, len(points))
-        )
-    if added := engine.merge(points, outcomes):
+        earlier = contradicted(history, points, outcomes.values, levels)
+    if added := engine.merge(points, outcomes, levels):
         _warn_of_doubtful_rows(table, definition.beyond(points), earlier)
     return added, whole
 
@@ -266,19 +313,31 @@ def tell_table(engine: Engine, source: Any) -> tuple[int, list[str]]:
         for key, names in _wanted_results(definition).items()
     }
     notes = {key: names for key, names in _NOTES.items() if key not in taken}
-    whole = read_table(source, {"id": ("id",)} | results, parameters | notes, spaces=spaces)
+    optional, read = (
+        parameters | notes | optional_columns(definition),
+        partial(read_table, source, spaces=spaces),
+    )
+    whole = _with_results(
+        read, definition, {"id": ("id",)}, results, optional, bool(definition.formulas)
+    )
     with engine.reading() as history:
         ids = _trial_ids(whole, history.size)
-        planned = history.points[ids]
-    table, failures, rows = _finished(whole, definition, result_widths(definition, planned))
+        planned, planned_levels = history.points[ids], history.levels_of(ids)
+    widths = None if definition.has_task_parameters else result_widths(definition, planned)
+    table, failures, rows = _finished(whole, definition, widths)
     if not len(table):
         return 0, []
     ids, planned = ids[rows], planned[rows]
     points = _executed_points(table, definition, planned)
     edited = np.flatnonzero((points != planned).any(axis=1))
     outcomes = _outcomes(table, failures, definition, points)
-    engine.tell(ids, outcomes, points=points)
-    return len(ids), [_edit(definition, ids[row], planned[row], points[row]) for row in edited]
+    levels = levels_in(table, definition, planned_levels[rows])
+    engine.tell(ids, outcomes, points=points, levels=levels)
+    edits = [_edit(definition, ids[row], planned[row], points[row]) for row in edited]
+    for row in np.flatnonzero(levels != planned_levels[rows]):
+        name = definition.fidelities[levels[row]].name
+        edits.append(f"Trial {ids[row]} is recorded at the fidelity that the table names: {name}.")
+    return len(ids), edits
 
 
 def _edit(definition: Definition, number: int, planned: Array, executed: Array) -> str:

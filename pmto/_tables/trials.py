@@ -13,7 +13,7 @@ import numpy as np
 from pmto._core import OK, STATUSES, Definition, History, Ids, PathLike, replacing
 from pmto._engine import Engine
 from pmto._tables.reader import space_columns
-from pmto._tables.results import NOTES, result_columns
+from pmto._tables.results import FIDELITY, NOISE, NOTES, result_columns, told_columns, told_names
 from pmto._tables.writer import as_text, space_cells
 from pmto.problems._spaces import Array
 
@@ -22,7 +22,7 @@ SEPARATORS = {".csv": ",", ".tsv": "\t"}
 
 
 def parameter_columns(definition: Definition) -> dict[str, tuple[str, ...]]:
-    reserved = [*NOTES, *result_columns(definition)]
+    reserved = [*NOTES, *(result_columns(definition) | told_columns(definition))]
     return space_columns(definition.solution, definition.task, reserved=reserved)
 
 
@@ -53,13 +53,42 @@ def result_widths(definition: Definition, points: Array) -> np.ndarray:
     return widths[points[:, -1].astype(np.intp)] if len(widths) > 1 else widths.repeat(len(points))
 
 
+def _raw_columns(
+    definition: Definition, history: History, numbers: list[int]
+) -> dict[str, list[Any]]:
+    """The numbers that the goal's formulas are made of. Lists stay in the column of outputs."""
+    outputs, columns = [history.outputs.get(number) or {} for number in numbers], {}
+    for heading, name in zip(told_columns(definition), told_names(definition), strict=True):
+        cells = [named.get(name) for named in outputs]
+        if name not in definition.goal.outputs and list not in map(type, cells):
+            columns[heading] = cells
+    return columns
+
+
+def asked_columns(definition: Definition, history: History, ids: Ids) -> dict[str, list[Any]]:
+    """Return a sheet of pending trials, with an empty column for each thing to fill in."""
+    columns = trial_columns(definition, history, ids)
+    for name in ("reason", "outputs", *definition.reader.goal_formulas):
+        columns.pop(name, None)
+    if (noise := definition.noise) and noise not in definition.formulas:
+        columns.pop(NOISE, None)
+        columns.setdefault(noise, [None] * len(ids))
+    return columns
+
+
 def trial_columns(definition: Definition, history: History, ids: Ids) -> dict[str, list[Any]]:
     numbers, status, points = ids.tolist(), history.status[ids], history.points[ids]
     columns: dict[str, list[Any]] = {"id": numbers} | _point_cells(definition, points)
+    if levels := definition.fidelities:
+        columns[FIDELITY] = [levels[index].name for index in history.levels_of(ids)]
     widths = result_widths(definition, points)
     for index, heading in enumerate(result_columns(definition)):
         known = (status == OK) & (index < widths)
         columns[heading] = np.ma.array(history.values[ids, index], mask=~known).tolist()
+    if definition.formulas:
+        columns |= _raw_columns(definition, history, numbers)
+    if history.noise:
+        columns[NOISE] = [history.noise.get(number) for number in numbers]
     if definition.constrained:
         met = definition.scores(points, history.values[ids])[:, -1] == 0
         columns["trial.feasible" if "feasible" in columns else "feasible"] = met.tolist()

@@ -83,23 +83,28 @@ class CommandSimulator(Simulator):
         return self.runs / ("check" if number == CHECK_ID else f"{number:05d}")
 
     def filled(self, number: int, point: Array) -> tuple[list[str], dict[str, str]]:
-        """Return the arguments, and the text of each input file."""
-        named = self.definition.by_name(point)
-        values: dict[str, Any] = {"id": number, "here": str(self.home)}
+        """Return the arguments, and the text of each input file. ``point`` may end in a level."""
+        definition, level = self.definition, {}
+        named = definition.by_name(point[: definition.width])
+        named["task"] = {name: named["task"][name] for name in definition.simulator_task}
+        if levels := definition.fidelities:
+            level["fidelity"] = levels[int(point[-1]) if len(point) > definition.width else -1].name
+        values: dict[str, Any] = {"id": number, "here": str(self.home), **level}
         values["parameters"] = str(self.folder(number) / PARAMETERS_FILE)
         for role, group in named.items():
             values |= {f"{role}.{name}": value for name, value in group.items()}
             values |= {n: v for n, v in group.items() if (n in named["x"]) != (n in named["task"])}
         in_files, in_arguments = Blanks(values, single=False), Blanks(values, single=True)
         files = {name: in_files.fill(text, values) for name, text in self.templates.items()}
-        files[PARAMETERS_FILE] = json.dumps({"id": number} | named, indent=2) + "\n"
+        files[PARAMETERS_FILE] = json.dumps({"id": number} | named | level, indent=2) + "\n"
         return [in_arguments.fill(argument, values) for argument in self.arguments], files
 
     def __call__(self, ids: Ids, points: Array) -> Outcomes:
         [number], [point] = ids.tolist(), points
         folder = self.folder(number)
         try:
-            outcomes = self.definition.goal.read(self._run(folder, *self.filled(number, point)))
+            returned = self._run(folder, *self.filled(number, point))
+            outcomes = self.definition.read_result(returned, point[: self.definition.width])
         except (OSError, ValueError) as error:
             outcomes = Outcomes.failure(str(error))
         if outcomes.reasons:

@@ -10,8 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from pmto._core import decode
-from pmto._tables import Numbers, parse_number, read_table
+from pmto._tables import Numbers, is_blank, parse_list, parse_number, read_table
 from pmto.problems._base import suggest
+from pmto.problems._definition import ResultReader
 
 TAIL_BYTES = 2**24
 _FORTRAN_EXPONENT = re.compile(r'("(?:[^"\\]|\\.)*")|(?<=\d)[dD](?=[+-]?\d)')
@@ -26,11 +27,15 @@ def read_tail(path: Path) -> str:
 
 @dataclass(frozen=True)
 class Readout:
-    """``pattern`` is one for all outputs, or one for each by its name."""
+    """``pattern`` is one for all outputs, or one for each by its name.
+
+    With ``formulas``, it is they that say which outputs are missing, and which series are lists.
+    """
 
     file: str | None
     pattern: re.Pattern[str] | dict[str, re.Pattern[str]] | None
     names: tuple[str, ...]
+    formulas: ResultReader | None = None
 
     def read(self, folder: Path, log: str) -> Any:
         """Return what a function would have: a number, or a dict if the results are named."""
@@ -40,9 +45,11 @@ class Readout:
         if self.pattern:
             found = self._matches(self.pattern, read_tail(path), source)
         elif path.suffix.lower() in (".csv", ".tsv"):
-            found = self._last_row(path)
+            found = _columns(path, self.formulas) if self.formulas else self._last_row(path)
         else:
             found = _last_value(read_tail(path), source)
+        if self.formulas and (isinstance(found, dict) or not self.names):
+            return _flattened(found if isinstance(found, dict) else {"value": found})
         if not isinstance(found, dict):
             if len(self.names) > 1:
                 raise ValueError(f"{source} has one number, but needs to name {list(self.names)}")
@@ -63,6 +70,7 @@ class Readout:
         found: Any
         if isinstance(pattern, dict):
             found = {name: _last_match(own, text) for name, own in pattern.items()}
+            found |= _series(pattern, text, self.formulas) if self.formulas else {}
         elif (
             found := (_last_groups if pattern.groupindex else _last_match)(pattern, text)
         ) is None:
@@ -85,8 +93,55 @@ class Readout:
         return table.last_row() | {name: Numbers(cells, table.decimal_mark)(cells[-1])}
 
 
+def _columns(path: Path, reader: ResultReader) -> Any:
+    """Return a table's last row, or its whole columns where the formulas take lists."""
+    names = dict.fromkeys([*reader.needed, *reader.formulas.outputs()])
+    wanted = {name: (name,) for name in names}
+    try:
+        table = read_table(path, dict(list(wanted.items())[:1]), wanted, keep_others=True)
+    except ValueError:
+        with suppress(ValueError):  # One column, with no header.
+            values = list(map(parse_number, read_tail(path).split()))
+            if values and len(reader.needed) == 1:
+                return values if reader.lists_among({reader.needed[0]: len(values)}) else values[-1]
+        table = read_table(path, {}, wanted, keep_others=True)
+    if not len(table):
+        raise ValueError(f"{path.name} has no rows")
+    series = {}
+    for name, cells in (table.others | table.columns).items():
+        filled = [row for row, cell in enumerate(cells) if not is_blank(cell)]
+        numbers, cells = (
+            Numbers(cells, table.decimal_mark),
+            cells[: filled[-1] + 1 if filled else 1],
+        )
+        series[name] = cells = [None if is_blank(cell) else cell for cell in cells]
+        try:
+            series[name] = list(map(numbers, cells))
+        except ValueError:  # Text, or a list in one cell.
+            if name in table.columns and not str(cells[-1]).lstrip().startswith("["):
+                table.read(name, lambda cell, read=numbers: is_blank(cell) or read(cell))  # type: ignore[misc]
+    lists = reader.lists_among({name: len(cells) for name, cells in series.items() if cells[1:]})
+    # Where the file holds curves, a later formula may want the other columns whole too.
+    lists |= {name for name in table.others if lists and series[name][1:]}
+    return {name: cells if name in lists else cells[-1] for name, cells in series.items()}
+
+
+def _series(
+    patterns: dict[str, re.Pattern[str]], text: str, reader: ResultReader
+) -> dict[str, list[float]]:
+    """Return all the matches of each pattern whose output the formulas take as a list."""
+    found = {
+        name: [match[min(pattern.groups, 1)] for match in pattern.finditer(text)]
+        for name, pattern in patterns.items()
+    }
+    lists = reader.lists_among({name: len(each) for name, each in found.items() if each[1:]})
+    return {name: list(map(_number, found[name])) for name in lists}
+
+
 def _number(found: Any) -> Any:
-    return parse_number(found) if isinstance(found, str) else found
+    if not isinstance(found, str):
+        return found
+    return parse_number(found) if (entries := parse_list(found)) is None else entries
 
 
 def _flattened(outputs: dict[str, Any], prefix: str = "") -> dict[str, Any]:

@@ -15,7 +15,15 @@ from typing import Any
 
 from pmto._core import Ids
 from pmto.problems._base import suggest
-from pmto.problems._definition import MultiTask, Outcomes, Problem, describe_error
+from pmto.problems._definition import (
+    Level,
+    MultiTask,
+    Outcomes,
+    Problem,
+    call_at,
+    describe_error,
+    fidelity_passing,
+)
 from pmto.problems._spaces import Array
 
 JOB_SECONDS = 0.2  # Quick evaluations share a job this long, as sending one takes time too.
@@ -57,7 +65,10 @@ class Simulator(ABC):
 
     @abstractmethod
     def __call__(self, ids: Ids, points: Array) -> Outcomes:
-        """Evaluate ``points`` (n, W); n is 1 unless vectorised. A failure is an outcome."""
+        """Evaluate ``points`` (n, W); n is 1 unless vectorised. A failure is an outcome.
+
+        A further column holds each row's fidelity. Without it, all are at the true one.
+        """
 
     def working_in(self, folder: Path) -> Simulator:
         """Return one that keeps its evaluations' files, if it has any, in ``folder``."""
@@ -88,7 +99,7 @@ class FunctionSimulator(Simulator):
 
     def prepare(self) -> None:
         if isinstance(function := self.functions[0], FileFunction):
-            function.loaded  # noqa: B018
+            function.passing  # noqa: B018
 
     def __call__(self, ids: Ids, points: Array) -> Outcomes:
         try:
@@ -105,9 +116,10 @@ class FileFunction:
 
     path: Path
     name: str
+    fidelities: tuple[Level, ...] = ()
 
     @cached_property
-    def loaded(self) -> Callable[[Any, Any], Any]:
+    def loaded(self) -> Callable[..., Any]:
         taken = self.path.stem in sys.modules
         name = f"simulator_{self.path.stem}" if taken else self.path.stem
         spec = importlib.util.spec_from_file_location(name, self.path)
@@ -122,5 +134,9 @@ class FileFunction:
             raise ValueError(f"{self.path.name} has no function {self.name!r}. {hint}")
         return getattr(module, self.name)
 
-    def __call__(self, x: Any, task: Any) -> Any:
-        return self.loaded(x, task)
+    @cached_property
+    def passing(self) -> str | None:
+        return fidelity_passing(self.loaded, self.fidelities)
+
+    def __call__(self, x: Any, task: Any, fidelity: str | None = None) -> Any:
+        return call_at(self.loaded, self.passing, x, task, fidelity)

@@ -6,6 +6,7 @@ It may import ``problems._formulas``, ``problems._spaces`` and ``problems._base`
 from pmto.problems._definition.fidelities import (
     Fidelities,
     Level,
+    call_at,
     fidelity_passing,
     has_choice_of_level,
     level_index,
@@ -22,7 +23,7 @@ from pmto.problems._definition.known import ABSENT, InputConstraints, KnownConst
 from pmto.problems._definition.multitask import Member, MultiTask, Task, members_of, position_of
 from pmto.problems._definition.problem import Problem, declaration_of
 from pmto.problems._definition.pymoo import is_pymoo
-from pmto.problems._definition.reading import standard_error
+from pmto.problems._definition.reading import ResultReader, standard_error
 from pmto.problems._definition.statement import Statement, declare_statement, formulas_over
 
 __all__ = [
@@ -38,8 +39,10 @@ __all__ = [
     "MultiTask",
     "Outcomes",
     "Problem",
+    "ResultReader",
     "Statement",
     "Task",
+    "call_at",
     "declaration_of",
     "declare_statement",
     "fidelity_passing",

@@ -89,3 +89,16 @@ def fidelity_passing(function: Callable[..., Any], levels: Sequence[Level]) -> s
     raise ValueError(
         f"with fidelities, the function is called as f(x, task, fidelity), but it takes {signature}"
     )
+
+
+def call_at(
+    function: Callable[..., Any], passing: str | None, x: Any, task: Any, fidelity: str | None
+) -> Any:
+    """``passing`` is what ``fidelity_passing`` has returned."""
+    if passing is None:
+        return function(x, task)
+    return (
+        function(x, task, fidelity=fidelity)
+        if passing == "keyword"
+        else function(x, task, fidelity)
+    )

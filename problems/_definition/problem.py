@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from pmto.problems._definition.fidelities import Fidelities, fidelity_passing, level_index
+from pmto.problems._definition.fidelities import Fidelities, call_at, fidelity_passing, level_index
 from pmto.problems._definition.goal import Constraints, Goal, Outcomes
 from pmto.problems._definition.known import InputConstraints, KnownConstraints
 from pmto.problems._definition.statement import Statement, declare_statement
@@ -132,15 +133,8 @@ class Problem:
         statement, size = self._declaration.statement, len(self.solution)
         reader, own = statement.reader, statement.simulator_task
         x, task = points[:, :size], points[:, size : size + len(own)]
-
-        def call(*given: Any) -> Any:
-            if self._passing is None:
-                return self.function(*given)
-            name = statement.fidelities[level].name
-            if self._passing == "keyword":
-                return self.function(*given, fidelity=name)
-            return self.function(*given, name)
-
+        name = statement.fidelities[level].name if statement.fidelities else None
+        call = partial(call_at, self.function, self._passing, fidelity=name)
         if self.vectorized:
             return reader.read_batch(call(self.solution.batch(x), own.batch(task)), points)
         return Outcomes.join(

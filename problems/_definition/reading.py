@@ -67,6 +67,15 @@ class ResultReader:
         direct = [name for name in self.goal.outputs if name not in self.formulas]
         return tuple(dict.fromkeys([*direct, *self.formulas.outputs(self.goal_formulas)]))
 
+    def lists_among(self, lengths: Mapping[str, int]) -> set[str]:
+        """Return the series that the formulas take whole, and not by their last value."""
+        lists = self.formulas.lists_among(self.goal.outputs, lengths)
+        further = {name: length for name, length in lengths.items() if name not in self.needed}
+        for name in self.formulas:
+            known = {name: lengths[name] for name in lists}
+            lists |= self.formulas.lists_among(name, known | further)
+        return lists
+
     def read(self, returned: Any, point: Array, *, strict: bool = False) -> Outcomes:
         """Read one return value, as ``Goal.read`` does."""
         if not isinstance(returned, Mapping):

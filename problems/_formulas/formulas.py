@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from functools import partial
+from itertools import chain, combinations, islice
 from typing import Any
 
 from pmto.problems._base import suggest
@@ -14,6 +16,7 @@ from pmto.problems._formulas.reader import Reader
 from pmto.problems._formulas.source import Source, written
 
 MOST_FORMULAS, LONGEST_NAME = 200, 200
+MOST_GUESSES = 200  # Of which outputs a function needs as one number.
 # An output's number of values. It is absent, or None, for one number.
 Lengths = Mapping[str, int | None]
 Names = str | Iterable[str] | None
@@ -121,6 +124,27 @@ class Formulas(Mapping[str, str]):
                     f"{name!r} is a list of {length} values, where one number is needed. "
                     f"Name a formula such as 'max({written(name)})' or 'mean({written(name)})'"
                 )
+
+    def lists_among(self, names: Names, lengths: Mapping[str, int]) -> set[str]:
+        """Return the outputs that must be lists of these ``lengths``, for ``names`` to be numbers.
+
+        Each could also be one number. It is a list if every way from it to a result reduces it.
+        In ``mean((a - b) ** 2) + c`` that holds for ``a`` and ``b``.
+        """
+        open_ = [name for name in self.outputs(names) if name in lengths]
+        guesses = chain.from_iterable(combinations(open_, k) for k in range(len(open_) + 1))
+        for numbers in islice(guesses, MOST_GUESSES):
+            with suppress(ValueError):
+                lists = {name: lengths[name] for name in open_ if name not in numbers}
+                waiting = {
+                    node for node in self.build(Graph(), names, lists).values() if node.length
+                }
+                while waiting:
+                    for node in waiting:
+                        lists.pop(node.text if node.kind == "input" else "", None)
+                    waiting = {each for node in waiting for each in node.arguments if each.length}
+                return set(lists)
+        return set(open_)
 
     def compile(
         self, names: Names = None, lengths: Lengths | None = None, *, safe: bool = False

@@ -32,6 +32,13 @@ class RobustMethod(Method):
                 f"{self.name} takes one objective, and neither constraints on outputs nor tasks="
             )
 
+    def check(self, definition: Definition, n_rows: int | None) -> None:
+        super().check(definition, n_rows)
+        if definition.targets:
+            raise ValueError(
+                f"{self.name} takes no targets. Declare {definition.targets[0]!r} as a disturbance"
+            )
+
     @abstractmethod
     def _run(self, snapshot: StudySnapshot) -> RobustRun: ...
 

@@ -132,7 +132,6 @@ class TwoStageRun:
             task=definition.solution,
             goal=opposite,
             known=None,
-            targets=(),
         )
         history = _Mirrored(
             known.history,
