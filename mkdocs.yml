@@ -10,7 +10,9 @@ validation:
 nav:
   - index.md
   - Guides:
+      - formulas.md
       - simulator.md
+      - fidelities.md
       - parallel.md
       - tables.md
       - changing.md

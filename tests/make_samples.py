@@ -34,9 +34,9 @@ def simulate(x, task):
     return {"loss": loss, "mass": x["b"] * x["wall"], "curve": [x["a"], x["b"]]}
 
 
-def summary(study, model):
-    fields = ("id", "x", "task", "value", "status", "reason", "outputs", "feasible")
-    estimate = model.estimate(TASK)
+def summary(study, model, task=TASK, further=()):
+    fields = ("id", "x", "task", "value", "status", "reason", "outputs", "feasible", *further)
+    estimate = model.estimate(task)
     return plain(
         {
             "evaluations": study.n_evaluations,
@@ -77,6 +77,42 @@ def write_amended():
     (SAMPLES / "amended-3.json").write_text(json.dumps(summary(study, model)) + "\n")
 
 
+def respond(x, task, fidelity):
+    level = x["a"] * (1 + task["t"]) + 0.1 * (fidelity == "coarse")
+    return {"level": level, "curve": [x["a"] * k / 15 for k in range(16)], "sem": 0.001}
+
+
+def stated_summary(study, model):
+    task = TASK | {"aim": 0.6}
+    outputs = plain(model.estimate(task).outputs["level"])
+    return summary(study, model, task, ("fidelity", "noise")) | {"level": outputs}
+
+
+def write_stated():
+    """A study with formulas, a target, a long list, fidelities and noise, and its model."""
+    path = SAMPLES / "stated-3.pmto"
+    path.unlink(missing_ok=True)
+    common = {"solution": {"a": (0, 1)}, "task": {"t": (0, 1)}, "seed": 0, "path": path}
+    first = pmto.Study(**common, objective="level")
+    first.add({"a": 0.5}, TASK, respond({"a": 0.5}, TASK, "coarse"), noise=0.05)
+    study = pmto.optimize(
+        respond,
+        **common,
+        targets={"aim": (0.2, 0.8)},
+        formulas={"cost": "(level - aim) ** 2", "peak": "max(curve)"},
+        objective="cost",
+        constraints={"peak": (None, 0.9)},
+        fidelities={"old": None, "coarse": 0.25, "fine": 1},
+        noise="sem",
+        budget=10,
+        amend={"fidelity": "old"},
+    )
+    study.ask()
+    (model := study.task_model()).save(SAMPLES / "stated-3.npz")
+    (SAMPLES / "stated-3.json").write_text(json.dumps(stated_summary(study, model)) + "\n")
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", pmto.PmtoWarning)
     write_amended()
+    write_stated()

@@ -28,6 +28,9 @@ from pmto.methods._minimax import RobustMethod
 from pmto.problems._definition import plain
 from pmto.problems._spaces import Array, Space
 
+INTERVAL = ("value", "low", "high")
+ROWS_AT_ONCE = 1024
+
 
 def query(
     source: Annotated[str, Argument(help="A model file, a study file or a study.toml.")],
@@ -66,9 +69,11 @@ def query(
         return
     x, numbers = _estimate(model, codes, weights)
     columns = {name: column.tolist() for name, column in numbers.items()}
+    limited = _limited_outputs(model, x, codes)
     answers = [
         {"task": model.task.by_name(codes[row]), "x": model.solution.by_name(x[row])}
         | {name: column[row] for name, column in columns.items()}
+        | ({"outputs": {name: _interval(a[row]) for name, a in limited.items()}} if limited else {})
         | (
             {"labels": {name: plain(cells[row]) for name, cells in labels.items()}}
             if labels
@@ -80,6 +85,9 @@ def query(
         names = space_columns(model.task, model.solution, reserved=columns)
         cells = space_cells(model.task, codes, names) | space_cells(model.solution, x, names)
         cells |= _flat(model, numbers, taken=cells)
+        for name, array in limited.items():
+            parts = zip(INTERVAL, array.T.tolist(), strict=True)
+            cells |= {h: column for part, column in parts if (h := f"{name}.{part}") not in cells}
         # Labels come last, so that our own columns keep their places.
         cells |= {f"input.{name}" if name in cells else name: c for name, c in labels.items()}
         emit(answers, as_text(cells), as_json)
@@ -118,6 +126,23 @@ def _estimate(model: Predictor, codes: Array, weights: str | None) -> tuple[Arra
             numbers[name] = numbers[name].astype(object)
             numbers[name][beyond] = None
     return x, numbers
+
+
+def _limited_outputs(model: Predictor, x: Array, codes: Array) -> dict[str, np.ndarray]:
+    """Return (n, 3) for each limited output that the model knows; ``None`` beyond the range."""
+    limits, limited = model.definition.goal.limits, dict[str, list[Array]]()
+    for start in range(0, len(x) if limits else 0, ROWS_AT_ONCE):  # Lists take much room.
+        part = model.outputs(x[start : start + ROWS_AT_ONCE], codes[start : start + ROWS_AT_ONCE])
+        for name in (limit.name for limit in limits if limit.name in part):
+            limited.setdefault(name, []).append(part[name])
+    beyond = _beyond(model.task, codes)[:, None]
+    return {
+        name: np.where(beyond, np.array(None), np.vstack(parts)) for name, parts in limited.items()
+    }
+
+
+def _interval(numbers: np.ndarray) -> dict[str, float | None]:
+    return dict(zip(INTERVAL, numbers.tolist(), strict=True))
 
 
 def _beyond(space: Space, codes: Array) -> Any:
@@ -216,9 +241,15 @@ def _worded(model: Predictor, answer: dict[str, Any]) -> str:
     if np.ravel(answer["value"])[0] is None:
         return "\n".join([*lines, "What it gives at the task that you asked for is not known."])
     names = _objectives(model)
-    ranges = np.reshape([answer[part] for part in ("value", "low", "high")], (3, -1)).T
+    ranges = np.reshape([answer[part] for part in INTERVAL], (3, -1)).T
     for name, (value, low, high) in zip(names, ranges, strict=True):
         lines.append(f"expected {name} {value:.6g} (90 %: {low:.6g} to {high:.6g})")
+    for limit in model.definition.goal.limits:
+        if expected := answer.get("outputs", {}).get(limit.name):
+            value, low, high = expected.values()
+            lines.append(
+                f"expected {limit.name} {value:.6g} (90 %: {low:.6g} to {high:.6g}); limit {limit}"
+            )
     if "feasible" in answer:
         lines.append(f"feasible with probability {min(answer['feasible'], 0.999):.3f}")
     return "\n".join(lines)

@@ -140,9 +140,12 @@ class Predictor:
             return np.ones(len(x))
         return self.policy.feasibility(self.solution.to_features(x), self.task_features(codes))
 
-    def warn_if_doubtful(self, codes: Array, x: Array) -> None:
+    def warn_if_outside(self, codes: Array) -> None:
         if (outside := self.outside(codes)).any():
             warn(self._outside_message(codes, outside))
+
+    def warn_if_doubtful(self, codes: Array, x: Array) -> None:
+        self.warn_if_outside(codes)
         if (hopeless := self.feasible(x, codes) < LIKELY).any():
             others = f", and {hopeless.sum() - 1} more" if hopeless.sum() > 1 else ""
             failures = (

@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Any
+
+import numpy as np
 
 from pmto._core import (
     Front,
@@ -12,6 +15,7 @@ from pmto._core import (
     replacing,
 )
 from pmto._model.model_file import load_model, pack_model
+from pmto._model.outputs import Expected, expected_outputs
 from pmto._model.predictor import Predictor
 from pmto.problems._definition import KnownConstraints
 from pmto.problems._spaces import Array, Space
@@ -35,6 +39,19 @@ class Estimate:
     outside: Any
     feasible: Any = 1.0
     no_solution: Any = False
+
+    @cached_property
+    def outputs(self) -> dict[str, Expected]:
+        """What is expected of each output and formula at ``x``: ``value``, ``low`` and ``high``.
+
+        They are computed when first read, since long lists for many tasks take time.
+        """
+        return vars(self).get("_forecast", dict)()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy or a pickle holds the numbers, and not the model behind them."""
+        state = {"outputs": self.outputs} | vars(self)
+        return {name: value for name, value in state.items() if name != "_forecast"}
 
 
 class TaskModel:
@@ -79,12 +96,39 @@ class TaskModel:
     def estimate(self, task: Any, *, weights: Any = None) -> Estimate:
         """Return ``predict``'s answer with its expected value and a 90 % interval."""
         codes, form = self.task.read(task, bounded=False)
-        x, numbers = self._predictor.estimate(
-            codes, self._predictor.read_weights(weights, len(codes))
-        )
-        if form in ("dict", "row"):
+        shares = self._predictor.read_weights(weights, len(codes))
+        x, numbers = self._predictor.estimate(codes, shares)
+        if single := form in ("dict", "row"):
             numbers = {name: c.item() if c.ndim == 1 else c[0] for name, c in numbers.items()}
-        return Estimate(_in_form(self.solution, x, form, task), **numbers)
+        estimate = Estimate(_in_form(self.solution, x, form, task), **numbers)
+        forecast = partial(expected_outputs, self._predictor, x, codes, shares, single=single)
+        vars(estimate)["_forecast"] = forecast
+        return estimate
+
+    def outputs(self, x: Any, task: Any) -> dict[str, Expected]:
+        """Return what is expected of each output and formula for any solution, by name.
+
+        Each has a ``value``, and a rough 90 % interval from ``low`` to ``high``. ``x`` and ``task``
+        take the forms that ``predict`` does, and a single one serves every row of the other.
+        """
+        predictor = self._predictor
+        if predictor.policy.kind == "elites":
+            raise ValueError(
+                "an evolutionary method's model knows only its own answers, so it cannot judge "
+                "other solutions. Use estimate(task), or amend the study to the method auto"
+            )
+        (solutions, x_form), (codes, form) = (
+            self.solution.read(x),
+            self.task.read(task, bounded=False),
+        )
+        if len(solutions) != len(codes) and 1 not in (len(solutions), len(codes)):
+            raise ValueError(f"got {len(solutions)} solutions for {len(codes)} tasks")
+        count = len(codes) if len(solutions) == 1 else len(solutions)
+        solutions, codes = (np.broadcast_to(a, (count, a.shape[1])) for a in (solutions, codes))
+        predictor.warn_if_outside(codes)
+        single = {x_form, form} <= {"dict", "row"}
+        weights = predictor.read_weights(None, count)
+        return expected_outputs(predictor, solutions, codes, weights, single=single)
 
     def save(self, path: PathLike) -> None:
         """Write one ``.npz`` file, under exactly this name."""

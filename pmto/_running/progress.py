@@ -33,9 +33,9 @@ def progress_display(
         yield lambda: None
         return
 
-    def spent() -> int:
+    def spent() -> float:
         if levels():
-            return int(history.cost_of(history.told))
+            return history.cost_of(history.told)
         if history.true_level:
             return history.n_told
         return round(history.charged * history.n_told / max(history.n_counted, 1))
@@ -51,7 +51,7 @@ def progress_display(
         unit = "evaluations" if counted else "of the cost"
         if brief := levels():
             unit = f"of the cost ({brief})"
-        return f"{spent()}/{budget} {unit}, {history.n_failed} failed, {left}"
+        return f"{spent():.13g}/{budget} {unit}, {history.n_failed} failed, {left}"
 
     if on_terminal:
         from rich.console import Console
@@ -59,7 +59,7 @@ def progress_display(
 
         columns = (SpinnerColumn(), BarColumn(30), "{task.description}")
         with Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as bar:
-            line = bar.add_task(summary(), total=budget, completed=first)
+            line = bar.add_task(summary(), total=budget, completed=int(first))
             yield lambda: bar.update(line, completed=spent(), description=summary())
         return
     logged, logged_at = first, started

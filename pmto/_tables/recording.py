@@ -154,7 +154,7 @@ def _table_of_trials(
         key: [value] if value else [name for name in names if name not in taken]
         for key, names in _wanted_results(definition).items()
     }
-    notes = {key: names for key, names in _NOTES.items() if key != value}
+    notes: dict[str, tuple[str, ...]] = {k: names for k, names in _NOTES.items() if k != value}
     notes |= optional_columns(definition)
     notes |= {key: parameters.pop(key) for key in _target_keys(definition)}
     read = partial(read_table, source, spaces=(definition.solution, definition.task), sheet=sheet)

@@ -120,9 +120,10 @@ def _columns(path: Path, reader: ResultReader) -> Any:
         except ValueError:  # Text, or a list in one cell.
             if name in table.columns and not str(cells[-1]).lstrip().startswith("["):
                 table.read(name, lambda cell, read=numbers: is_blank(cell) or read(cell))  # type: ignore[misc]
-    lists = reader.lists_among({name: len(cells) for name, cells in series.items() if cells[1:]})
-    # Where the file holds curves, a later formula may want the other columns whole too.
-    lists |= {name for name in table.others if lists and series[name][1:]}
+    lengths = {name: len(series.get(name, table)) for name in names}  # Misspelt ones too.
+    lists = reader.lists_among({name: length for name, length in lengths.items() if length > 1})
+    if lists:  # The file holds curves, so a later formula may want the other ones whole too.
+        lists |= {n for n in table.others if series[n].count(series[n][0]) < len(series[n])}
     return {name: cells if name in lists else cells[-1] for name, cells in series.items()}
 
 

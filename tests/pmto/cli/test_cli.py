@@ -88,11 +88,11 @@ def test_a_mistake_is_one_line_and_status_2(arguments, cause):
 def test_the_starter_checks_and_runs_from_another_folder():
     cli("init", "work")
     assert "exists already" in cli("init", "work", status=2).stderr
-    assert json.loads(cli("run", "work/study.toml", "--check", "--json").stdout)["value"] == 0.0625
+    assert json.loads(cli("run", "work/study.toml", "--check", "--json").stdout)["value"] == 0.0025
     assert not Path("work/study.pmto").exists()
     cli("run", "work/study.toml", "--budget", 30, "--seed", 0)
     answer = json.loads(cli("query", "work/study.toml", "load=0.5", "--json").stdout)
-    assert answer["x"]["gain"] == pytest.approx(0.25, abs=0.01)
+    assert answer["x"]["gain"] == pytest.approx(2 / 4.01, abs=0.01)
 
 
 def use_simulator(line):
@@ -180,8 +180,9 @@ def test_ngspice_sizes_a_filter_as_theory_does():
         ROOT / "examples" / "filter", "filter", ignore=shutil.ignore_patterns("*.pmto", "*-runs")
     )
     cli("run", "filter/study.toml", "--workers", 1)
-    loads, omega = np.array([5.0, 8, 13]), 2 * np.pi * 20e3
-    found = pmto.Study.open("filter/study.pmto").task_model().predict({"load": loads})
+    tasks = {"load": np.array([5.0, 8, 13]), "corner": np.array([24e3, 16e3, 20e3])}
+    loads, omega = tasks["load"], 2 * np.pi * tasks["corner"]
+    found = pmto.Study.open("filter/study.pmto").task_model().predict(tasks)
     np.testing.assert_allclose(found["inductance"], np.sqrt(2) * loads / omega, rtol=0.03)
     np.testing.assert_allclose(found["capacitance"], 1 / (np.sqrt(2) * loads * omega), rtol=0.03)
 

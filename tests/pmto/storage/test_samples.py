@@ -9,7 +9,7 @@ import pytest
 
 import pmto
 from pmto.problems._definition.goal import plain
-from tests.make_samples import summary
+from tests.make_samples import stated_summary, summary
 from tests.support import ROOT
 
 SAMPLES = ROOT / "tests" / "samples"
@@ -39,10 +39,12 @@ def test_studies_of_format_2_keep_their_trials_and_go_on(name):
     assert len(study.ask(20)) == 20
 
 
-def test_an_amended_study_of_format_3_and_its_model_open_whole():
-    expected = json.loads((SAMPLES / "amended-3.json").read_text())
-    study = pmto.Study.open(shutil.copy(SAMPLES / "amended-3.pmto", "s.pmto"))
-    found = summary(study, pmto.TaskModel.load(SAMPLES / "amended-3.npz"))
+@pytest.mark.parametrize(("name", "summarise"), [("amended", summary), ("stated", stated_summary)])
+def test_studies_of_format_3_and_their_models_open_whole(name, summarise):
+    expected = json.loads((SAMPLES / f"{name}-3.json").read_text())
+    study = pmto.Study.open(shutil.copy(SAMPLES / f"{name}-3.pmto", "s.pmto"))
+    found = summarise(study, pmto.TaskModel.load(SAMPLES / f"{name}-3.npz"))
+    assert found.get("level") == pytest.approx(expected.get("level"), abs=1e-2)
     assert (found["evaluations"], found["trials"]) == (expected["evaluations"], expected["trials"])
     assert found["x"] == pytest.approx(expected["x"], abs=1e-3)
     assert found["numbers"] == pytest.approx(expected["numbers"], abs=1e-2)
