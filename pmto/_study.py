@@ -412,7 +412,5 @@ def _declare(
         return definition_of(tasks, seed)
     if solution is None or (task is None and more["targets"] is None):
         raise TypeError("a study needs solution= and task=, or a MultiTask as tasks=")
-    statement = declare_statement(
-        solution, task, goal, **more, has_known_constraints=known is not None
-    )
+    statement = declare_statement(solution, task, goal, **more)
     return Definition.stating(statement, seed).with_tasks(tasks).with_known(known)

@@ -62,7 +62,6 @@ def read_statement(top: Section, solution_table: str, task_table: str) -> Statem
         formulas=_formulas(top.section("formulas"), goal),
         fidelities=_fidelities(top.section("fidelities")),
         noise=top.get("noise", str),
-        has_known_constraints=bool(top.texts("known_constraints")),
     )
 
 

@@ -59,8 +59,7 @@ def _function(setup: Setup, table: Section) -> Simulator:
     definition = setup.definition
     problem = Problem(
         FileFunction(_beside(setup, file.strip(), "function"), name.strip(), definition.fidelities),
-        **definition.as_options()
-        | {"known_constraints": definition.known and definition.known.rules},
+        **definition.as_options(),
         vectorized=bool(table.get("vectorized", bool)),
     )
     return FunctionSimulator(problem)

@@ -151,7 +151,10 @@ def _carried_levels(
             )
         places.append(names.index(level.name) if level.name in names else 0)
     truth = next((level.name for level in old.fidelities[-1:] if level.name in names), None)
-    places.append(level_index(new.fidelities, previously.get(LEVEL, truth) if names else None))
+    # A script may still name the level of an earlier amendment, which must not move more results.
+    if names and (stated := previously.get(LEVEL)) not in (None, *dict(old.fidelities[:-1])):
+        truth = stated
+    places.append(level_index(new.fidelities, truth))
     return np.array(places)[levels]
 
 

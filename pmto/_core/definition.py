@@ -243,6 +243,7 @@ class Definition(Statement):
     def with_known(self, given: KnownConstraints | None) -> Definition:
         """Refuse known constraints that seem to allow nothing, for a listed task or for any."""
         if (known := InputConstraints.declare(given, self.solution, self.task)) is None:
+            self.check_targets_used()  # Otherwise the constraints may be what uses one.
             return self
         rng, listed = np.random.default_rng(0), isinstance(self.tasks, np.ndarray)
         tasks: Any = self.tasks if listed else self.task.from_unit(rng.random((32, len(self.task))))

@@ -81,7 +81,6 @@ class Problem:
             formulas=formulas,
             fidelities=fidelities,
             noise=noise,
-            has_known_constraints=known_constraints is not None,
         )
         self.function, self.vectorized = function, bool(vectorized)
         self.solution, self.task = statement.solution, statement.task

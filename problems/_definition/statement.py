@@ -45,6 +45,13 @@ class Statement:
     def reader(self) -> ResultReader:
         return ResultReader(self.solution, self.task, self.goal, self.formulas, self.noise)
 
+    def check_targets_used(self) -> None:
+        if unused := [name for name in self.targets if name not in self.formulas.needs()]:
+            raise ValueError(
+                f"no formula uses the target {unused[0]!r}. The simulator never gets a target, "
+                "so if it needs this one, declare it under task"
+            )
+
     def as_options(self) -> dict[str, Any]:
         """Return the arguments of ``Problem`` or ``Study`` that state this."""
         return self.goal.as_options() | {
@@ -78,9 +85,8 @@ def declare_statement(
     formulas: Mapping[str, str] | None = None,
     fidelities: Fidelities | None = None,
     noise: str | None = None,
-    has_known_constraints: bool = False,
 ) -> Statement:
-    """Check a user's arguments. A target that only known constraints use needs no formula."""
+    """Check a user's arguments."""
     solution = Space.declare(solution, "solution")
     wanted = NO_TASK if _is_absent(targets) else Space.declare(targets, "targets")  # type: ignore[arg-type]
     own = NO_TASK if wanted and _is_absent(task) else Space.declare(task, "task")  # type: ignore[arg-type]
@@ -95,12 +101,6 @@ def declare_statement(
             f"with formulas, say which output to optimise, as in objective={list(texts)[-1]!r}"
         )
     texts.check_numbers(goal.outputs)
-    unused = [name for name in wanted if name not in texts.needs()]
-    if unused and not has_known_constraints:
-        raise ValueError(
-            f"no formula uses the target {unused[0]!r}. The simulator never gets a target, "
-            "so if it needs this one, declare it under task"
-        )
     levels = declare_levels(fidelities)
     if levels and "fidelity" in (*solution, *own, *wanted):
         raise ValueError("with fidelities, no parameter can be named 'fidelity'. Rename it")

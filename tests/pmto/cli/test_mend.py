@@ -25,7 +25,7 @@ SIMULATOR = """[simulator]
 command = ["awk", "-f", "sim.awk"]
 templates = { "sim.awk" = "sim.template" }
 """
-TEMPLATE = "BEGIN { if ({{gap}} < 0.3) TYPO; print {{gap}} + {{wall}} + 0 * {{ohm}} * {{load}} }"
+TEMPLATE = "BEGIN { if ({{id}} % 4 == 1) TYPO; print {{gap}} + {{wall}} + 0 * {{ohm}} * {{load}} }"
 
 
 @pytest.fixture

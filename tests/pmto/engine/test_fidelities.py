@@ -165,6 +165,8 @@ def test_a_study_gains_a_cheap_level_and_keeps_an_older_simulators_results():
     study = run(bowl, fidelities={"old": None, "new": 2}, budget=4, path="s.pmto")
     assert [trial.fidelity for trial in study.trials[4:]] == ["new"] * 2
     assert study._engine.history.n_failed and study.retry() == []
+    again = levels({"old": None, "new": 3}, {"fidelity": "old"})
+    assert again == (["old"] * 4 + ["new"] * 2, 6)
 
 
 def test_noise_comes_from_tell_an_output_or_a_formula_and_lasts():
