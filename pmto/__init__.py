@@ -24,8 +24,9 @@ from pmto._core import (
     Trial,
     Validation,
 )
+from pmto._deploy import ExportCheck
 from pmto._minimax import minimax
-from pmto._model import Estimate, TaskModel
+from pmto._model import Estimate, LookupTable, TaskModel
 from pmto._optimize import optimize
 from pmto._study import Study
 from pmto._version import __version__
@@ -37,9 +38,11 @@ __all__ = [
     "Comparison",
     "Convergence",
     "Estimate",
+    "ExportCheck",
     "Fixed",
     "Front",
     "Integer",
+    "LookupTable",
     "MultiTask",
     "PmtoWarning",
     "Problem",

@@ -7,24 +7,48 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from pmto._cli.deploying import deploy
 from pmto._cli.setup import open_study
-from pmto._cli.shared import (
-    StudyPath,
-    note,
-)
+from pmto._cli.shared import note
+from pmto._deploy import POLICY_SUFFIXES
 from pmto._tables import SEPARATORS
 
 
 def export(
-    study: StudyPath,
+    study: Annotated[
+        str, Argument(metavar="STUDY", help="A study file or its study.toml; or a model file.")
+    ],
     file: Annotated[
-        Path, Argument(help="A .npz for the task model; a .csv or .tsv for the trials.")
+        Path,
+        Argument(
+            help="A .npz for the task model; a .csv or .tsv for the trials; a .c or .onnx for a "
+            "compact policy. With --grid, a .csv, .tsv, .xlsx or .c for a lookup table."
+        ),
     ],
     best: Annotated[
         bool, Option("--best", help="Only each task's best trial, or its Pareto set.")
     ] = False,
+    grid: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME=COUNT,...",
+            help="A lookup table's count of breakpoints for each task parameter, or the "
+            "breakpoints themselves, as in load=1,2,5,speed=6.",
+        ),
+    ] = None,
+    weights: Annotated[
+        str | None, Option(metavar="W1,W2", help="How much each objective matters.")
+    ] = None,
+    as_json: Annotated[bool, Option("--json", help="Write the export's check as JSON.")] = False,
 ) -> None:
-    """Write a study's task model, or its trials, to a file."""
+    """Write a study's task model, its trials, a compact policy or a lookup table to a file."""
+    if grid or file.suffix.lower() in POLICY_SUFFIXES:
+        if best:
+            raise ValueError("--best goes with the trials, in a .csv or .tsv file with no --grid")
+        deploy(study, file, grid or [], weights, as_json)
+        return
+    if weights or as_json:
+        raise ValueError("--weights and --json go with a .c or .onnx file, or with --grid")
     if file.suffix.lower() == ".npz":
         if best:
             raise ValueError("--best goes with a .csv or .tsv file")
@@ -42,6 +66,7 @@ def export(
             )
     else:
         raise ValueError(
-            f"{file} must end in .npz for the task model, or .csv or .tsv for the trials"
+            f"{file} must end in .npz for the task model, .csv or .tsv for the trials, or .c or "
+            ".onnx for a compact policy. A lookup table, as in an .xlsx, needs --grid"
         )
     note(f"Wrote {file}.")

@@ -19,6 +19,10 @@ def validate(
     target: StudyPath = "study.toml",
     budget: Annotated[int, Option(help="Evaluations to spend, with the probes.")] = 30,
     probes: Annotated[int | None, Option(help="How many go beside the answers: a third.")] = None,
+    exported: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Try this exported policy or table instead."),
+    ] = None,
     out: Annotated[Path | None, Option(help="The study file, with a study.toml.")] = None,
     workers: Annotated[int | None, Option(help="Evaluations at a time.")] = None,
     timeout: Timeout = None,
@@ -27,14 +31,17 @@ def validate(
 ) -> None:
     """Try the task model's answers on fresh tasks. The results join the study."""
     from pmto._cli.simulator_table import build_simulator
-    from pmto._running import run_validation
+    from pmto._running import Exported, run_validation
     from pmto._workers import Workers
 
     setup = setup_behind(target, out).overridden(out=out, workers=workers, timeout=timeout)
     study, simulator = setup.existing(), build_simulator(setup)
+    subject = Exported.read(exported, study._engine) if exported else None
     with dask_client(dask) as client:
         where = Workers(setup.workers, client, setup.timeout)
-        found = run_validation(study._engine, simulator, budget, probes, where, progress=True)
+        found = run_validation(
+            study._engine, simulator, budget, probes, where, progress=True, exported=subject
+        )
     result = _without_gaps(plain(asdict(found) | {"coverage": found.coverage}))
     emit(result, str(found), as_json)
 

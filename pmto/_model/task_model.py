@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -14,11 +15,16 @@ from pmto._core import (
     notebook_view,
     replacing,
 )
+from pmto._deploy import POLICY_SUFFIXES, ExportCheck, Grid, checked_destination
+from pmto._distil import Distiller
+from pmto._model.forms import in_form
+from pmto._model.lookup_table import LookupTable, answered
 from pmto._model.model_file import load_model, pack_model
 from pmto._model.outputs import Expected, expected_outputs
 from pmto._model.predictor import Predictor
+from pmto.problems._base import switch
 from pmto.problems._definition import KnownConstraints
-from pmto.problems._spaces import Array, Space
+from pmto.problems._spaces import Space
 
 
 @dataclass(frozen=True)
@@ -59,6 +65,7 @@ class TaskModel:
 
     def __init__(self, predictor: Predictor) -> None:
         self._predictor = predictor
+        self._distilled: tuple[list[float], Distiller] | None = None
 
     @property
     def solution(self) -> Space:
@@ -68,7 +75,7 @@ class TaskModel:
     def task(self) -> Space:
         return self._predictor.task
 
-    def predict(self, task: Any, *, weights: Any = None) -> Any:
+    def predict(self, task: Any, *, weights: Any = None, compact: bool = False) -> Any:
         """Return the best solution for one task or many, in the form that they came in.
 
         ``task`` is a dict, a list of dicts, a dict of columns, an array or a data frame.
@@ -77,11 +84,18 @@ class TaskModel:
 
         With several objectives, ``weights`` say how much each matters, as a list or by name;
         by default equally. They apply to the task's own front, scaled to 0–1.
+
+        With ``compact``, the policy that ``export`` writes answers instead. The first such call
+        takes some seconds to make it, and then a large batch is hundreds of times faster.
         """
         codes, form = self.task.read(task, bounded=False)
+        if switch("compact", compact):
+            if not (distiller := self._distiller(weights)).has_policy:
+                distiller.policy.warn_if_poor()
+            return in_form(self.solution, answered(distiller.policy, codes), form, task)
         x = self._predictor.answer(codes, self._predictor.read_weights(weights, len(codes)))
         self._predictor.warn_if_doubtful(codes, x)
-        return _in_form(self.solution, x, form, task)
+        return in_form(self.solution, x, form, task)
 
     def front(self, task: Any) -> Front:
         """Return one task's predicted Pareto set, with the values that are expected of it.
@@ -100,7 +114,7 @@ class TaskModel:
         x, numbers = self._predictor.estimate(codes, shares)
         if single := form in ("dict", "row"):
             numbers = {name: c.item() if c.ndim == 1 else c[0] for name, c in numbers.items()}
-        estimate = Estimate(_in_form(self.solution, x, form, task), **numbers)
+        estimate = Estimate(in_form(self.solution, x, form, task), **numbers)
         forecast = partial(expected_outputs, self._predictor, x, codes, shares, single=single)
         vars(estimate)["_forecast"] = forecast
         return estimate
@@ -130,6 +144,39 @@ class TaskModel:
         weights = predictor.read_weights(None, count)
         return expected_outputs(predictor, solutions, codes, weights, single=single)
 
+    def export(self, path: PathLike, *, weights: Any = None) -> ExportCheck:
+        """Write a compact policy, as C (``.c``, with a ``.h`` beside it) or as ``.onnx``.
+
+        It needs no search, and no Python. Returns how it compares with this model on fresh
+        tasks, and warns if it is poor. ``weights`` are as in ``predict``.
+        """
+        target = checked_destination(path, POLICY_SUFFIXES)
+        policy = self._distiller(weights).policy
+        policy.write(target)
+        policy.warn_if_poor()
+        return policy.check
+
+    def table(self, grid: Mapping[str, Any], *, weights: Any = None) -> LookupTable:
+        """Return a lookup table whose interpolated solutions are feasible, and as good as can be.
+
+        ``grid`` has a count of breakpoints, or a list of them, for each task parameter. A choice
+        that is left out gets all its options. It warns if the table is poor.
+        """
+        declared = Grid.declare(self.task, grid)
+        table = self._distiller(weights).table(declared)
+        table.warn_if_poor()
+        return LookupTable(table)
+
+    def _distiller(self, weights: Any) -> Distiller:
+        """Keep the latest, whose queries and policy the next call may need again."""
+        shares = self._predictor.read_weights(weights, 1)[0]
+        if self._distilled is None or self._distilled[0] != shares.tolist():
+            self._distilled = shares.tolist(), Distiller(self._predictor, shares)
+        return self._distilled[1]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_distilled": None}
+
     def save(self, path: PathLike) -> None:
         """Write one ``.npz`` file, under exactly this name."""
         with replacing(path) as file:
@@ -156,16 +203,3 @@ class TaskModel:
             {"trained on": ranges} if (ranges := self._predictor.describe_trained_range()) else {}
         )
         return notebook_view("pmto task model", (rows | known | trained).items())
-
-
-def _in_form(space: Space, x: Array, form: str, given: Any) -> Any:
-    if form == "frame":
-        answer = type(given)(space.columns(x))
-        if hasattr(given, "index"):
-            answer.index = given.index
-        return answer
-    if form in ("row", "rows") or not space.named:
-        return space.rows(x)[0] if form in ("row", "dict") else space.rows(x)
-    if form == "columns":
-        return space.columns(x)
-    return space.by_name(x[0]) if form == "dict" else [space.by_name(row) for row in x]

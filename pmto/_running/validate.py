@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from pmto._analysis import advice_on
-from pmto._core import Definition, Ids, SimulatorError, Validation, definition_of
+from pmto._core import Definition, Ids, SimulatorError, Validation, definition_of, read_validation
 from pmto._engine import Engine, validation_of
 from pmto._model import Predictor
+from pmto._running.exported import Exported
 from pmto._running.progress import progress_display
 from pmto._running.scheduler import FIRST_TRIALS
 from pmto._workers import FunctionSimulator, Simulator, Workers, as_finished
@@ -48,7 +49,9 @@ def run_validation(
     probes: int | None,
     workers: Workers,
     progress: bool,
+    exported: Exported | None = None,
 ) -> Validation:
+    """With ``exported``, its answers are tried, and the study keeps the model's own validation."""
     budget, definition = whole_number("budget", budget), engine.definition
     probes = budget // 6 * 2 if probes is None else whole_number("probes", probes, 0)
     if budget > MOST_EVALUATIONS:
@@ -58,7 +61,7 @@ def run_validation(
     model, known = engine.predictor(), engine.n_evaluations
     engine.method.check(definition, known + budget)
     rng = definition.generator(Stream.VALIDATION, known)
-    answers, intervals = _answers(definition, model, budget - probes, rng)
+    answers, intervals = _answers(definition, model, budget - probes, rng, exported)
     nearby, parents = _probes(definition, answers, probes, rng)
     points, ids = np.vstack([answers, nearby]), np.full(len(answers) + len(nearby), -1)
     try:
@@ -74,7 +77,12 @@ def run_validation(
         if checks:
             record = {"n_evaluations": known, "checks": list(checks.values())}
             record["n_amendments"] = engine.n_amendments
-            engine.save_note("validation", record)
+            if not exported:
+                engine.save_note("validation", record)
+    if exported:
+        with engine.reading() as history:
+            assert (found := read_validation(definition, history, record)) is not None
+        return exported.validation(found, budget - probes - len(answers))
     if advice := advice_on(engine, model):
         engine.save_note("validation", record | {"advice": advice})
     assert (validation := validation_of(engine)) is not None
@@ -82,16 +90,22 @@ def run_validation(
 
 
 def _answers(
-    definition: Definition, model: Predictor, count: int, rng: np.random.Generator
+    definition: Definition,
+    model: Predictor,
+    count: int,
+    rng: np.random.Generator,
+    exported: Exported | None,
 ) -> tuple[Array, Array]:
     """Return points in the trained range, and (points, 3, objectives): expected, low and high."""
     space, size = definition.task, definition.n_objectives
     drawn, (low, high) = space.to_features(latin_hypercube(space, count, rng)), model.trained_range
     # A choice keeps its drawn option if that was ever trained, and otherwise takes one that was.
     drawn[:, space.n_ordered :] += 0.5 * rng.random(drawn[:, space.n_ordered :].shape)
+    if exported:
+        low, high = exported.narrowed(low, high)
     tasks = space.from_features(low + drawn * (high - low))
     weights = rng.dirichlet(np.ones(size), count)
-    x, allowed = model.solve(tasks, weights)
+    x, allowed = exported.solve(tasks) if exported else model.solve(tasks, weights)
     if not allowed.any():
         raise ValueError("the known constraints allow no solution for any of the fresh tasks")
     x, tasks, weights = x[allowed], tasks[allowed], weights[allowed]

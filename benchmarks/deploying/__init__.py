@@ -1,0 +1,1 @@
+"""Compact policies and lookup tables beside the full model, on the true simulators."""

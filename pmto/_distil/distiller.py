@@ -1,0 +1,185 @@
+"""From a task model to a checked export: draw examples, fit, mend the weak places, and check."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from enum import IntEnum
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+
+from pmto._deploy import Deployed, Export, Grid, Table
+from pmto._distil.checking import breaks_known, checked
+from pmto._distil.designs import Polynomials
+from pmto._distil.elites import elite_regions
+from pmto._distil.examples import RIM, Examples, drawn_tasks
+from pmto._distil.judge import FullModel, judge_of
+from pmto._distil.known import KnownLimits
+from pmto._distil.loss import Loss
+from pmto._distil.nodes import NodeFit
+from pmto._distil.regions import LINEAR_REGIONS, RegionFit
+from pmto._distil.variables import Variables
+from pmto.problems._spaces import Array
+from pmto.surrogates._policies import ElitePolicy
+
+N_EXAMPLES = (256, 256, 640, 1024, 1536)  # By the number of task parameters that vary.
+EXAMPLES_PER_NODE, MOST_SWITCH_POINTS, NUDGE = 3, 20_000, 1e-6
+N_FRESH = 512
+N_SCREENED, N_SUSPECTS = 4096, 192
+# Tasks at which known constraints are tried: those in text, and those that are functions.
+N_FOR_TEXT, N_FOR_FUNCTIONS = 100_000, 20_000
+SAFETY_ROUNDS, ROUNDS_WITHOUT_FLAGS = 8, 4
+TOLERANCE = 5e-4  # Of the gain over one fixed design.
+LEAST_GAIN = 1e-3  # Of the objective's scale, for a model whose answers hardly vary.
+
+
+class Stream(IntEnum):
+    EXAMPLES, FRESH, LIMITS, FIT, CHECK = range(5)
+
+
+class Distiller:
+    """Makes the exports of one model under the objectives' ``weights`` (M,), repeatably."""
+
+    def __init__(self, model: FullModel, weights: Array) -> None:
+        self.model, self.weights, self.judge = model, weights, judge_of(model)
+        self.space = model.definition.task
+        varying = sum(parameter.n_values > 1 for parameter in self.space.parameters)
+        self.count = N_EXAMPLES[min(varying, len(N_EXAMPLES) - 1)]
+        self.polynomials = Polynomials(self.space, model.trained_range, self.count)
+        self._drawn: dict[tuple[Stream, bytes], Examples] = {}
+
+    @property
+    def has_policy(self) -> bool:
+        return "policy" in vars(self)
+
+    @cached_property
+    def policy(self) -> Export:
+        bounds, rng = self.space.code_bounds, np.random.default_rng(Stream.FIT)
+        examples, policy = self._examples(Stream.EXAMPLES, bounds), self.model.policy
+        loss, design, tolerance = self._loss(examples)
+        candidates: list[Deployed] = []
+        if isinstance(policy, ElitePolicy) and not (policy.network or loss.known):
+            candidates.append(
+                elite_regions(policy.table, self.weights, loss, examples, self.polynomials)
+            )
+            if len(policy.table.tasks) <= LINEAR_REGIONS:
+                return self._export(candidates[0], loss, bounds, design)
+        fit = RegionFit(loss, examples, self.polynomials, tolerance, rng)
+        candidates.append(self._mended(fit, bounds, rng))
+        fresh = (
+            self._at(drawn_tasks(self.space, bounds, N_FRESH, rng)) if candidates[1:] else examples
+        )
+
+        def mean_loss(deployed: Deployed) -> float:
+            return fresh.mean(loss(loss.variables.space.to_unit(deployed(fresh.tasks).x), fresh))
+
+        return self._export(min(candidates, key=mean_loss), loss, bounds, design)
+
+    def table(self, grid: Grid) -> Export:
+        bounds, rng = grid.bounds, np.random.default_rng(Stream.FIT)
+        table = Table.blank(grid, self.model.definition.solution, self.model.trained_range)
+        drawn = self._examples(Stream.EXAMPLES, bounds)
+        loss, design, tolerance = self._loss(drawn)
+        examples, inside = self._at(table.tasks), self.count
+        has_limits = self.judge.on_failure or loss.known
+        if has_limits and (loss.variables.stepped | loss.variables.unordered).any():
+            if len(table.nodes) << sum(grid.is_interpolated) <= MOST_SWITCH_POINTS:
+                examples, inside = examples + self._at_switch_points(grid), inside // 3
+        examples += drawn[:inside]
+        if (more := EXAMPLES_PER_NODE * len(table.nodes) - len(examples)) > 0:
+            examples += self._at(drawn_tasks(self.space, bounds, more, rng))
+        fit = NodeFit(loss, examples, table, self.polynomials, tolerance, rng)
+        return self._export(self._mended(fit, bounds, rng), loss, bounds, design, fit.keeps_design)
+
+    def _at_switch_points(self, grid: Grid) -> Examples:
+        """Return the corners of the boxes that each node is nearest to.
+
+        An integer is constant in such a box, so that is where it first breaks a limit. The
+        corners that meet in one point share its query.
+        """
+        shared, own = [], []
+        for axis, is_interpolated in zip(grid.axes, grid.is_interpolated, strict=True):
+            middles, nudge = (axis[1:] + axis[:-1]) / 2, NUDGE * np.diff(axis)
+            shared.append([axis[0], *middles, axis[-1]] if is_interpolated else axis)
+            own.append(
+                [axis[0], *middles - nudge, *middles + nudge, axis[-1]] if is_interpolated else axis
+            )
+        points, corners = (np.array(list(product(*axes))) for axes in (shared, own))
+        return self._at(points).lent_to(corners, self.space)
+
+    def _at(self, tasks: Array, *, to_fit: bool = True) -> Examples:
+        return Examples.of(self.model, self.judge, self.weights, tasks, to_fit=to_fit)
+
+    def _examples(self, stream: Stream, bounds: Array) -> Examples:
+        """A model's policy and its tables share the queries of the full model."""
+        if (key := (stream, bounds.tobytes())) not in self._drawn:
+            count, rim = (self.count, RIM) if stream == Stream.EXAMPLES else (N_FRESH, 0)
+            tasks = drawn_tasks(self.space, bounds, count, np.random.default_rng(stream), rim)
+            self._drawn[key] = self._at(tasks, to_fit=stream == Stream.EXAMPLES)
+        return self._drawn[key]
+
+    def _loss(self, examples: Examples) -> tuple[Loss, Array, float]:
+        """Return the loss, the best fixed design (S,), and the mean loss that is good enough."""
+        definition, rng = self.model.definition, np.random.default_rng(Stream.LIMITS)
+        if not examples.allowed.any():
+            raise ValueError(
+                f"no solution that meets the known constraints ({definition.known}) was found "
+                "for any task of the export"
+            )
+        known = KnownLimits.of(definition.known, examples, rng) if definition.known else None
+        loss = Loss(self.judge, Variables(definition.solution), known)
+        design, gain = loss.of_one_design(examples, rng)
+        return loss, design, TOLERANCE * max(gain, LEAST_GAIN)
+
+    def _many_tasks(self, bounds: Array, rng: np.random.Generator) -> Array:
+        if (known := self.model.definition.known) is None:
+            return np.empty((0, len(self.space)))
+        count = N_FOR_FUNCTIONS if any(map(callable, known.rules)) else N_FOR_TEXT
+        return drawn_tasks(self.space, bounds, count, rng)
+
+    def _mended(
+        self, fit: RegionFit | NodeFit, bounds: Array, rng: np.random.Generator
+    ) -> Deployed:
+        """Add examples where the fit looks weakest, and then where it breaks a known constraint."""
+        if len(suspects := self._suspects(fit, bounds, rng)):
+            fit.improve(fit.loss, fit.examples + self._at(suspects))
+        deployed, least = fit.deployed(), np.inf
+        for turn in range(SAFETY_ROUNDS + 1 if fit.loss.known else 0):
+            assert (known := fit.loss.known) is not None
+            tasks = self._many_tasks(bounds, rng)
+            tasks = tasks[breaks_known(deployed, self.model.definition, tasks)]
+            if len(tasks) < least:
+                safest, least = deployed, len(tasks)
+            if not len(tasks) or turn == SAFETY_ROUNDS:
+                return safest
+            new = self._at(tasks[:N_SUSPECTS])
+            excess = known.excess_of_codes(deployed(new.tasks).x, new.tasks)
+            wider = known.widened(excess[new.allowed].max(axis=0, initial=0) > 0)
+            fit.improve(replace(fit.loss, known=wider), fit.examples + new)
+            deployed = fit.deployed(flag_broken=turn >= ROUNDS_WITHOUT_FLAGS)
+        return deployed
+
+    def _suspects(self, fit: RegionFit | NodeFit, bounds: Array, rng: np.random.Generator) -> Array:
+        """Return the tasks at which the fit does worst, against the nearest example's answer."""
+        tasks = drawn_tasks(self.space, bounds, N_SCREENED, rng)
+        lent, space = fit.examples.lent_to(tasks, self.space), fit.loss.variables.space
+        own = fit.loss(space.to_unit(fit.deployed()(tasks).x), lent)
+        worse = (own - fit.loss.rise(lent.x, lent)) * lent.weights
+        rows = (-worse).argsort()[:N_SUSPECTS]
+        return tasks[rows[worse[rows] > 10 * fit.tolerance]]
+
+    def _export(
+        self,
+        deployed: Deployed,
+        loss: Loss,
+        bounds: Array,
+        design: Array,
+        keeps_design: bool = False,
+    ) -> Export:
+        fresh = self._examples(Stream.FRESH, bounds)
+        many = self._many_tasks(bounds, np.random.default_rng(Stream.CHECK))
+        check = checked(
+            deployed, self.model, loss, fresh, many, design, LEAST_GAIN, keeps_design=keeps_design
+        )
+        return Export(deployed, self.model.definition, tuple(self.weights.tolist()), check)
