@@ -17,6 +17,7 @@ nav:
       - tables.md
       - changing.md
       - querying.md
+      - deploying.md
       - trust.md
       - constraints.md
       - robust.md

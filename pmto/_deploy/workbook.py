@@ -137,8 +137,10 @@ def _step_rows(table: Table, task: Space) -> list[Any]:
         if labels := option_labels(parameter):
             options, places = (_column("Axes", 3 * j + k, len(labels)) for k in (1, 2))
             # MATCH would ignore case, and take * and ? for wildcards.
-            same = f"EXACT({options},{typed})"
-            reading = f'IF(SUMPRODUCT({same}*1)=1,SUMPRODUCT({same}*{places}),"")'
+            is_text = f"ISTEXT({options})"
+            same = f"({is_text}*EXACT({options},{typed})+(1-{is_text})*({options}={typed}))"
+            is_option = f"AND(NOT(ISBLANK({typed})),SUMPRODUCT({same})=1)"
+            reading = f'IF({is_option},SUMPRODUCT({same}*{places}),"")'
             middle = table.scale.place(j, table.ranges["middle"][[j]]).item()
         else:
             reading = f'IF(ISNUMBER({typed}),{typed},"")'

@@ -429,8 +429,8 @@ def test_a_check_names_what_is_poor():
 
 def test_exporting_needs_no_torch():
     jumping().save("model.npz")
-    code = "import sys, pmto; pmto.TaskModel.load('model.npz').export('p.c'); assert 'torch' not in sys.modules"
-    python("-c", code)
+    export = "pmto.TaskModel.load('model.npz').export('p.c')"
+    python("-c", f"import sys, pmto; {export}; assert 'torch' not in sys.modules")
     first = Path("p.c").read_text()
     jumping().export("p.c")
     assert Path("p.c").read_text() == first
@@ -439,7 +439,8 @@ def test_exporting_needs_no_torch():
 def test_the_command_line_exports_and_validates_each_format(command):
     Path("simulator.py").write_text("def cost(x, task): return (x['x'] - task['t'] ** 2) ** 2")
     Path("study.toml").write_text(
-        'budget = 20\nseed = 0\n[solution]\nx = [0, 1]\n[task]\nt = {low = 0, high = 1, unit = "H"}\n'
+        "budget = 20\nseed = 0\n[solution]\nx = [0, 1]\n"
+        '[task]\nt = {low = 0, high = 1, unit = "H"}\n'
         '[simulator]\nfunction = "simulator.py:cost"\n'
     )
     command("run")
