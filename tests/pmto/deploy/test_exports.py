@@ -478,3 +478,19 @@ def test_the_command_line_exports_and_validates_each_format(command):
         ("export study.pmto map.csv --weights 1", "--weights and --json go with"),
     ]:
         assert cause in command(*arguments.split(), status=2).err
+
+
+def test_targets_are_further_task_parameters():
+    study = run(
+        lambda x, task: {"speed": x["x"] + task["t"]},
+        targets={"wanted": (1, 1.5)},
+        solution={"x": (0, 2)},
+        formulas={"miss": "(speed - wanted) ** 2"},
+        objective="miss",
+        budget=12,
+    )
+    model, tasks = study.task_model(), {"t": [0.2, 0.8], "wanted": [1.4, 1.1]}
+    assert model.predict(tasks, compact=True)["x"] == pytest.approx([1.2, 0.3], abs=0.02)
+    assert model.table({"t": 2, "wanted": 2}).predict(tasks)["x"] == pytest.approx(
+        [1.2, 0.3], abs=0.02
+    )
