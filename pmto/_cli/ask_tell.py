@@ -19,8 +19,8 @@ from pmto._cli.shared import (
     note,
     typed_task,
 )
-from pmto._core import folded, task_with_targets
-from pmto._tables import Numbers, as_text, asked_columns, tell_table
+from pmto._core import as_text, folded, task_with_targets
+from pmto._tables import Numbers, asked_columns, tell_table
 from pmto.problems._base import whole_number
 from pmto.problems._definition import Outcomes
 

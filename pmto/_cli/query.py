@@ -20,10 +20,10 @@ from pmto._cli.shared import (
     note,
     typed_task,
 )
-from pmto._core import is_database
+from pmto._core import as_text, is_database, space_cells, space_columns
 from pmto._engine import Engine, robust_point_of
 from pmto._model import Predictor, load_model
-from pmto._tables import as_text, read_table, result_columns, space_cells, space_columns
+from pmto._tables import read_table, result_columns
 from pmto.methods._minimax import RobustMethod
 from pmto.problems._definition import plain
 from pmto.problems._spaces import Array, Space

@@ -10,8 +10,8 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from pmto._core import folded
-from pmto._tables import BadCell, key_of, read_table, space_columns
+from pmto._core import folded, key_of, space_columns
+from pmto._tables import BadCell, read_table
 from pmto.problems._base import suggest
 from pmto.problems._spaces import Array, Space
 

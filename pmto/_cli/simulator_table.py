@@ -10,8 +10,7 @@ from pathlib import Path, PurePath
 from pmto._cli.setup import Setup
 from pmto._cli.shared import note
 from pmto._cli.toml_file import Section
-from pmto._core import unicode_encoding
-from pmto._tables import has_options
+from pmto._core import has_options, unicode_encoding
 from pmto._workers import (
     PARAMETERS_FILE,
     STDERR_FILE,

@@ -11,9 +11,8 @@ from typing import Any
 
 from pmto._comparison.curves import draw_curves
 from pmto._comparison.result import Comparison
-from pmto._core import replacing
+from pmto._core import as_text, replacing
 from pmto._figures import new_axes
-from pmto._tables import as_text
 
 
 def write_outputs(result: Comparison, folder: Path) -> None:

@@ -49,6 +49,17 @@ from pmto._core.results import (
     convergence,
     front_of,
 )
+from pmto._core.table_text import (
+    Wanted,
+    as_text,
+    has_options,
+    is_blank,
+    key_of,
+    labels,
+    space_cells,
+    space_columns,
+    unguarded,
+)
 from pmto._core.targets import task_with_targets, with_targets
 from pmto._core.task_set import definition_of, read_definition
 from pmto._core.text import decode, folded, unicode_encoding
@@ -89,6 +100,8 @@ __all__ = [
     "Trial",
     "Trials",
     "Validation",
+    "Wanted",
+    "as_text",
     "best_of_each_task",
     "best_rows",
     "carried_history",
@@ -103,7 +116,11 @@ __all__ = [
     "findings",
     "folded",
     "front_of",
+    "has_options",
+    "is_blank",
     "is_database",
+    "key_of",
+    "labels",
     "listed",
     "notebook_view",
     "number",
@@ -112,7 +129,10 @@ __all__ = [
     "read_validation",
     "replacing",
     "row_keys",
+    "space_cells",
+    "space_columns",
     "task_with_targets",
+    "unguarded",
     "unicode_encoding",
     "unpack",
     "warn",

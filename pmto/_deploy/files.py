@@ -9,9 +9,9 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
-from pmto._core import Definition, PathLike, StorageError, replacing, warn
+from pmto._core import Definition, PathLike, StorageError, as_text, replacing, warn
 from pmto._deploy.c_source import c_files, check_file_name, read_c
-from pmto._deploy.cells import csv_text, node_columns
+from pmto._deploy.cells import node_columns
 from pmto._deploy.check import ExportCheck
 from pmto._deploy.compact import CompactPolicy
 from pmto._deploy.onnx_graph import onnx_file, read_onnx
@@ -81,7 +81,7 @@ class Export:
             return {target: onnx_file(deployed, *spaces, self._notes(), mark)}
         if suffix == ".xlsx":
             return {target: workbook_file(deployed, *spaces, self._notes())}
-        text = csv_text(node_columns(deployed, *spaces), "\t" if suffix == ".tsv" else ",")
+        text = as_text(node_columns(deployed, *spaces), "\t" if suffix == ".tsv" else ",")
         # Excel takes a file without the mark for its own code page.
         return {target: text.encode("utf-8" if text.isascii() else "utf-8-sig")}
 

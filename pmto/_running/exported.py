@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pmto._core import Definition, Validation, counted, findings
+from pmto._core import Definition, Validation, counted, findings, space_columns
 from pmto._deploy import (
     NODES_SHEET,
     POLICY_SUFFIXES,
@@ -17,7 +17,7 @@ from pmto._deploy import (
     read_program,
 )
 from pmto._engine import Engine
-from pmto._tables import read_table, space_columns
+from pmto._tables import read_table
 from pmto.problems._definition import Mask
 from pmto.problems._spaces import Array
 

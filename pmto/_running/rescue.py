@@ -7,8 +7,8 @@ import tempfile
 
 import numpy as np
 
-from pmto._core import Definition, Ids
-from pmto._tables import NOISE, as_text, result_columns
+from pmto._core import Definition, Ids, as_text
+from pmto._tables import NOISE, result_columns
 from pmto.problems._definition import Outcomes
 
 

@@ -6,11 +6,11 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from typing import Any, TypeGuard
+from typing import Any
 
-from pmto._core import folded
+from pmto._core import folded, is_blank, labels, unguarded
 from pmto._tables.units import in_unit
-from pmto.problems._spaces import Choice, Fixed, Parameter
+from pmto.problems._spaces import Choice, Fixed
 
 _SIGNS = str.maketrans(
     "−–\u00a0\u202f\u2009’－．０１２３４５６７８９",
@@ -30,7 +30,6 @@ _WITH_SUFFIX = re.compile(r"([+-]?[\d.,]*\d\.?(?:[eE][+-]?\d+)?) *((?:[^\W\d]|[%
 # Excel's errors in any language, such as #REF! and #WERT!, and LibreOffice's numbered ones.
 _ERROR_VALUE = re.compile(r"#[¡¿]?[\w/.]+[!?]|#(n/?[abdv]|getting_data)|err:\d{3}", re.IGNORECASE)
 _NO_RESULT = re.compile(r"<?n/?a>?|none|null|fail(ed)?|error", re.IGNORECASE)
-_FORMULA = re.compile(r"'*(?:\s*[=+\-@＝＋－＠]|[\t\r\n])")
 
 
 def parse_number(text: str) -> float:
@@ -62,10 +61,6 @@ def is_no_result(cell: Any) -> bool:
     return isinstance(cell, str) and bool(
         _NO_RESULT.fullmatch(cell.strip()) or is_error_value(cell)
     )
-
-
-def is_blank(cell: Any) -> bool:
-    return cell is None or (isinstance(cell, str) and not cell.strip())
 
 
 def is_error_value(cell: Any) -> bool:
@@ -130,31 +125,6 @@ class Numbers:
                 f"decimal mark. Write {whole} or {decimal:.4f}"
             )
         return self._mark
-
-
-def guarded(text: str) -> str:
-    """Put an apostrophe before text that a spreadsheet would run as a formula."""
-    return f"'{text}" if _FORMULA.match(text) else text
-
-
-def unguarded(text: str) -> str:
-    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
-
-
-def has_options(parameter: Parameter) -> TypeGuard[Choice | Fixed]:
-    """Whether its codes are positions in a list: a choice, or a constant that is no number."""
-    if isinstance(parameter, Fixed):
-        return isinstance(parameter.value, str | bool | None)
-    return isinstance(parameter, Choice)
-
-
-def labels(choice: Choice | Fixed) -> list[Any]:
-    """Return each option as it is exported: quoted if it would be blank, or look like another."""
-    counts = Counter(map(str, choice.every_option))
-    return [
-        repr(option) if is_blank(option) or counts[str(option)] > 1 else option
-        for option in choice.every_option
-    ]
 
 
 def option_reader(choice: Choice | Fixed, numbers: Numbers) -> Callable[[Any], Any]:

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from pmto._tables.cells import has_options, is_blank
-from pmto._tables.reader import Table, key_of
+from pmto._core import has_options, is_blank, key_of
+from pmto._tables.reader import Table
 from pmto.problems._spaces import Array, Fixed, Integer, Space
 
 # Both are shares of a parameter's range.

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pmto._core import Definition, History
-from pmto._tables.reader import key_of
+from pmto._core import Definition, History, key_of
 from pmto._tables.results import result_columns, told_columns
 from pmto._tables.trials import ROWS_AT_ONCE, parameter_columns, trial_columns
 

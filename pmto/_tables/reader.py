@@ -11,23 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from pmto._core import folded
-from pmto._tables.cells import (
-    Numbers,
-    decimal_marks,
-    has_options,
-    is_blank,
-    is_error_value,
-    option_reader,
-    unguarded,
-)
+from pmto._core import Wanted, folded, has_options, is_blank, key_of, unguarded
+from pmto._tables.cells import Numbers, decimal_marks, is_error_value, option_reader
 from pmto._tables.sources import Reading, readings
 from pmto._tables.units import contradicts, looks_like_unit
 from pmto.problems._base import suggest
 from pmto.problems._spaces import Array, Fixed, Parameter, Space
 
-# From a column's key to the names that it may have, the preferred one first.
-Wanted = Mapping[str, Sequence[str]]
 HEADER_WITHIN_ROWS = 200
 MOST_ROWS = 2_000_000
 LONGEST_HEADING = 2000
@@ -145,20 +135,6 @@ class Table:
                 int((codes <= 0).argmax()), key, "a log scale needs a number above 0"
             )
         return codes
-
-
-def key_of(space: Space, name: str) -> str:
-    return f"{'x' if space.role == 'solution' else 'task'}.{name}"
-
-
-def space_columns(*spaces: Space, reserved: Iterable[str] = ()) -> dict[str, tuple[str, ...]]:
-    """A parameter goes by its name, or as ``x.name`` or ``task.name`` if that is taken."""
-    taken = [*reserved, *(name for space in spaces for name in space)]
-    return {
-        key_of(space, name): (name,) * (taken.count(name) == 1) + (key_of(space, name),)
-        for space in spaces
-        for name in space
-    }
 
 
 def _numeric_units(spaces: Iterable[Space]) -> dict[str, str]:

@@ -12,11 +12,23 @@ from typing import Any
 
 import numpy as np
 
-from pmto._core import Definition, Ids, counted, warn, with_targets
+from pmto._core import (
+    Definition,
+    Ids,
+    Wanted,
+    counted,
+    has_options,
+    is_blank,
+    key_of,
+    space_columns,
+    unguarded,
+    warn,
+    with_targets,
+)
 from pmto._engine import Engine, contradicted
-from pmto._tables.cells import Numbers, has_options, is_blank, is_no_result, unguarded
+from pmto._tables.cells import Numbers, is_no_result
 from pmto._tables.executed import executed_codes
-from pmto._tables.reader import Table, Wanted, key_of, read_table, space_columns
+from pmto._tables.reader import Table, read_table
 from pmto._tables.refinements import (
     computed_outcomes,
     levels_in,

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from pmto._core import Definition, Ids, folded
-from pmto._tables.cells import Numbers, is_blank, is_no_result, parse_list, truth_of, unguarded
-from pmto._tables.reader import Table, key_of
+from pmto._core import Definition, Ids, folded, is_blank, key_of, unguarded
+from pmto._tables.cells import Numbers, is_no_result, parse_list, truth_of
+from pmto._tables.reader import Table
 from pmto._tables.results import FIDELITY, NOISE, result_keys, told_names
 from pmto.problems._definition import Outcomes, level_index, plain, standard_error
 from pmto.problems._spaces import Array

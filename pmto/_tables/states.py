@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from pmto._core import folded
-from pmto._tables.cells import is_blank, truth_of
+from pmto._core import folded, is_blank
+from pmto._tables.cells import truth_of
 from pmto._tables.reader import Table
 
 

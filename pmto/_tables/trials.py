@@ -10,11 +10,20 @@ from typing import Any
 
 import numpy as np
 
-from pmto._core import OK, STATUSES, Definition, History, Ids, PathLike, replacing
+from pmto._core import (
+    OK,
+    STATUSES,
+    Definition,
+    History,
+    Ids,
+    PathLike,
+    as_text,
+    replacing,
+    space_cells,
+    space_columns,
+)
 from pmto._engine import Engine
-from pmto._tables.reader import space_columns
 from pmto._tables.results import FIDELITY, NOISE, NOTES, result_columns, told_columns, told_names
-from pmto._tables.writer import as_text, space_cells
 from pmto.problems._spaces import Array
 
 ROWS_AT_ONCE = 2**14

@@ -8,8 +8,7 @@ import warnings
 import zipfile
 from typing import Any
 
-from pmto._core import check_unpacked_size
-from pmto._tables.cells import is_blank
+from pmto._core import check_unpacked_size, is_blank
 
 Rows = list[list[Any]]
 _MERGED = re.compile(rb"<(?:\w+:)?mergeCell\s[^>]*?ref=[\"']([$A-Z]+\d+:[$A-Z]+\d+)")

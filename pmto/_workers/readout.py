@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from pmto._core import decode
-from pmto._tables import Numbers, is_blank, parse_list, parse_number, read_table
+from pmto._core import decode, is_blank
+from pmto._tables import Numbers, parse_list, parse_number, read_table
 from pmto.problems._base import suggest
 from pmto.problems._definition import ResultReader
 
