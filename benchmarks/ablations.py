@@ -86,7 +86,9 @@ def on_built_in(
     problem = families.problem(name)
     if family == "step":
         problem = pmto.Problem(_step, solution=[(0, 1)] * 3, task=[(0, 1)] * 2, vectorized=True)
-    with patch.object(Auto, "tuning", changed(Auto.tuning, parts[without])):
+    # These runs also judged a part that the default has since gone without.
+    changes = {"output.aligned.downweight_outliers": True} | parts[without]
+    with patch.object(Auto, "tuning", changed(Auto.tuning, changes)):
         model = pmto.optimize(problem, budget=budget, seed=seed, progress=False).task_model()
     tasks = problem.task.from_unit(families.unseen_tasks(name, 50))
     values = problem.evaluate(model.predict(tasks), tasks)

@@ -1,4 +1,4 @@
-"""Writes the tables of docs/benchmarks.md and its curves, from the recorded runs."""
+"""Writes the tables and curves of the manual's benchmarks and ablations, from the records."""
 
 from __future__ import annotations
 
@@ -21,7 +21,10 @@ def rewrite(page: Path, tables: Iterable[Callable[[], str]]) -> None:
 
 
 if __name__ == "__main__":
-    from benchmarks import tables_design, tables_gp
+    from benchmarks import tables_design, tables_gp, tables_outside
 
-    rewrite(DOCS / "benchmarks.md", (*tables_gp.TABLES, *tables_design.TABLES))
+    rewrite(
+        DOCS / "benchmarks.md", (*tables_outside.TABLES, *tables_gp.TABLES, *tables_design.TABLES)
+    )
+    rewrite(DOCS / "method.md", tables_outside.ABLATIONS)
     tables_gp.draw_curves(DOCS / "regret.png")

@@ -4,18 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from functools import cache
-from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from benchmarks import families, records
-from benchmarks.regret import BUDGETS, LONG_SEEDS, SEEDS
+from benchmarks.regret import BUDGETS, SEEDS
 from paper_repro._protocol import table
 from paper_repro._published import TABLES as PUBLISHED
 
-DOUBLINGS = ((100, 200), (250, 500), (500, 1000), (1000, 2000))
 LABELS = {"auto": "auto", "pmto": "pmto", "botorch": "stock BoTorch"}
 
 
@@ -26,8 +24,8 @@ def runs(method: str, name: str, budget: int) -> list[dict[str, Any]]:
     return records.compared(f"regret/{name}", method=method, evaluations=budget)
 
 
-def over_seeds(method: str, name: str, budget: int, field: str = "regret", seeds: int = 5) -> float:
-    found = [run[field] for run in runs(method, name, budget) if run["seed"] < seeds]
+def over_seeds(method: str, name: str, budget: int, field: str = "regret") -> float:
+    found = [run[field] for run in runs(method, name, budget) if run["seed"] in SEEDS]
     return float(np.median(found)) if found else np.nan
 
 
@@ -44,14 +42,6 @@ def regret() -> str:
     columns = [(method, budget) for budget in BUDGETS for method in LABELS]
     header = ["Family", *(f"{LABELS[method].split()[0]} {budget}" for method, budget in columns)]
     return table(header, ([n, *(over_seeds(m, n, b) for m, b in columns)] for n in families.ALL))
-
-
-def tails() -> str:
-    columns = [(method, budget) for budget in BUDGETS for method in ("auto", "botorch")]
-    header = ["Family", *(f"{LABELS[method].split()[0]} {budget}" for method, budget in columns)]
-    return table(
-        header, ([n, *(over_seeds(m, n, b, "tail") for m, b in columns)] for n in families.ALL)
-    )
 
 
 def against_stock() -> str:
@@ -77,107 +67,9 @@ def against_paper() -> str:
     rows = []
     for name in families.PAPER:
         paper = float(PUBLISHED.get(name, PUBLISHED.get(f"{name}-published"))["pmto"][2])
-        ours = [over_seeds("auto", name, budget, "median") for budget in (200, 500, 2000)]
+        ours = [over_seeds("auto", name, budget, "median") for budget in (200, 500)]
         rows.append([name, paper, *ours, paper / ours[-1]])
-    return table(
-        ["Family", "Paper 2000", "auto 200", "auto 500", "auto 2000", "Times lower at 2000"], rows
-    )
-
-
-def doubling() -> str:
-    rows = []
-    for name in families.ALL:
-        family, rng = families.problem(name), np.random.default_rng(0)
-        x, tasks = (rng.random((4000, len(space))) for space in (family.solution, family.task))
-        floor = 1e-5 * np.ptp(families.on_unit_cube(family, x, tasks))
-        for small, large in DOUBLINGS:
-            seeds = len(LONG_SEEDS if large > 500 else SEEDS)
-            before, after = (
-                over_seeds("auto", name, budget, seeds=seeds) for budget in (small, large)
-            )
-            if after > max(before, floor):
-                rows.append([name, f"{small} to {large}", after / before])
-    return (
-        table(["Family", "Budget", "Regret rose by a factor"], rows) if rows else "It never rose.\n"
-    )
-
-
-def coverage() -> str:
-    rows = []
-    for name in families.ALL:
-        each = [100 * run["coverage"] for run in runs("auto", name, 500)]
-        means = [np.mean([100 * r["coverage"] for r in runs("auto", name, b)]) for b in BUDGETS]
-        rows.append(
-            [
-                name,
-                *(f"{mean:.0f}" for mean in means),
-                f"{np.median(each):.0f}",
-                f"{min(each):.0f} to {max(each):.0f}",
-            ]
-        )
-    return table(
-        [
-            "Family",
-            "Mean at 100",
-            "Mean at 200",
-            "Mean at 500",
-            "Median at 500",
-            "Single runs at 500",
-        ],
-        rows,
-    )
-
-
-def task_choice() -> str:
-    rows = []
-    for budget in BUDGETS[:2]:
-        ratios = [
-            np.clip(run["regret"] / peer["regret"], 0.01, 100)
-            for name in families.ALL
-            for run, peer in product(runs("uncertainty", name, budget), runs("auto", name, budget))
-            if run["seed"] == peer["seed"]
-        ]
-        rows.append(
-            [budget, len(ratios), geometric_mean(ratios), sum(ratio < 1 for ratio in ratios)]
-        )
-    return table(
-        [
-            "Budget",
-            "Pairs of runs",
-            "Regret, uncertainty over Sobol",
-            "Pairs that uncertainty wins",
-        ],
-        rows,
-    )
-
-
-def speed() -> str:
-    rows = [
-        [
-            r["family"],
-            r["seconds"],
-            r["stock_seconds"] / r["seconds"],
-            1e6 * r["query_seconds"],
-            r["stock_query_seconds"] / r["query_seconds"],
-            r["median"] / r["searched"],
-        ]
-        for r in records.find("speed", test="against_stock")
-    ]
-    header = [
-        "Family",
-        "CPU seconds",
-        "Times less than stock",
-        "Query, µs",
-        "Times faster than stock",
-        "Regret over a full search's",
-    ]
-    return table(
-        header,
-        [
-            *rows,
-            ["Geometric mean", *(geometric_mean(c) for c in list(zip(*rows, strict=True))[1:])],
-        ],
-    )
+    return table(["Family", "Paper 2000", "auto 200", "auto 500", "Times lower at 500"], rows)
 
 
 def workers() -> str:
@@ -195,10 +87,10 @@ def draw_curves(path: Path) -> None:
     *panels, last = figure.subplots(3, 6).ravel()
     for panel, name in zip(panels, families.ALL, strict=True):
         for method, label in LABELS.items():
-            budgets = [b for b in (100, 200, 250, 500, 1000, 2000) if runs(method, name, b)]
+            budgets = [b for b in BUDGETS if runs(method, name, b)]
             panel.loglog(budgets, [over_seeds(method, name, b) for b in budgets], ".-", label=label)
         panel.set_title(name)
-        panel.set_xticks([100, 500, 2000], ["100", "500", "2000"])
+        panel.set_xticks(BUDGETS, map(str, BUDGETS))
         panel.minorticks_off()
     last.axis("off")
     last.legend(*panels[0].get_legend_handles_labels(), loc="center")
@@ -209,12 +101,7 @@ def draw_curves(path: Path) -> None:
 
 TABLES = (
     regret,
-    tails,
     against_stock,
     against_paper,
-    doubling,
-    coverage,
-    task_choice,
-    speed,
     workers,
 )

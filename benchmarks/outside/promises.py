@@ -1,6 +1,7 @@
 """Measures what the tables of regret do not.
 
-python -m benchmarks.outside.promises [unbinding] [rough_rows] [time] [long_arm]
+python -m benchmarks.outside.promises [unbinding] [rough_rows] [time] [against_botorch]
+        [long_arm]
 """
 
 from __future__ import annotations
@@ -13,13 +14,14 @@ import numpy as np
 
 import pmto
 from benchmarks import families, records
-from benchmarks.outside import FAMILIES
+from benchmarks.outside import FAMILIES, careful_botorch
 from benchmarks.outside.cube import decode
-from benchmarks.outside.experiment import score_model
+from benchmarks.outside.experiment import measure, score_model
+from benchmarks.outside.peer import measure_peer
 from paper_repro._optima import optima
 
 SEEDS = range(3)
-EXACT_ROWS, ROUGH_ROWS = 40, 20
+EXACT_ROWS, ROUGH_ROWS, QUERIES = 40, 20, 500
 
 
 def _unbinding(family: str, seed: int) -> dict[str, Any]:
@@ -78,6 +80,25 @@ def time() -> None:
             records.append("promises", timed=name, formulas=formulas, **found)
 
 
+def _against_botorch(name: str, budget: int) -> dict[str, Any]:
+    family, rng = FAMILIES[name], np.random.default_rng(0)
+    for size in (20, budget):  # The first round takes the imports.
+        seconds = measure(name, "auto", 0, [size])[size]["seconds"]
+        peer = measure_peer(name, careful_botorch.run, 0, [size])[size]["seconds"]
+    model = pmto.optimize(family.problem(), budget=budget, seed=0, progress=False).task_model()
+    tasks = decode(family.whole_task, rng.random((QUERIES, len(family.whole_task))))
+    started = clock.process_time()
+    model.predict(tasks)
+    query_seconds = (clock.process_time() - started) / QUERIES
+    return {"seconds": seconds, "peer_seconds": peer, "query_seconds": query_seconds}
+
+
+def against_botorch() -> None:
+    """The CPU time of 200 evaluations, both in one process."""
+    for name in ("airfoil", "matching", "stock", "exchanger"):
+        records.once("promises", _against_botorch, name=name, budget=200)
+
+
 def _long_arm(budget: int, seed: int) -> dict[str, Any]:
     problem = pmto.problems.get("arm-10")
     tasks = problem.task.from_unit(np.random.default_rng(9).random((500, 2)))
@@ -91,4 +112,4 @@ def long_arm() -> None:
 
 
 if __name__ == "__main__":
-    records.run_parts(unbinding, rough_rows, time, long_arm)
+    records.run_parts(unbinding, rough_rows, time, against_botorch, long_arm)

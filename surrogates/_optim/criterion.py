@@ -125,6 +125,7 @@ class Limit:
     level: float
     n_std: float
     on_output: bool = True
+    clearance: float = 0.0  # A further margin, in the quantity's unit.
 
 
 @dataclass(frozen=True)
@@ -171,7 +172,14 @@ class Criterion:
                 belief, limit.sign * limit.n_std, size, limit.on_output
             )
             factor = limit.sign / limit.quantity.scale
-            parts.append(Sensitive(*(part * factor for part in (value - limit.level, *slopes))))
+            parts.append(
+                Sensitive(
+                    *(
+                        part * factor
+                        for part in (value - limit.level + limit.sign * limit.clearance, *slopes)
+                    )
+                )
+            )
         return Sensitive(*(np.stack(same, axis=1) for same in zip(*parts, strict=True)))
 
     def program(self, context: Array, sources: Sequence[MomentsAt] | None = None) -> Program:

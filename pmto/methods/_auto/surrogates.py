@@ -107,7 +107,7 @@ class Surrogates:
         n_std = float(np.interp(error, np.log(tuning.limit_errors), tuning.limit_n_std))
         clearance = is_exact * CLEARANCE * quantity.scale
         ends = [(sign, level) for sign, level in ((-1, low), (1, high)) if np.isfinite(level)]
-        return [Limit(quantity, sign, level - sign * clearance, n_std) for sign, level in ends]
+        return [Limit(quantity, sign, level, n_std, True, clearance) for sign, level in ends]
 
     def _on_good_side(self, classifier: OutputFit, n_std: float, *, is_output: bool) -> Limit:
         threshold = float(classifier.surrogate.unwarped(np.zeros(1))[0][0])
