@@ -8,7 +8,6 @@ from typing import Any
 from pmto._core import counted, listed, number
 
 MOST_FEASIBILITY_LOST = 0.02
-MOST_GAIN_LOST = 0.05
 MOST_ELSEWHERE = 0.05  # Of the tasks, where there is no surrogate to tell what that costs.
 NOTABLE = 0.01  # A smaller share of the tasks is not worth a sentence.
 
@@ -22,7 +21,8 @@ class ExportCheck:
     - ``feasible`` and ``model_feasible`` are the shares of answers that are expected to meet
       all constraints and not to fail. ``riskiest_task`` is where the first falls furthest short.
     - ``mean_loss`` and ``worst_loss``, at ``worst_task``, say how much worse the answers are.
-      ``gain`` is the mean loss of one fixed design. ``loss_unit`` is what the three are in.
+      ``gain`` is the mean loss of one fixed design, and a mean loss above ``tolerable_loss`` is
+      poor. ``loss_unit`` is what they are all in.
     - ``other_design`` is the share of answers that lie far from the full model's, and
       ``other_design_loss`` their mean loss. A table that ``keeps_design`` does that on purpose.
     - ``no_solution`` is the share of tasks that are flagged as having none. Of
@@ -39,6 +39,7 @@ class ExportCheck:
     worst_loss: float
     worst_task: dict[str, Any]
     gain: float
+    tolerable_loss: float
     loss_unit: str
     has_surrogate: bool
     other_design: float
@@ -67,10 +68,10 @@ class ExportCheck:
                 found.append(
                     f"{_percent(self.other_design)} of its answers lie far from the full model's."
                 )
-        elif self.mean_loss > MOST_GAIN_LOST * self.gain:
+        elif self.mean_loss > self.tolerable_loss:
             found.append(
-                f"It loses {_percent(self.mean_loss / self.gain)} of what the full model gains "
-                "over one fixed design."
+                f"It loses {number(self.mean_loss, 3)} on average, where one fixed design would "
+                f"lose {number(self.gain, 3)}."
             )
         return found
 

@@ -12,6 +12,7 @@ from pmto._distil.loss import Loss
 from pmto.problems._definition import Mask
 from pmto.problems._spaces import Array
 
+MOST_GAIN_LOST = 0.05
 OTHER_DESIGN = 0.15  # Of some variable's range.
 FAILING = 0.05  # So far beyond the margin that keeps the full model from failing, a solution fails.
 
@@ -67,7 +68,8 @@ def checked(
         mean_loss=float(losses[rows].mean()),
         worst_loss=float(losses[worst]),
         worst_task=definition.task.by_name(fresh.tasks[worst]),
-        gain=float(max(gain, least_gain * (judge.scale or 1))),
+        gain=float(gain),
+        tolerable_loss=MOST_GAIN_LOST * float(max(gain, least_gain * (judge.scale or 1))),
         loss_unit=_loss_unit(definition, judge.scale is not None),
         has_surrogate=judge.scale is not None,
         other_design=float(elsewhere.mean()),
