@@ -5,7 +5,7 @@ It may import ``_engine`` and the layers below it.
 
 from pmto._tables.cells import Numbers, parse_list, parse_number
 from pmto._tables.frame import trial_frame
-from pmto._tables.reader import BadCell, option_words, read_table
+from pmto._tables.reader import BadCell, Table, option_words, read_table
 from pmto._tables.recording import add_table, tell_table
 from pmto._tables.results import NOISE, result_columns
 from pmto._tables.trials import SEPARATORS, asked_columns, export, trial_columns
@@ -15,6 +15,7 @@ __all__ = [
     "NOISE",
     "Numbers",
     "SEPARATORS",
+    "Table",
     "add_table",
     "asked_columns",
     "export",

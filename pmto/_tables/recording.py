@@ -246,7 +246,7 @@ def add_table(
     spaces = (definition.solution, definition.simulator_task)
     codes = [table.recorded_codes(key_of(s, name), p) for s in spaces for name, p in s.items()]
     points = np.column_stack([*codes, target_codes(table, definition)]) + 0.0
-    levels = levels_in(table, definition, np.full(len(table), level))
+    levels = levels_in(table, definition, None if fidelity is None else np.full(len(table), level))
     with engine.reading() as history:
         points = with_targets(definition, history, points)
     outcomes = _outcomes(table, failures, definition, points)

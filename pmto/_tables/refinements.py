@@ -41,13 +41,19 @@ def target_codes(table: Table, definition: Definition) -> Array:
     return codes
 
 
-def levels_in(table: Table, definition: Definition, usual: Ids) -> Ids:
-    """Return each row's fidelity (n,), or the ``usual`` one where it names none."""
+def levels_in(table: Table, definition: Definition, usual: Ids | None) -> Ids:
+    """Return each row's fidelity (n,), or the ``usual`` one where it names none.
+
+    Without those, a table that has no such column is true, and an empty cell is refused.
+    """
     if FIDELITY not in table.columns:
-        return usual
+        truth = level_index(definition.fidelities, None)
+        return np.full(len(table), truth) if usual is None else usual
     names = [level.name for level in definition.fidelities]
 
     def level(cell: Any) -> int:
+        if is_blank(cell) and usual is None:
+            raise ValueError("the cell is empty. Fill it in, or give fidelity= or --fidelity")
         if is_blank(cell):
             return -1
         text = unguarded(f"{cell:g}" if isinstance(cell, float) else str(cell))
@@ -55,7 +61,7 @@ def levels_in(table: Table, definition: Definition, usual: Ids) -> Ids:
         return level_index(definition.fidelities, alike[0] if len(alike) == 1 else text)
 
     found = np.array(table.read(FIDELITY, level), dtype=np.int64)
-    return np.where(found < 0, usual, found)
+    return found if usual is None else np.where(found < 0, usual, found)
 
 
 def noise_in(table: Table, definition: Definition) -> dict[int, float]:

@@ -10,11 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from pmto._core import decode, is_blank
-from pmto._tables import Numbers, parse_list, parse_number, read_table
+from pmto._tables import Numbers, Table, parse_list, parse_number, read_table
 from pmto.problems._base import suggest
 from pmto.problems._definition import ResultReader
 
 TAIL_BYTES = 2**24
+_STARTS_A_VALUE = re.compile(r"\W*(\d(?!/)|nan|inf)", re.IGNORECASE)  # Unlike "m/s" or "1/s".
 _FORTRAN_EXPONENT = re.compile(r'("(?:[^"\\]|\\.)*")|(?<=\d)[dD](?=[+-]?\d)')
 
 
@@ -95,36 +96,41 @@ class Readout:
 
 def _columns(path: Path, reader: ResultReader) -> Any:
     """Return a table's last row, or its whole columns where the formulas take lists."""
-    names = dict.fromkeys([*reader.needed, *reader.formulas.outputs()])
+    names = [*reader.needed, *reader.formulas.outputs(), *filter(None, [reader.noise])]
     wanted = {name: (name,) for name in names}
     try:
-        table = read_table(path, dict(list(wanted.items())[:1]), wanted, keep_others=True)
+        table = read_table(path, {name: (name,) for name in names[:1]}, wanted, keep_others=True)
     except ValueError:
         with suppress(ValueError):  # One column, with no header.
             values = list(map(parse_number, read_tail(path).split()))
             if values and len(reader.needed) == 1:
-                return values if reader.lists_among({reader.needed[0]: len(values)}) else values[-1]
+                return values if reader.lists_among({names[0]: len(values)}) else values[-1]
         table = read_table(path, {}, wanted, keep_others=True)
     if not len(table):
         raise ValueError(f"{path.name} has no rows")
-    series = {}
-    for name, cells in (table.others | table.columns).items():
-        filled = [row for row, cell in enumerate(cells) if not is_blank(cell)]
-        numbers, cells = (
-            Numbers(cells, table.decimal_mark),
-            cells[: filled[-1] + 1 if filled else 1],
-        )
-        series[name] = cells = [None if is_blank(cell) else cell for cell in cells]
-        try:
-            series[name] = list(map(numbers, cells))
-        except ValueError:  # Text, or a list in one cell.
-            if name in table.columns and not str(cells[-1]).lstrip().startswith("["):
-                table.read(name, lambda cell, read=numbers: is_blank(cell) or read(cell))  # type: ignore[misc]
-    lengths = {name: len(series.get(name, table)) for name in names}  # Misspelt ones too.
+    columns = table.others | table.columns
+    has_units = len(table) > 1 and not any(
+        _STARTS_A_VALUE.match(str(c[0])) for c in columns.values()
+    )
+    series = {name: _series_of(cells[has_units:], table) for name, cells in columns.items()}
+    # A misspelt name counts too, so that the result is kept in the form that was meant.
+    lengths = {name: len(series.get(name, table)) for name in names}
     lists = reader.lists_among({name: length for name, length in lengths.items() if length > 1})
     if lists:  # The file holds curves, so a later formula may want the other ones whole too.
         lists |= {n for n in table.others if series[n].count(series[n][0]) < len(series[n])}
     return {name: cells if name in lists else cells[-1] for name, cells in series.items()}
+
+
+def _series_of(cells: list[Any], table: Table) -> list[Any]:
+    """Return a column down to its last filled cell. What is no number stays text."""
+    numbers = Numbers(cells, table.decimal_mark)
+    series = [None if is_blank(cell) else cell for cell in cells]
+    while len(series) > 1 and series[-1] is None:
+        series.pop()
+    for row, cell in enumerate(series):
+        with suppress(ValueError):
+            series[row] = numbers(cell)
+    return series
 
 
 def _series(

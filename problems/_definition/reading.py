@@ -35,8 +35,8 @@ def _numbers(name: str, value: Any) -> Array:
     entries = value if isinstance(value, list) else [value]
     if None in entries:
         raise Failure(f"returned None in {name!r}")
-    if not all(isinstance(entry, int | float) for entry in entries):
-        raise ValueError(f"{name!r} must be a number or a list of numbers, but is {value!r:.100}")
+    if odd := [entry for entry in entries if not isinstance(entry, int | float)]:
+        raise ValueError(f"{name!r} must be a number or a list of numbers, but has {odd[0]!r:.100}")
     try:
         array = np.array(value, dtype=np.float64)
     except OverflowError:

@@ -129,6 +129,7 @@ def test_query_prints_the_limited_outputs_beside_their_limits(command):
         ("o.csv", "a,b,c\n1,3,\n2,5,1.5\n", None, "interp(c, a, b)", 4),
         ("o.csv", "Sweep\n\nA (dB);b\n1,5;3\n2,5;\n", None, "sum(a) + b", 7),
         ("o.csv", " f  a\n 1e3  -1.0\n 2e3  -2.0\n", None, "a[0]", -1),
+        ("o.csv", "a,b\n-,1/s\n1,3\n2,5\n", None, "sum(a) + b", 8),
         ("o.csv", "1\n2\n", None, "sum(a)", 3),
         ("o.csv", "a\n1\n2\n", None, "a", 2),
         ("o.csv", 'a,b\n"[1, 2]",3\n', None, "sum(a) + b", 6),

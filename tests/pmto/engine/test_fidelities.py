@@ -127,6 +127,8 @@ def test_rough_results_alone_give_no_model_and_unknown_levels_are_refused():
         study.add([0.5], [0.5], 1, fidelity="corse")
     with pytest.raises(ValueError, match="row 2, column 'fidelity'"):
         study.add_table(b"x,t,fidelity,value\n0.1,0.1,medium,1\n")
+    with pytest.raises(ValueError, match="row 2, column 'fidelity': the cell is empty"):
+        study.add_table(b"x,t,fidelity,value\n0.1,0.1,,1\n")
     with pytest.raises(ValueError, match="declares no fidelities"):
         new_study().add([0.5], [0.5], 1, fidelity="coarse")
     assert len(study.trials) == 1
@@ -191,6 +193,15 @@ def test_noise_comes_from_tell_an_output_or_a_formula_and_lasts():
     assert errors() == [2, 1, 0.25]
     with pytest.raises(ValueError, match="cannot use a result's noise"):
         new_study(method="pmto").add([0.5], [0.5], 1, noise=0.1)
+
+
+def test_a_comparison_spends_cost_and_scores_at_the_true_level():
+    problem, studies = pmto.Problem(mesh, **SPACES, fidelities=LEVELS), []
+    options = {"seeds": 1, "checkpoints": [], "test_tasks": [0.5]}
+    measure = lambda study: studies.append(study) or {"spent": study.spent}  # noqa: E731
+    [record] = pmto.compare(problem, ["auto"], budget=8, measure=measure, **options).records
+    answer = studies[0].task_model().predict({"t": 0.5})
+    assert record["spent"] <= 8 and record["mean"] == pytest.approx(bowl(answer, {"t": 0.5}))
 
 
 def test_the_default_method_runs_levels_to_a_validated_model_and_a_report():

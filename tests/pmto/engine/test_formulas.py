@@ -12,6 +12,8 @@ import pandas as pd
 import pytest
 
 import pmto
+from pmto._storage.sqlite import Session
+from pmto._tables import tell_table
 from tests.support import Counted
 
 STATED = {
@@ -222,6 +224,22 @@ def test_an_export_restores_every_trial_and_a_frame_shows_the_formulas():
     assert [t.outputs for t in copy.trials] == [t.outputs for t in study.trials]
     frame = study.to_dataframe().dropna(subset="cost")
     assert 0 < len(frame) < 12 and (frame["miss"] == frame["lift"] - frame["aim"]).all()
+
+
+def test_raw_outputs_that_the_file_could_not_take_are_rescued(monkeypatch, tmp_path):
+    def then_the_disk_is_full(x, task):
+        def refuse(self, event):
+            raise pmto.StorageError("the disk is full")
+
+        patch.setattr(Session, "append", refuse)
+        return wing(x, task)
+
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    with monkeypatch.context() as patch, pytest.raises(pmto.StorageError, match="--file") as caught:
+        optimize(then_the_disk_is_full, method="auto", path="s.pmto")
+    study = pmto.Study.open("s.pmto")
+    tell_table(study._engine, str(caught.value).rpartition("--file ")[2])
+    assert study.trials[0].value == pytest.approx(cost_of(study.trials[0]))
 
 
 def test_points_that_differ_only_in_targets_are_paid_for_once():
