@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from pmto._analysis import bounds_advice, facts_of, spaces_of
+from pmto._analysis import bounds_advice, facts_of, note_regret, quality_of, spaces_of
 from pmto._core import (
     Convergence,
     Definition,
@@ -38,7 +38,7 @@ from pmto._engine import (
     transfer_of,
     validation_of,
 )
-from pmto._model import TaskModel
+from pmto._model import Quality, TaskModel
 from pmto._tables import add_table, export, trial_frame
 from pmto.methods._registry import MethodLike
 from pmto.problems._base import native, one_of, switch, whole_number
@@ -296,6 +296,17 @@ class Study:
                     warn(sentence)
         return self._model
 
+    def quality(self) -> Quality:
+        """Say how much better than the answers the best solutions are, on average over the tasks.
+
+        With too few results, or a method other than the default, its figures are NaN, and its
+        ``reason`` says why. This does not change the trials to come.
+        """
+        quality = quality_of(self._engine)
+        if not quality.reason:
+            note_regret(self._engine)
+        return quality
+
     def validate(
         self,
         function_or_problem: Callable[..., Any] | Problem,
@@ -330,11 +341,12 @@ class Study:
         """What the latest ``validate`` found."""
         return validation_of(self._engine)
 
-    def report(self, path: PathLike) -> None:
-        """Write one HTML page that works offline. It needs the ``plot`` extra."""
+    def report(self, path: PathLike, *, progress: bool | None = None) -> None:
+        """Write one HTML page that works offline. ``progress`` is as for ``optimize``."""
         from pmto._report import write_report
+        from pmto._running import shows_progress
 
-        write_report(self._engine, path)
+        write_report(self._engine, path, shows_progress(progress))
 
     def to_dataframe(self) -> Any:
         """Return every trial as a row of a pandas data frame."""

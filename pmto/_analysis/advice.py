@@ -7,15 +7,13 @@ import numpy as np
 from pmto._analysis.sensitivity import answers_at
 from pmto._analysis.slips import slips_of
 from pmto._analysis.status import too_few_results
+from pmto._analysis.task_map import bound_sides
 from pmto._core import number
 from pmto._engine import Engine
 from pmto._model import Predictor
-from pmto.problems._spaces import Choice
 
 N_TASKS = 32  # At which the answers are looked at.
 MANY = 0.25  # The share of them on one bound that is worth a word.
-ON_BOUND = 1e-3  # As a share of the range.
-LEAST_VALUES = 5  # With fewer, most values are at or beside an end.
 
 
 def advice_on(engine: Engine, model: Predictor | None) -> list[str]:
@@ -38,16 +36,11 @@ def bounds_advice(engine: Engine, model: Predictor) -> list[str]:
     drawn = model.task.draw(N_TASKS, np.random.default_rng(0))
     x = answers_at(model, model.task.from_features(low + drawn * (high - low)))
     x, crowded = x[np.isfinite(x[:, 0])], []
-    for column, (name, parameter) in zip(x.T, model.solution.items(), strict=True):
-        if parameter.n_values < LEAST_VALUES or not len(x):
-            continue
-        if isinstance(parameter, Choice) and not parameter.is_ordered:
-            continue
-        for side, end in zip(
-            ("lower", "upper"), parameter.from_unit(np.array([0.0, 1.0])), strict=True
-        ):
-            gaps = parameter.to_unit(column) - parameter.to_unit(np.array([end]))
-            if (share := np.mean(np.abs(gaps) <= ON_BOUND)) >= MANY:
+    sides = bound_sides(model.solution, x)
+    for column, (name, parameter) in zip(sides.T, model.solution.items(), strict=True):
+        for side, sign in (("lower", -1), ("upper", 1)):
+            if (share := np.sum(column == sign) / max(len(x), 1)) >= MANY:
+                [end] = parameter.from_unit(np.array([float(sign > 0)]))
                 bound = f"{number(parameter.to_value(end))} {getattr(parameter, 'unit', '')}"
                 crowded.append(
                     f"{100 * share:.0f} % have {name} at its {side} bound, {bound.strip()}"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -25,9 +25,12 @@ MOST_FRONTS = 12  # More curves could not be told apart.
 CLEAR_FALL = 0.7  # The typical gap must shrink to this share to count as progress.
 NEGLIGIBLE = 1e-4  # A gap below this share of the results' range is not worth more budget.
 CLEAR_GAIN = 0.01  # A task's best must improve by this share to count.
+NOTABLE = 0.1  # Of the tasks, or of the gain on all of them.
 SETTLED = 0.005  # A worst value that moves by less than this share of the range has settled.
 HELPING = "More budget is still helping"
 LEVEL = "Progress has levelled off"
+LITTLE_LEFT = "There seems to be little left to gain"
+UNSTEADY = "There is no steady progress"
 TOO_EARLY = "It is too early to say whether more budget is helping."
 
 
@@ -42,6 +45,10 @@ class Progress:
     verdict: str
     dots: tuple[np.ndarray, Array] | None = None
 
+    @property
+    def has_settled(self) -> bool:
+        return self.verdict.startswith((LEVEL, LITTLE_LEFT))
+
 
 def progress_of(engine: Engine, model: Predictor | None) -> Progress:
     snapshot = engine.snapshot()
@@ -49,6 +56,7 @@ def progress_of(engine: Engine, model: Predictor | None) -> Progress:
         return _of_design(engine.method, snapshot)
     if engine.method.plans_cheaply:
         return _of_bests(engine, snapshot)
+    snapshot = replace(snapshot, evaluations=snapshot.evaluations.at_truth())
     validation = validation_of(engine)
     checks = validation.checks if validation else []
     aside = [trial.id for check in checks for trial in (check.trial, *check.probes)]
@@ -78,22 +86,29 @@ def _of_gaps(model: Predictor, snapshot: StudySnapshot, aside: list[int]) -> Pro
     scales = np.where(spreads > 0, spreads, 1) if len(weights) > 1 else 1
     gaps = np.abs(((costs - best) / scales).max(axis=2).min(axis=0))
     label = "Gap to the task's expected " + ("front, scaled" if len(weights) > 1 else "best")
-    verdict = TOO_EARLY
-    if count >= LEAST_RESULTS:
-        then, now = (float(np.median(part)) for part in np.array_split(gaps, 4)[1::2])
-        change = (
-            f"since half of the evaluations, a trial's typical gap to its task's best went "
-            f"from {number(then, 2)} to {number(now, 2)}."
-        )
-        if now <= NEGLIGIBLE * (spreads / scales).max():
-            verdict = (
-                f"There seems to be little left to gain: {change} That is under "
-                f"{100 * NEGLIGIBLE:g} % of the range of the results."
-            )
-        else:
-            verdict = f"{HELPING if now < CLEAR_FALL * then else LEVEL}: {change}"
     steps, medians = _running_median(rows + 1, gaps)
+    verdict = verdict_of_gaps(medians[:, 0], NEGLIGIBLE * (spreads / scales).max())
     return Progress(label, steps, medians, ["Median"], verdict, (rows + 1, gaps))
+
+
+def verdict_of_gaps(curve: Array, negligible: float) -> str:
+    """Judge the curve (n,) that is drawn. One that ends above its recent low is not falling."""
+    if len(curve) < 2:
+        return TOO_EARLY
+    later = curve[(len(curve) - 1) // 2 :]
+    then, now = later[[0, -1]].tolist()
+    change = (
+        f"in the second half of the run, a trial's typical gap to its task's best went "
+        f"from {number(then, 2)} to {number(now, 2)}."
+    )
+    if now <= negligible:
+        return (
+            f"{LITTLE_LEFT}: {change} That is under "
+            f"{100 * NEGLIGIBLE:g} % of the range of the results."
+        )
+    if now < CLEAR_FALL * then and now <= later.min():
+        return f"{HELPING}: {change}"
+    return f"{LEVEL if CLEAR_FALL * now < later.min() else UNSTEADY}: {change}"
 
 
 def _of_design(method: RobustMethod, snapshot: StudySnapshot) -> Progress:
@@ -154,6 +169,9 @@ def _of_bests(engine: Engine, snapshot: StudySnapshot) -> Progress:
     values = costs * [goal.signs[0] for goal in definition.goals]
     if len(names) <= MOST_FRONTS and all(names):
         return Progress("Best value", steps[1:], values, names, verdict)
+    # Until a task has a result, its first stands in. A hard newcomer would else look like a loss.
+    firsts = values[np.isfinite(values).argmax(axis=0), np.arange(values.shape[1])]
+    values = np.where(np.isnan(values), firsts, values)
     means = np.ma.masked_invalid(values).mean(axis=1).filled(np.nan)[:, None]
     if verdict != TOO_EARLY and np.isfinite(then := means[len(means) * 3 // 4 - 1, 0]):
         verdict += f" Their mean best went from {number(then)} to {number(means[-1, 0])}."
@@ -172,8 +190,10 @@ def _verdict_of_bests(costs: Array, n_evaluations: int) -> str:
     whole = np.nanmax(costs, axis=0) - now
     least = np.maximum(CLEAR_GAIN * np.minimum(np.abs(then), whole), 1e-9 * whole)
     gained = int((np.isnan(then) | (then - now > least)).sum())
+    # Large gains on a few tasks show in the curve as well.
+    helping = gained >= NOTABLE * len(now) or np.nansum(then - now) > NOTABLE * whole.sum()
     return (
-        f"{HELPING if gained >= 0.1 * len(now) else LEVEL}: the last quarter of the evaluations "
+        f"{HELPING if helping else LEVEL}: the last quarter of the evaluations "
         f"brought a clear gain on {100 * gained / len(now):.0f} % of the tasks."
     )
 

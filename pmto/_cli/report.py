@@ -18,5 +18,5 @@ def report(
     """Write one HTML page: how good the answers are, where they are weak, and the progress."""
     opened = open_study(study)
     assert opened.path is not None
-    opened.report(out := out or opened.path.with_suffix(".html"))
+    opened.report(out := out or opened.path.with_suffix(".html"), progress=True)
     print(f"Wrote {out}.")

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from pmto.problems._definition import Goal
 from pmto.problems._spaces import Space
 
 
@@ -30,6 +31,11 @@ def numbers(values: Any, digits: int = 4) -> str:
 
 def listed(point: Mapping[str, Any]) -> str:
     return ", ".join(f"{name} = {number(value)}" for name, value in point.items())
+
+
+def objective_names(goal: Goal) -> list[str]:
+    numbered = [f"objective {index + 1}" for index in range(len(goal))]
+    return list(goal.names) or (numbered if len(goal) > 1 else ["value"])
 
 
 def with_unit(space: Space, name: str) -> str:

@@ -631,13 +631,13 @@ class Engine:
                 raise ValueError(
                     f"a task model needs at least one successful evaluation; there is none{usable}"
                 )
-            if not (true := snapshot.evaluations.at_truth()).ok.any():
+            if not snapshot.evaluations.at_truth().ok.any():
                 raise ValueError(
                     "a task model needs at least one successful evaluation at the true fidelity, "
                     f"{definition.fidelities[-1].name!r}; there is none"
                 )
             self.method.check(definition, history.n_told)
             policy = self.method.fit(snapshot)
-            predictor = Predictor.of(definition, policy, snapshot.elites, true.values)
+            predictor = Predictor.of(definition, policy, snapshot.elites, snapshot.evaluations)
             self._models.put(version, predictor)
         return predictor

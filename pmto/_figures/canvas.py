@@ -1,17 +1,14 @@
-"""Axes to draw on, and users' names as plain text."""
+"""Drawing a chart on Matplotlib axes, with users' names as plain text."""
 
 from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
-
-from pmto._core import with_unit
+from pmto._figures.chart import Axis, Chart, Mark
 from pmto.problems._base import require
-from pmto.problems._spaces import Choice, Integer, Space
 
 Axes = Any
-SIZE, LONGEST_LABEL = (5.6, 3.7), 32
+SIZE, MOST_VECTOR_DOTS = (5.6, 3.7), 200
 
 
 def new_axes(size: tuple[float, float] = SIZE) -> Axes:
@@ -37,30 +34,59 @@ def literal(text: object) -> str:
     return f" {text}" if text.startswith("_") else text
 
 
-def short(text: object) -> str:
-    """A long name would leave no room for the figure."""
-    text = " ".join(str(text).split())
-    return literal(text if len(text) <= LONGEST_LABEL else text[: LONGEST_LABEL - 1] + "…")
+def draw(chart: Chart, ax: Axes | None) -> Axes:
+    ax = given_or_new(ax)
+    for mark in chart.marks:
+        artist = _drawn(mark, "log" if chart.scale and chart.scale.log else "linear", ax)
+        if chart.scale and mark.values is not None:
+            ax.figure.colorbar(artist, ax=ax, label=literal(chart.scale.label))
+    _set_up(ax, "x", chart.x)
+    _set_up(ax, "y", chart.y)
+    if (count := sum(bool(mark.label) for mark in chart.marks)) > 1:
+        ax.legend(fontsize="x-small", ncols=1 + count // 5)
+    return ax
 
 
-def show_parameter(ax: Axes, side: str, space: Space, column: int) -> None:
-    """Name the ``"x"`` or ``"y"`` axis, on which a parameter's codes are drawn."""
-    parameter, axis = space.parameters[column], getattr(ax, f"{side}axis")
-    axis.set_label_text(short(with_unit(space, space.names[column])))
-    if isinstance(parameter, Choice):
-        every = -(-len(parameter.options) // 10)
-        axis.set_ticks(
-            range(len(parameter.options))[::every], map(short, parameter.options[::every])
-        )
-    elif getattr(parameter, "log", False):
+def _drawn(mark: Mark, norm: str, ax: Axes) -> Any:
+    x, y, values = mark.x, mark.y, mark.values
+    style = {"label": literal(mark.label) or None, "color": mark.colour}
+    many = {"rasterized": len(x) > MOST_VECTOR_DOTS}
+    match mark.kind:
+        case "line":
+            return ax.plot(x, y, "-" if len(x) > 1 else "o", **style)
+        case "points":
+            return ax.plot(x, y, "o", markersize=3, **style, **many)
+        case "dots":
+            shade = style if values is None else {"c": values, "norm": norm}
+            size = min(max(40_000 / max(len(x), 1), 2), 20)
+            return ax.scatter(x, y, s=size, linewidth=0, **shade, **many)
+        case "band" | "whiskers":
+            style["color"] = mark.colour or ax.lines[-1].get_color()
+            if mark.kind == "band":
+                return ax.fill_between(x, y, mark.upper, alpha=0.2, linewidth=0, **style)
+            return ax.vlines(x, y, mark.upper, alpha=0.25, **style, **many)
+        case "bars":
+            return ax.barh(y, x, 0.4, **style)
+        case "rule":
+            return ax.axhline(y[0], linestyle="--", **style)
+        case "cells":
+            return ax.pcolormesh(x, y, values, cmap="YlOrRd", norm=norm, rasterized=True)
+        case "image":
+            half = (x[1] - x[0]) / 2 if len(x) > 1 else 0.5
+            extent = (x[0] - half, x[-1] + half, y[-1] + half, y[0] - half)
+            return ax.imshow(values, cmap="Blues", vmin=0, extent=extent, interpolation="nearest")
+
+
+def _set_up(ax: Axes, side: str, axis: Axis) -> None:
+    ax.set(**{f"{side}label": literal(axis.label)})
+    if axis.ticks is not None:
+        names = [literal(name) for _, name in axis.ticks]
+        upright = side == "x" and sum(map(len, names)) > 40
+        places = [place for place, _ in axis.ticks]
+        getattr(ax, f"{side}axis").set_ticks(places, names, rotation=90 * upright)
+    elif axis.log:
         ax.set(**{f"{side}scale": "log"})
     else:
-        ax.locator_params(axis=side, nbins=4, integer=isinstance(parameter, Integer))
-
-
-def spans_decades(values: Any) -> bool:
-    """Whether a logarithmic axis suits them. A few zeros do not stand in its way."""
-    finite = np.asarray(values, dtype=np.float64)[np.isfinite(values)]
-    if not len(finite) or finite.min() < 0:
-        return False
-    return bool(0 < 30 * np.quantile(finite, 0.05) < finite.max())
+        ax.locator_params(axis=side, nbins=5, integer=axis.whole)
+    if axis.limits:
+        ax.set(**{f"{side}lim": axis.limits})

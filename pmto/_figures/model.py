@@ -1,4 +1,4 @@
-"""Figures of a task model."""
+"""Charts of a task model."""
 
 from __future__ import annotations
 
@@ -7,14 +7,25 @@ from typing import Any
 
 import numpy as np
 
-from pmto._analysis import Sweep, influence_shares, interval_widths, stops
-from pmto._figures.canvas import Axes, short, show_parameter, spans_decades
+from pmto._analysis import Sweep, TaskGrid, TaskMap, influence_shares, interval_widths
+from pmto._figures.chart import (
+    ALARM,
+    CALM,
+    CAUTION,
+    INK,
+    Axis,
+    Chart,
+    Mark,
+    parameter_axis,
+    short,
+    spans_decades,
+)
 from pmto._model import Predictor
 from pmto.problems._base import one_of
 from pmto.problems._spaces import Array, Choice, Space
 
-MAP_SIDE = 17  # Each cell of a map costs an answer.
 MOST_BARS = 12
+KINDS_OF_TASK = (("Inside the bounds", CALM), ("On a bound", CAUTION), ("No solution", ALARM))
 
 
 def column_of(space: Space, name: str) -> int:
@@ -36,49 +47,60 @@ def map_columns(model: Predictor, against: str | Sequence[str] | None) -> list[i
     return [column_of(model.task, name) for name in names]
 
 
-def draw_sweep(sweep: Sweep, variable: int, ax: Axes) -> Axes:
+def sweep_chart(sweep: Sweep, variable: int) -> Chart:
     model, across = sweep.model, sweep.tasks[:, sweep.column]
     apart = isinstance(model.task.parameters[sweep.column], Choice)
     is_choice = isinstance(model.solution.parameters[variable], Choice)
-    [line] = ax.plot(across, sweep.x[:, variable], "o" if apart or is_choice else "-", markersize=4)
+    marks = [Mark("points" if apart or is_choice else "line", across, sweep.x[:, variable])]
     if not is_choice:
-        shade = {"color": line.get_color(), "alpha": 0.2, "linewidth": 8 * apart}
-        (ax.vlines if apart else ax.fill_between)(across, *sweep.band(variable), **shade)
-    show_parameter(ax, "x", model.task, sweep.column)
-    show_parameter(ax, "y", model.solution, variable)
-    return ax
+        low, high = sweep.band(variable)
+        marks.append(Mark("whiskers" if apart else "band", across, low, high))
+    axes = parameter_axis(model.task, sweep.column), parameter_axis(model.solution, variable)
+    return Chart(*axes, marks)
 
 
-def draw_influence(model: Predictor, shares: Array, ax: Axes) -> Axes:
+def influence_chart(model: Predictor, shares: Array) -> Chart:
     columns = ranked(shares)[:MOST_BARS]
-    places = np.arange(len(columns))
-    for share, offset, label in zip(shares, (-0.2, 0.2), ("Solution", "Value"), strict=True):
-        ax.barh(places + offset, 100 * share[columns], 0.4, label=label)
-    ax.set_yticks(places, [short(model.task.names[column]) for column in columns])
-    ax.set(xlabel="Share of the change, %", ylim=(max(len(columns), 2) - 0.4, -0.6))
-    ax.legend(fontsize="small")
-    return ax
+    names = [short(model.task.names[column]) for column in columns]
+    marks = [
+        Mark("bars", 100 * share[columns], np.arange(len(columns)) + offset, label=label)
+        for share, offset, label in zip(shares, (-0.2, 0.2), ("Solution", "Value"), strict=True)
+    ]
+    down = Axis("", ticks=list(enumerate(names)), limits=(max(len(columns), 2) - 0.4, -0.6))
+    return Chart(Axis("Share of the change, %", limits=(0, 105)), down, marks)
 
 
-def draw_uncertainty(
-    model: Predictor, columns: list[int], middle: Array, weights: Any, ax: Axes
-) -> Axes:
-    """Map the task parameters ``columns``, with the others as in ``middle`` (T,)."""
-    axes = [stops(model.task, c, MAP_SIDE * (3 - len(columns))) for c in columns]
-    grids = np.meshgrid(*axes)
-    tasks = np.tile(middle, (grids[0].size, 1))
-    tasks[:, columns] = np.column_stack([grid.ravel() for grid in grids])
-    widths = interval_widths(model, tasks, weights).reshape(grids[0].shape)
+def uncertainty_chart(model: Predictor, grid: TaskGrid, weights: Any = None) -> Chart:
+    widths = interval_widths(model, grid.tasks, weights)
     by_elites = model.policy.kind == "elites"
     label = "Spread of nearby elites" if by_elites else "Width of the 90 % interval"
-    if len(columns) == 1:
-        ax.plot(axes[0], widths, ".-")
-        ax.set_ylabel(label)
-        ax.set_ylim(bottom=0)
-    else:
-        norm = "log" if spans_decades(widths) else "linear"
-        mesh = ax.pcolormesh(*axes, widths, cmap="YlOrRd", norm=norm, rasterized=True)
-        ax.figure.colorbar(mesh, ax=ax, label=label)
-    for side, column in zip("xy", columns, strict=False):
-        show_parameter(ax, side, model.task, column)
-    return ax
+    across, *up = (parameter_axis(model.task, column) for column in grid.columns)
+    if not up:
+        top = float(np.nanmax(widths, initial=0))
+        height = Axis(label, limits=(0, 1.05 * top) if top else None)
+        return Chart(across, height, [Mark("line", grid.axes[0], widths)])
+    cells = Mark("cells", grid.axes[0], grid.axes[1], values=widths.reshape(grid.shape))
+    return Chart(across, up[0], [cells], Axis(label, spans_decades(widths)))
+
+
+def task_map_chart(model: Predictor, found: TaskMap) -> Chart:
+    """With one task parameter, the map is a strip."""
+    grid, names = found.grid, model.solution.names
+    notes = [
+        "No solution"
+        if hopeless
+        else "\n".join(
+            f"{names[j]} at its {'upper' if sides[j] > 0 else 'lower'} bound"
+            for j in np.flatnonzero(sides)[:MOST_BARS]
+        )
+        for hopeless, sides in zip(found.no_solution, found.sides, strict=True)
+    ]
+    kinds = np.where(found.no_solution, 2, found.sides.any(axis=1)).reshape(grid.shape)
+    across, *up = (parameter_axis(model.task, column) for column in grid.columns)
+    rows = grid.axes[1] if up else np.zeros(1)
+    marks = [Mark("cells", grid.axes[0], rows, values=kinds, notes=notes, kinds=KINDS_OF_TASK)]
+    if len(found.jumps):
+        between = grid.tasks[found.jumps].mean(axis=1)[:, grid.columns].T
+        heights = between[1] if up else 0 * between[0]
+        marks.append(Mark("points", between[0], heights, label="The answer jumps", colour=INK))
+    return Chart(across, up[0] if up else Axis("", ticks=[]), marks)

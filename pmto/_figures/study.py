@@ -1,90 +1,147 @@
-"""Figures of a study's results."""
+"""Charts of a study's results."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from dataclasses import replace
+
 import numpy as np
 
-from pmto._analysis import (
-    HeldOut,
-    Progress,
-)
-from pmto._core import Definition, Front, Transfer, Validation
+from pmto._analysis import HeldOut, Progress
+from pmto._core import Check, Definition, Front, Transfer, Validation, listed, objective_names
 from pmto._engine import Engine, elites_of
-from pmto._figures.canvas import Axes, short, show_parameter, spans_decades
+from pmto._figures.chart import (
+    ALARM,
+    INK,
+    MUTED,
+    Axis,
+    Chart,
+    Mark,
+    padded,
+    parameter_axis,
+    short,
+    spans_decades,
+)
 from pmto._model import Predictor
 from pmto.problems._definition import Goal
 from pmto.problems._spaces import Array
 
-MOST_DOTS = 20_000  # More would only cover each other.
+MOST_DOTS = 5000  # More would only cover each other.
 MOST_NAMED_TASKS = 12
 MOST_CELLS = 100
+BROKE_A_LIMIT = "Broke a limit"
 
 
-def objective_names(goal: Goal) -> list[str]:
-    numbered = [f"objective {index + 1}" for index in range(len(goal))]
-    return list(goal.names) or (numbered if len(goal) > 1 else ["value"])
-
-
-def draw_forecasts(found: HeldOut, ax: Axes) -> Axes:
-    ax.plot(found.real, found.expected, "o", markersize=3, rasterized=len(found.real) > 200)
+def forecast_chart(found: HeldOut) -> Chart:
     both = np.concatenate([found.real, found.expected])
-    if spans_decades(both):
-        ax.set(xscale="log", yscale="log")
-    limits = (ax.get_xlim(), ax.get_ylim())
-    ends = min(limits[0][0], limits[1][0]), max(limits[0][1], limits[1][1])
-    ax.vlines(found.real, found.low, found.high, alpha=0.25, linewidth=1, rasterized=True)
-    ax.plot(ends, ends, color="0.5", linewidth=1, zorder=0)
-    ax.set(xlabel="Observed", ylabel="Predicted, with the 90 % interval", xlim=ends, ylim=ends)
-    return ax
+    limits = padded(both, log := spans_decades(both))
+    marks = [
+        Mark("points", found.real, found.expected),
+        Mark("whiskers", found.real, found.low, found.high),
+        Mark("line", limits or both[:1], limits or both[:1], colour=MUTED),
+    ]
+    across = Axis("Observed", log, limits=limits)
+    return Chart(across, replace(across, label="Predicted, with the 90 % interval"), marks)
 
 
-def draw_validation(found: Validation, ax: Axes) -> Axes:
+def validation_chart(found: Validation) -> Chart:
     worked = [check for check in found.checks if check.trial.status == "ok"]
     columns = [[np.ravel(n)[0] for n in (c.trial.value, c.expected, c.low, c.high)] for c in worked]
-    return draw_forecasts(HeldOut("", *np.reshape(columns, (-1, 4)).T), ax)
+    real, expected, *ends = np.reshape(columns, (-1, 4)).T
+    chart = forecast_chart(HeldOut("", real, expected, *ends))
+    answers, *rest = chart.marks
+    marks = [replace(answers, notes=list(map(_about, worked)), label="Answer"), *rest]
+    if broken := [row for row, check in enumerate(worked) if not check.trial.feasible]:
+        notes, place = [_about(worked[row]) for row in broken], (real[broken], expected[broken])
+        marks.append(Mark("dots", *place, label=BROKE_A_LIMIT, colour=ALARM, notes=notes))
+    return replace(chart, marks=marks)
 
 
-def draw_progress(found: Progress, ax: Axes) -> Axes:
-    if found.dots:
-        ax.plot(*found.dots, ".", color="0.65", markersize=3, label="Trial", rasterized=True)
-    for curve, name in zip(found.curves.T, found.names, strict=True):
-        ax.plot(found.evaluations, curve, ".-", markersize=4, label=short(name))
-    if spans_decades(found.dots[1] if found.dots else found.curves):
-        ax.set_yscale("log", nonpositive="clip")
-    ax.set(xlabel="Evaluations", ylabel=found.label)
-    ax.locator_params(axis="x", nbins=5, integer=True)
-    if all(found.names) and len(ax.lines) > 1:
-        ax.legend(fontsize="x-small", ncols=1 + len(ax.lines) // 5)
-    return ax
+def _about(check: Check) -> str:
+    task = check.trial.task
+    return f"Trial {check.trial.id}" + (f": {listed(task)}" if isinstance(task, dict) else "")
 
 
-def draw_front(found: Front, goal: Goal, ax: Axes, label: str | None = None) -> Axes:
-    values, names = found.values[:: 1 + len(found) // MOST_DOTS], objective_names(goal)
-    colour = {"c": values[:, 2]} if len(goal) > 2 else {}
-    dots = ax.scatter(*values.T[:2], s=12, label=label, rasterized=len(values) > 200, **colour)
-    if colour:
-        ax.figure.colorbar(dots, ax=ax, label=short(names[2]))
-    ax.locator_params(axis="x", nbins=5)
-    ax.set(xlabel=short(names[0]), ylabel=short(names[1]))
-    return ax
+def limit_chart(
+    engine: Engine,
+    model: Predictor,
+    place: int,
+    column: int,
+    answers: Array,
+    validation: Validation | None,
+) -> Chart:
+    """Show the output of the goal's limit at ``place`` against the task parameter ``column``.
+
+    That is what is expected of the points ``answers`` (n, W), or else what the elites gave.
+    """
+    definition, history = engine.definition, engine.history
+    limit, result = definition.goal.limits[place], len(definition.goal) + place
+    across = len(definition.solution) + column
+    forecasts = model.outputs(*definition.split(answers)) if len(answers) else {}
+    if limit.name in forecasts:
+        values, low, high = forecasts[limit.name].T
+        marks = [
+            Mark("points", answers[:, across], values, label="Expected of an answer"),
+            Mark("whiskers", answers[:, across], low, high),
+        ]
+    else:
+        ids = elites_of(engine).ids
+        ids = ids[:: 1 + len(ids) // MOST_DOTS]
+        spot = history.points[ids][:, across], history.values[ids, result]
+        marks = [Mark("points", *spot, label="Best trial of a task")]
+    checks = [c for c in validation.checks if c.trial.status == "ok"] if validation else []
+    ids = np.array([check.trial.id for check in checks], dtype=np.int64)
+    real, (least, most) = history.values[ids, result], limit.bounds
+    broken = (real < least) | (real > most)
+    for rows, label, colour in ((~broken, "Validated", INK), (broken, BROKE_A_LIMIT, ALARM)):
+        if rows.any():
+            notes = [_about(checks[row]) for row in np.flatnonzero(rows)]
+            spot = history.points[ids[rows]][:, across], real[rows]
+            marks.append(Mark("dots", *spot, label=label, colour=colour, notes=notes))
+    marks += [Mark("rule", [], [level], colour=ALARM) for level in limit[1:] if level is not None]
+    heights = np.concatenate([mark.y for mark in marks if mark.kind != "whiskers"])
+    height = Axis(short(limit.name), limits=padded(heights))
+    return Chart(parameter_axis(model.task, column), height, marks)
 
 
-def draw_archive(engine: Engine, model: Predictor, columns: list[int], ax: Axes) -> Axes:
+def progress_chart(found: Progress) -> Chart:
+    marks = [Mark("points", *found.dots, label="Trial", colour=MUTED)] if found.dots else []
+    marks += [
+        Mark("line", found.evaluations, curve, label=short(name) * all(found.names))
+        for curve, name in zip(found.curves.T, found.names, strict=True)
+    ]
+    log = spans_decades(found.dots[1] if found.dots else found.curves)
+    return Chart(Axis("Evaluations", whole=True), Axis(found.label, log), marks)
+
+
+def regret_chart(spent: Array, figures: Array, unit: str) -> Chart:
+    """``figures`` (n, 2) are the expected regret and its bound, after ``spent`` (n,)."""
+    marks = [
+        Mark("line", spent, figures[:, 0], label="Expected"),
+        Mark("line", spent, figures[:, 1], label="90 % bound", colour=MUTED),
+    ]
+    return Chart(Axis(unit, whole=True), Axis("Regret", bool(figures.min() > 0)), marks)
+
+
+def front_chart(fronts: Mapping[str, Front], goal: Goal) -> Chart:
+    """``fronts`` go by their labels. A third objective is the colour."""
+    names, marks = [Axis(short(name)) for name in objective_names(goal)], []
+    for label, front in fronts.items():
+        first, second, *rest = front.values[:: 1 + len(front) // MOST_DOTS].T
+        marks.append(Mark("dots", first, second, values=rest[0] if rest else None, label=label))
+    return Chart(names[0], names[1], marks, names[2] if len(goal) > 2 else None)
+
+
+def archive_chart(engine: Engine, model: Predictor, columns: list[int]) -> Chart:
     """Map each task's best value over the task parameters ``columns``."""
     definition = engine.definition
     tasks, costs = _bests(engine, definition, model)
     values, name = costs * definition.goal.signs[0], short(objective_names(definition.goal)[0])
-    size = float(np.clip(40_000 / len(tasks), 2, 30))
-    if len(columns) == 1:
-        ax.scatter(tasks[:, columns[0]], values, s=size, rasterized=True)
-        ax.set_ylabel(name)
-    else:
-        norm = "log" if spans_decades(values) else "linear"
-        dots = ax.scatter(*tasks.T[columns], s=size, c=values, norm=norm, lw=0, rasterized=True)
-        ax.figure.colorbar(dots, ax=ax, label=name)
-    for side, column in zip("xy", columns, strict=False):
-        show_parameter(ax, side, model.task, column)
-    return ax
+    across, *up = (parameter_axis(model.task, column) for column in columns)
+    if not up:
+        return Chart(across, Axis(name), [Mark("dots", tasks[:, columns[0]], values)])
+    dots = Mark("dots", tasks[:, columns[0]], tasks[:, columns[1]], values=values)
+    return Chart(across, up[0], [dots], Axis(name, spans_decades(values)))
 
 
 def _bests(engine: Engine, definition: Definition, model: Predictor) -> tuple[Array, Array]:
@@ -100,16 +157,17 @@ def _bests(engine: Engine, definition: Definition, model: Predictor) -> tuple[Ar
     return tasks[::every], costs[::every]
 
 
-def draw_transfer(found: Transfer, ax: Axes) -> Axes:
+def transfer_chart(found: Transfer) -> Chart:
     count = len(found.tasks)
-    edges = np.arange(0, count, -(-count // MOST_CELLS))  # Many tasks are summed in blocks.
+    size = -(-count // MOST_CELLS)  # Many tasks are summed in blocks.
+    edges = np.arange(0, count, size)
     cells = np.add.reduceat(np.add.reduceat(found.successes, edges, 0), edges, 1)
-    extent = (-0.5, count - 0.5, count - 0.5, -0.5)
-    image = ax.imshow(cells, cmap="Blues", vmin=0, extent=extent, interpolation="nearest")
-    ax.figure.colorbar(image, ax=ax, label="Successful transfers")
-    ax.set(xlabel="Source task", ylabel="Task that was helped")
-    if count <= MOST_NAMED_TASKS:
-        names = [short(t if isinstance(t, str) else place) for place, t in enumerate(found.tasks)]
-        ax.set_xticks(range(count), names, rotation=90 * (max(map(len, names)) > 3))
-        ax.set_yticks(range(count), names)
-    return ax
+    names = [short(t if isinstance(t, str) else place) for place, t in enumerate(found.tasks)]
+    ticks = list(enumerate(names)) if count <= MOST_NAMED_TASKS else None
+    middles = edges + (size - 1) / 2
+    return Chart(
+        Axis("Source task", whole=True, ticks=ticks),
+        Axis("Task that was helped", whole=True, ticks=ticks, limits=(count - 0.5, -0.5)),
+        [Mark("image", middles, middles, values=cells)],
+        Axis("Successful transfers"),
+    )

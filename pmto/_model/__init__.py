@@ -5,15 +5,35 @@ It may import ``_distil`` and the layers below it. Loading and querying need onl
 
 from pmto._model.lookup_table import LookupTable
 from pmto._model.model_file import load_model, pack_model, unpack_model
-from pmto._model.predictor import Predictor
+from pmto._model.predictor import LIKELY, Predictor, too_early
+from pmto._model.quality import (
+    UNSEEN_OPTIMUM,
+    Quality,
+    about_doubling,
+    about_gain,
+    about_regret,
+    gain_over_one_design,
+    in_each,
+    spread_tasks,
+)
 from pmto._model.task_model import Estimate, TaskModel
 
 __all__ = [
     "Estimate",
+    "LIKELY",
     "LookupTable",
     "Predictor",
+    "Quality",
     "TaskModel",
+    "UNSEEN_OPTIMUM",
+    "about_doubling",
+    "about_gain",
+    "about_regret",
+    "gain_over_one_design",
+    "in_each",
     "load_model",
     "pack_model",
+    "spread_tasks",
+    "too_early",
     "unpack_model",
 ]

@@ -36,6 +36,8 @@ def pack_model(predictor: Predictor) -> bytes:
         "trained_range": predictor.trained_range,
         "sides": predictor.sides,
         "n_failed": np.array(predictor.n_failed),
+        "interval_sides": predictor.interval_sides + 0 * predictor.sides,
+        "is_early": np.array(predictor.is_early),
     }
     return pack(arrays | predictor.policy.to_arrays())
 
@@ -53,6 +55,8 @@ def unpack_model(file: IO[bytes], path: str) -> Predictor:
             arrays["trained_range"],
             sides,
             int(arrays.get("n_failed", 0)),
+            arrays.get("interval_sides", 0.0) + 0 * sides,
+            bool(arrays.get("is_early", False)),
         )
         if not all(np.isfinite(a).all() for a in arrays.values() if a.dtype.kind != "U"):
             raise ValueError("it holds numbers that are not finite")

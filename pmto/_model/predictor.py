@@ -12,16 +12,19 @@ from numpy.typing import NDArray
 from pmto._core import (
     Definition,
     Elites,
+    Evaluations,
     Front,
     counted,
     warn,
 )
 from pmto.problems._base import one_of, positive_number
 from pmto.problems._spaces import Array, Integer, Real, Space
-from pmto.surrogates._policies import Policy
+from pmto.surrogates._policies import Policy, Regrets
 
 LIKELY = 0.5  # A task whose answer is feasible with less probability has "no solution".
 NEAR_ZERO = 0.01  # Results this near 0, as a share of the largest, suggest a bound there.
+# The regret is judged from about twice the first design on. Before that, it is mere guesswork.
+LEAST_RESULTS, LEAST_RESULTS_A_PARAMETER = 20, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,17 +40,24 @@ class Predictor:
     trained_range: Array  # (2, task features): the corners of the box of the tasks that worked.
     sides: Array  # (M,): see `_sides_of_zero`.
     n_failed: int = 0  # Failed trials that the policy has learnt from.
+    interval_sides: Array | float = 0.0  # (M,): 1 or −1 if all results were on that side of 0.
+    is_early: bool = False  # See `too_early`.
 
     @classmethod
-    def of(cls, definition: Definition, policy: Policy, elites: Elites, values: Array) -> Predictor:
-        """Wrap a policy that was fitted to a study with these elites and results (n, R)."""
+    def of(
+        cls, definition: Definition, policy: Policy, elites: Elites, evaluations: Evaluations
+    ) -> Predictor:
+        """Wrap a policy that was fitted to a study with these elites and results."""
+        values = evaluations.at_truth().values[:, : definition.n_objectives]
         tasks = definition.split(elites.points[elites.starts])[1]
         return cls(
             replace(definition, tasks=None),
             policy,
             _trained_range(definition, tasks),
-            _sides_of_zero(values[:, : definition.n_objectives]),
+            _sides_of_zero(values),
             int(np.isnan(values[:, 0]).sum()),
+            (np.nanmin(values, axis=0) >= 0) - (np.nanmax(values, axis=0) <= 0).astype(np.float64),
+            bool(policy.regrets and too_early(definition, evaluations)),
         )
 
     @property
@@ -57,6 +67,18 @@ class Predictor:
     @property
     def task(self) -> Space:
         return self.definition.task
+
+    @property
+    def regrets(self) -> Regrets | None:
+        return None if self.is_early else self.policy.regrets
+
+    def regret(self, codes: Array) -> dict[str, Array]:
+        """Return an ``Estimate``'s two fields of regret, each with n rows; NaN if not known."""
+        figures = np.full((len(codes), self.definition.n_objectives, 2), np.nan)
+        if self.regrets:
+            figures = self.regrets.at(self.task_features(codes))
+        figures = figures[:, 0] if figures.shape[1] == 1 else figures
+        return {"regret": figures[..., 0], "regret_high": figures[..., 1]}
 
     def front(self, task: Array) -> Front:
         """Return the predicted Pareto set of ``task`` (T,), without likely infeasible solutions."""
@@ -118,8 +140,7 @@ class Predictor:
         """Return the fields of an ``Estimate`` other than ``x``, each with n rows."""
         features, signs = self.solution.to_features(x), self.definition.goal.signs
         values = self.policy.intervals(features, self.task_features(codes), weights)
-        values = values * signs[:, None]
-        values[..., 0] = np.where(values[..., 0] * self.sides < 0, 0, values[..., 0])
+        values = self._stopped_at_zero(values * signs[:, None])
         values = values[:, 0] if len(signs) == 1 else values
         feasible = self.feasible(x, codes)
         return {
@@ -133,7 +154,20 @@ class Predictor:
 
     def outputs(self, x: Array, codes: Array) -> dict[str, Array]:
         """Return each named output's expected value, low and high: (n, 3), or (n, length, 3)."""
-        return self.policy.forecasts(self.solution.to_features(x), self.task_features(codes))
+        found = self.policy.forecasts(self.solution.to_features(x), self.task_features(codes))
+        if (names := self.definition.goal.names) and found.keys() >= set(names):
+            values = self._stopped_at_zero(np.stack([found[name] for name in names], axis=1))
+            found |= dict(zip(names, values.swapaxes(0, 1), strict=True))
+        return found
+
+    def _stopped_at_zero(self, values: Array) -> Array:
+        """Keep the objectives' expected values and interval ends (n, M, 3) from crossing 0.
+
+        An interval stops there if the results and the expected value are all on one side.
+        """
+        values[..., 0] = np.where(values[..., 0] * self.sides < 0, 0, values[..., 0])
+        sides = np.reshape(self.interval_sides, (-1, 1))
+        return np.where((values * sides < 0) & (values[..., :1] * sides >= 0), 0, values)
 
     def feasible(self, x: Array, codes: Array) -> Array:
         if not self.definition.constrained:
@@ -180,6 +214,23 @@ class Predictor:
         return f"{which} outside the trained range{within}. Do not rely on the answer."
 
 
+def too_early(definition: Definition, evaluations: Evaluations) -> str | None:
+    """Say why these results are too few to judge the regret by. Rough ones count by their cost."""
+    constants = len(definition.solution.constants) + len(definition.task.constants)
+    needed = max(LEAST_RESULTS, LEAST_RESULTS_A_PARAMETER * (definition.width - constants))
+    worked, true = evaluations.ids[evaluations.ok], evaluations.at_truth()
+    if (costs := definition.level_costs) is None:
+        if len(worked) < needed:
+            return f"that takes {needed} results that worked, and the study has {len(worked)}"
+    elif (worth := evaluations.history.cost_of(worked) / costs[-1]) < needed:
+        return f"that takes {needed} true results or their cost, and the study has {int(worth)}"
+    if not true.ok.any():
+        return "no result at the true fidelity has worked"
+    if not (definition.goal.violation(true.values[true.ok]) == 0).any():
+        return "no result has met the limits"
+    return None
+
+
 def _trained_range(definition: Definition, tasks: Array) -> Array:
     """Return the box, in features, of the distinct ``tasks`` (K, T) that worked.
 
@@ -200,7 +251,7 @@ def _sides_of_zero(values: Array) -> Array:
     """Return 1 or −1 for an objective that came close to 0 from that side, and never crossed it.
 
     Such a quantity, an error or an energy, has no results beyond 0. A surrogate's mean can dip
-    there, so the expected value stops at 0. The interval may still reach across.
+    there, so the expected value stops at 0.
     ``values`` is (n, M), with NaN for failures.
     """
     low, high = np.nanmin(values, axis=0), np.nanmax(values, axis=0)

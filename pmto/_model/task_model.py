@@ -36,6 +36,10 @@ class Estimate:
     With several objectives, those three have a last axis with an entry for each.
     ``feasible`` is the probability that ``x`` meets the constraints; an evolutionary method's
     model cannot tell, and gives NaN. Below one half, the task seems to have ``no_solution``.
+
+    ``regret`` is how much better the task's best solution is expected to be than ``x``, in the
+    objective's units, and ``regret_high`` is its 90 % bound. They have the shape of ``value``, and
+    are NaN where nothing can be said; ``Study.quality`` says why.
     """
 
     x: Any
@@ -45,6 +49,8 @@ class Estimate:
     outside: Any
     feasible: Any = 1.0
     no_solution: Any = False
+    regret: Any = np.nan
+    regret_high: Any = np.nan
 
     @cached_property
     def outputs(self) -> dict[str, Expected]:
@@ -112,6 +118,7 @@ class TaskModel:
         codes, form = self.task.read(task, bounded=False)
         shares = self._predictor.read_weights(weights, len(codes))
         x, numbers = self._predictor.estimate(codes, shares)
+        numbers |= self._predictor.regret(codes)
         if single := form in ("dict", "row"):
             numbers = {name: c.item() if c.ndim == 1 else c[0] for name, c in numbers.items()}
         estimate = Estimate(in_form(self.solution, x, form, task), **numbers)

@@ -1,111 +1,164 @@
-"""The answers behind the report's sliders.
+"""What the report's sliders run: the compact policy, and the model's forecasts around its answers.
 
-They come from ``predict``'s own code, for every position that the sliders can take, so that
-the page needs no second copy of the model's arithmetic.
+The policy answers any task in the page. The surrogates are too much for a page, so their
+forecasts are tabulated at some tasks, the *anchors*, and the page blends the nearest of those.
+A *slice* moves one variable from the answer towards each of its bounds, so slices of different
+tasks line up at their answers, and a blend of them keeps their shape.
 """
 
 from __future__ import annotations
 
 import base64
-import math
+from dataclasses import asdict
+from itertools import product
 from typing import Any
 
 import numpy as np
 
-from pmto._analysis import middle_task, stops
-from pmto._core import with_unit
-from pmto._figures import objective_names
-from pmto._model import Predictor
-from pmto.problems._spaces import Array, Choice
-from pmto.surrogates._optim import lattice
+from pmto._analysis import TaskGrid, middle_task
+from pmto._core import distinct_rows, objective_names, with_unit
+from pmto._deploy import CompactPolicy, Inputs, TaskScale
+from pmto._distil import Distiller
+from pmto._figures import parameter_axis
+from pmto._model import LIKELY, Predictor, spread_tasks
+from pmto.problems._spaces import Array, Choice, Fixed, Space
 
-LADDER = (3, 5, 7, 11, 21, 51, 101)  # A slider's counts of stops, from coarse to fine.
-ALONE_STOPS = 21  # If the sliders can only move one at a time.
-PREFERENCES = 11  # Stops of the weights' slider.
-MOST_NUMBERS = 150_000  # They take 1.6 MB of the page.
-MOST_ANSWERS = 15_000  # This bounds the report's time.
-MOST_SLOW_ANSWERS = 2000  # The same, where each answer is a constrained search.
+SHARES = np.array([0.03, 0.08, 0.17, 0.3, 0.5, 0.75, 1])  # Of the way from an answer to a bound.
+STEPS = np.concatenate([-SHARES[::-1], [0], SHARES])
+MOST_SLICED, MOST_FURTHER_OUTPUTS, MOST_OUTPUTS = 12, 4, 10
+MOST_FORECASTS = 10_000  # This bounds the time, and the size of the page.
+ANCHORS = (48, 1024)  # The fewest and the most.
+FAVOURED = 0.8  # The weight of an objective that the reader prefers.
 
 
-def slider_data(model: Predictor, shares: Array) -> dict[str, Any] | None:
-    """Return what page.js reads, or ``None`` if even one slider at a time is too much."""
-    space, goal = model.task, model.definition.goal
-    weights = lattice(len(goal), PREFERENCES)
-    width = len(model.solution) + 3 * len(goal) + 2
-    slow = model.policy.kind == "pareto" or model.definition.known
-    most = min(MOST_NUMBERS // width, MOST_SLOW_ANSWERS if slow else MOST_ANSWERS)
-    axes = _joint_stops(model, shares.sum(axis=0), most // len(weights))
-    if alone := axes is None:
-        count = min(ALONE_STOPS, most // (len(space) + 1))
-        if count < LADDER[0]:
-            return None
-        axes = [stops(space, column, count) for column in range(len(space))]
-    assert axes is not None
-    sizes, middle = [*map(len, axes), len(weights)], middle_task(model)
-    homes = [int(np.abs(axis - code).argmin()) for axis, code in zip(axes, middle, strict=True)]
-    homes.append(int(weights.std(axis=1).argmin()))
-    places = _star(sizes, homes) if alone else np.indices(sizes).reshape(len(sizes), -1).T
-    if len(places) > 2 * most:
-        return None
-    tasks = np.column_stack([axis[place] for axis, place in zip(axes, places.T, strict=False)])
-    table = _answers(model, tasks, weights[places[:, -1]])
-    sliders = [
-        {"name": with_unit(space, name), "stops": [_typed(parameter.to_value(c)) for c in axis]}
-        for (name, parameter), axis in zip(space.items(), axes, strict=True)
-    ]
-    names = objective_names(goal)
-    typed = [", ".join(f"{weight:.12g}" for weight in row) for row in weights]
-    sliders.append({"name": f"Weights of {', '.join(names)}", "stops": typed})
+def slider_data(model: Predictor) -> dict[str, Any]:
+    """Return what sliders.js reads."""
+    definition, names = model.definition, objective_names(model.definition.goal)
+    count, space = len(names), model.solution
+    weightings = {"Equal weights": np.full(count, 1 / count)}
+    for place, name in enumerate(names if count > 1 else ()):
+        others = (1 - FAVOURED) / (count - 1)
+        weightings[f"Mostly {name}"] = np.where(np.arange(count) == place, FAVOURED, others)
+    free = [j for j, parameter in enumerate(space.parameters) if parameter.n_values > 1]
+    sliced = [] if model.policy.kind == "elites" else free[:MOST_SLICED]
+    most = MOST_FORECASTS // len(weightings) // (1 + len(sliced) * len(STEPS))
+    anchors = _anchors(model, int(np.clip(most, *ANCHORS)))
+    outputs = _outputs(model)
+    limits = {limit.name: limit[1:] for limit in definition.goal.limits}
     return {
-        "sliders": [slider | {"home": home} for slider, home in zip(sliders, homes, strict=True)],
-        "alone": alone,
-        "variables": [
-            {
-                "name": with_unit(model.solution, name),
-                "options": list(map(str, p.options)) if isinstance(p, Choice) else None,
-            }
-            for name, p in model.solution.items()
+        "task": _described(model.task, definition.targets),
+        "home": middle_task(model).tolist(),
+        "solution": _described(space),
+        "sliced": sliced,
+        "nSteps": len(STEPS),
+        "outputs": [{"name": name, "limits": limits.get(name, ())} for name in outputs],
+        "nObjectives": count,
+        "constrained": definition.constrained,
+        "weightings": [
+            {"name": name} | _weighting(model, weights, anchors, sliced, outputs)
+            for name, weights in weightings.items()
         ],
-        "objectives": names,
-        "constrained": model.definition.constrained,
-        "table": base64.b64encode(table.astype("<f8").tobytes()).decode(),
     }
 
 
-def _typed(value: Any) -> str:
-    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
+def _described(space: Space, targets: tuple[str, ...] = ()) -> list[dict[str, Any]]:
+    return [
+        {
+            "name": with_unit(space, name),
+            "isTarget": name in targets,
+            "options": list(map(str, p.options)) if isinstance(p, Choice | Fixed) else None,
+            "bounds": p.code_bounds,
+            "step": getattr(p, "spacing", 0),
+            "isDiscrete": p.n_values <= len(STEPS),
+            "axis": asdict(parameter_axis(space, j)),
+        }
+        for j, (name, p) in enumerate(space.items())
+    ]
 
 
-def _joint_stops(model: Predictor, shares: Array, most: int) -> list[Array] | None:
-    """Give more stops to the parameters that matter more, while all combinations fit."""
-    axes = [stops(model.task, column, LADDER[0]) for column in range(len(model.task))]
-    if math.prod(map(len, axes)) > most:
-        return None
-    rungs, reach = dict.fromkeys(range(len(axes)), 0), np.sqrt(shares + 0.1)
-    while rungs:
-        column = max(rungs, key=lambda each: reach[each] / LADDER[rungs[each]])
-        rungs[column] += 1
-        finer = stops(model.task, column, LADDER[rungs[column]])
-        fits = math.prod(map(len, axes)) // len(axes[column]) * len(finer) <= most
-        if fits:
-            axes[column] = finer
-        if not fits or rungs[column] == len(LADDER) - 1:
-            del rungs[column]
-    return axes
+def _anchors(model: Predictor, count: int) -> Array:
+    space, middle = model.task, middle_task(model)
+    free = [j for j, parameter in enumerate(space.parameters) if parameter.n_values > 1] or [0]
+    if len(free) <= 2:
+        tasks = TaskGrid.of(space, free, middle, int(count**0.5)).tasks
+    else:
+        tasks = spread_tasks(model, count, np.random.default_rng(0))
+        if 2 ** len(free) <= count // 2:
+            corners = np.array(list(product((0.0, 1.0), repeat=len(free))))
+            unit = np.zeros((len(corners), len(space)))
+            unit[:, free] = corners
+            tasks[: len(unit)] = space.from_unit(unit)
+    return distinct_rows(np.vstack([middle, tasks[:: 1 + len(tasks) // (2 * count)]]))
 
 
-def _star(sizes: list[int], homes: list[int]) -> np.ndarray:
-    """Return each slider's positions in turn, with the others at home."""
-    places = np.tile(homes, (sum(sizes), 1))
-    moved = np.repeat(np.arange(len(sizes)), sizes)
-    places[np.arange(len(places)), moved] = np.concatenate(list(map(np.arange, sizes)))
-    return places
+def _outputs(model: Predictor) -> list[str]:
+    """Return the objectives, and then the limited and some other numbers that can be forecast."""
+    definition, goal = model.definition, model.definition.goal
+    point = definition.middle[None]
+    known = [n for n, each in model.outputs(*definition.split(point)).items() if each.ndim == 2]
+    limited = [name for name in goal.outputs[len(goal) :] if name in known]
+    further = [name for name in known if name not in (*goal.outputs, definition.noise)]
+    names = [*objective_names(goal), *limited, *further[:MOST_FURTHER_OUTPUTS]]
+    return list(dict.fromkeys(names))[:MOST_OUTPUTS]
 
 
-def _answers(model: Predictor, tasks: Array, weights: Array) -> Array:
-    """Return rows: the solution; each objective's value, low and high; outside; and feasible."""
-    x, allowed = model.solve(tasks, weights)
-    found = model.expected(x, tasks, weights)
-    values = np.stack([found[part].reshape(len(x), -1) for part in ("value", "low", "high")], 2)
-    table = np.column_stack([x, values.reshape(len(x), -1), found["outside"], found["feasible"]])
-    return np.where(allowed[:, None], table, np.nan)
+def _weighting(
+    model: Predictor, weights: Array, anchors: Array, sliced: list[int], outputs: list[str]
+) -> dict[str, Any]:
+    export = Distiller(model, weights).policy
+    assert isinstance(policy := export.deployed, CompactPolicy)
+    answers, count = policy(anchors), len(anchors)
+    x, moved = _slices(model.solution, answers.x, sliced)
+    tasks = anchors.repeat(x.shape[1], axis=0)
+    table = _forecasts(model, x.reshape(len(tasks), -1), tasks, weights, outputs)
+    table = np.dstack([moved, table.reshape(count, x.shape[1], -1)])
+    # Single precision keeps the differences between tasks, once a typical value is taken out.
+    offsets = np.nan_to_num(np.median(table[:, :, 0], axis=0)), np.nan_to_num(table[0, 0, 3:])
+    table[:, :, 0] -= offsets[0]
+    table[:, :, 3:] -= offsets[1]
+    values = TaskScale(policy.ranges, policy.places).read(anchors)[0]
+    regret = model.regret(anchors)["regret"].reshape(count, -1)
+    return {
+        "policy": policy.to_json(),
+        "concerns": export.check.concerns,
+        "inputs": Inputs(policy.inputs)(values).round(5).tolist(),
+        "x": answers.x.tolist(),
+        "noSolution": answers.no_solution.tolist(),
+        "regret": regret.tolist() if model.regrets else None,
+        "positions": offsets[0].tolist(),
+        "offsets": offsets[1].tolist(),
+        "table": base64.b64encode(table.clip(-1e38, 1e38).astype("<f4").tobytes()).decode(),
+    }
+
+
+def _slices(space: Space, answers: Array, sliced: list[int]) -> tuple[Array, Array]:
+    """Return solutions (n, P, S), each answer and then its slices, and the moved codes (n, P)."""
+    x = answers[:, None].repeat(1 + len(sliced) * len(STEPS), axis=1)
+    moved = np.zeros(x.shape[:2])
+    for place, column in enumerate(sliced):
+        parameter, part = space.parameters[column], 1 + place * len(STEPS) + np.arange(len(STEPS))
+        if parameter.n_values <= len(STEPS):
+            every = parameter.every_code()
+            moved[:, part] = every[np.minimum(np.arange(len(STEPS)), len(every) - 1)]
+        else:
+            unit = parameter.to_unit(answers[:, column])[:, None]
+            unit = unit + STEPS * np.where(STEPS > 0, 1 - unit, unit)
+            moved[:, part] = parameter.from_unit(unit.ravel()).reshape(unit.shape)
+        x[:, part, column] = moved[:, part]
+    return x, moved
+
+
+def _forecasts(
+    model: Predictor, x: Array, tasks: Array, weights: Array, outputs: list[str]
+) -> Array:
+    """Return columns: all limits hold, its probability, and each output's value, low and high."""
+    count, known = model.definition.n_objectives, model.definition.known
+    found = model.expected(x, tasks, np.tile(weights, (len(x), 1)))
+    costs = np.stack([found[part].reshape(len(x), -1) for part in ("value", "low", "high")], 2)
+    holds = ~(found["feasible"] < LIKELY) & (known.allows(x, tasks) if known else True)
+    further = []
+    for rows in np.array_split(np.arange(len(x)), 1 + len(x) // 1024) if outputs[count:] else ():
+        named = model.outputs(x[rows], tasks[rows])  # In parts, as lists take much room.
+        further.append(np.hstack([named[name] for name in outputs[count:]]))
+    columns = [holds, found["feasible"], costs.reshape(len(x), -1)]
+    return np.column_stack(columns + ([np.vstack(further)] if further else []))

@@ -5,15 +5,15 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from pmto._analysis import Sweep, influence_shares, middle_task
+from pmto._analysis import Sweep, TaskGrid, influence_shares, middle_task
 from pmto._figures import (
     Axes,
     column_of,
-    draw_influence,
-    draw_sweep,
-    draw_uncertainty,
-    given_or_new,
+    draw,
+    influence_chart,
     map_columns,
+    sweep_chart,
+    uncertainty_chart,
 )
 from pmto._model import Predictor, TaskModel
 from pmto._study import Study
@@ -48,7 +48,7 @@ def solution(
     row = column_of(model.solution, variable or model.solution.names[0])
     column = column_of(model.task, against or model.task.names[0])
     sweep = Sweep.of(model, column, task_at(model, at), weights)
-    return draw_sweep(sweep, row, given_or_new(ax))
+    return draw(sweep_chart(sweep, row), ax)
 
 
 def uncertainty(
@@ -65,11 +65,11 @@ def uncertainty(
     the nearby elites' values disagree.
     """
     model = predictor_of(source)
-    columns, middle = map_columns(model, against), task_at(model, at)
-    return draw_uncertainty(model, columns, middle, weights, given_or_new(ax))
+    grid = TaskGrid.of(model.task, map_columns(model, against), task_at(model, at))
+    return draw(uncertainty_chart(model, grid, weights), ax)
 
 
 def influence(source: Study | TaskModel, *, ax: Axes | None = None) -> Axes:
     """Draw each task parameter's share in the change of the solution, and of the expected value."""
     model = predictor_of(source)
-    return draw_influence(model, influence_shares(model), given_or_new(ax))
+    return draw(influence_chart(model, influence_shares(model)), ax)

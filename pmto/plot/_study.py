@@ -17,14 +17,14 @@ from pmto._core import Front, Validation
 from pmto._engine import Engine, transfer_of, validation_of
 from pmto._figures import (
     Axes,
-    draw_archive,
-    draw_forecasts,
-    draw_front,
-    draw_progress,
-    draw_transfer,
-    draw_validation,
-    given_or_new,
+    archive_chart,
+    draw,
+    forecast_chart,
+    front_chart,
     map_columns,
+    progress_chart,
+    transfer_chart,
+    validation_chart,
 )
 from pmto._model import TaskModel
 from pmto._study import Study
@@ -48,7 +48,7 @@ def held_out(study: Study, *, ax: Axes | None = None) -> Axes:
     engine = _engine_of(study)
     if (found := forecast_held_out(engine, engine.predictor())) is None:
         raise ValueError(f"holding out needs {LEAST_TO_HOLD_OUT} results, or elites")
-    return draw_forecasts(found, given_or_new(ax))
+    return draw(forecast_chart(found), ax)
 
 
 def validation(source: Study | Validation, *, ax: Axes | None = None) -> Axes:
@@ -56,7 +56,7 @@ def validation(source: Study | Validation, *, ax: Axes | None = None) -> Axes:
     found = source if isinstance(source, Validation) else validation_of(_engine_of(source))
     if found is None:
         raise ValueError("this study has no validation yet; study.validate makes one")
-    return draw_validation(found, given_or_new(ax))
+    return draw(validation_chart(found), ax)
 
 
 def progress(study: Study, *, ax: Axes | None = None) -> Axes:
@@ -65,7 +65,7 @@ def progress(study: Study, *, ax: Axes | None = None) -> Axes:
     For a GP method, that is each trial's gap to the best that the task model expects for its
     task. For an evolutionary one, it is the best values so far, or the hypervolumes.
     """
-    return draw_progress(progress_of(_engine_of(study), None), given_or_new(ax))
+    return draw(progress_chart(progress_of(_engine_of(study), None)), ax)
 
 
 def front(source: Study | TaskModel, task: Any = None, *, ax: Axes | None = None) -> Axes:
@@ -85,7 +85,7 @@ def front(source: Study | TaskModel, task: Any = None, *, ax: Axes | None = None
         goal, found = model.definition.goal, TaskModel(model).front(task)
     if len(goal) < 2:
         raise ValueError("a Pareto front needs several objectives, and this task has one")
-    return draw_front(found, goal, given_or_new(ax))
+    return draw(front_chart({"": found}, goal), ax)
 
 
 def archive(
@@ -97,9 +97,9 @@ def archive(
     """
     engine = _engine_of(study)
     model = engine.predictor()
-    return draw_archive(engine, model, map_columns(model, against), given_or_new(ax))
+    return draw(archive_chart(engine, model, map_columns(model, against)), ax)
 
 
 def transfer(study: Study, *, ax: Axes | None = None) -> Axes:
     """Draw who helped whom: the successful transfers from each task to each other."""
-    return draw_transfer(transfer_of(_engine_of(study)), given_or_new(ax))
+    return draw(transfer_chart(transfer_of(_engine_of(study))), ax)

@@ -118,4 +118,4 @@ def test_notebook_views_keep_names_as_text():
 def test_an_expected_error_is_never_negative():
     study = run(lambda x, task: max(bowl(x, task) - 0.01, 0), budget=30)
     found = study.task_model().estimate({"t": np.linspace(0, 1, 200)})
-    assert found.value.min() == 0 and found.low.min() < 0 and (found.value <= found.high).all()
+    assert found.value.min() == 0 and found.low.min() == 0 and (found.value <= found.high).all()
