@@ -13,7 +13,6 @@ import numpy as np
 
 from pmto._core import (
     DROPPED,
-    FAILED,
     NO_IDS,
     OK,
     PENDING,
@@ -28,11 +27,11 @@ from pmto._core import (
     read_definition,
     warn,
 )
-from pmto._engine.admission import admitted
 from pmto._engine.amendment import amendment
 from pmto._engine.header import check_same, new_header, read_header
 from pmto._engine.matching import match_results
 from pmto._engine.model_cache import ModelCache
+from pmto._engine.recording import admitted, check_ids, placement, retryable, told_already
 from pmto._engine.rounds import Rounds
 from pmto._model import Predictor
 from pmto._storage import Change, Journal, Store, TrialLocks, interrupt_held
@@ -441,29 +440,23 @@ class Engine:
         """
         with self._writing() as change:
             history, events = self.history, change.events
-            self._check_ids(ids)
+            check_ids(self.history, ids)
             status, outcomes = history.status[ids], self._admitted(outcomes)
             if points is None and (status == PENDING).all():
                 events.append(Event(ids, None, outcomes))
                 return
             points = history.points[ids] if points is None else points
             levels = history.levels_of(ids) if levels is None else levels
-            moved = (points != history.points[ids]).any(axis=1) | (levels != history.levels_of(ids))
-            untold = np.array([history.dropped.get(n, (OK,))[0] == PENDING for n in ids.tolist()])
-            fresh, late = (status == PENDING) & ~moved, untold & ~moved
-            same = np.isclose(history.values[ids], outcomes.values, 0, 0, equal_nan=True)
-            clash = (status != PENDING) & ~untold & (moved | ~same.all(axis=1))
+            fresh, late, dropped, added, clash = placement(
+                history, ids, points, levels, outcomes.values
+            )
             if clash.any() and not keep_both:
-                raise ValueError(self._told_already(ids[clash][0]))
-            added = clash | moved
-            if (untold & moved).any():  # The same call may have been made before.
-                again = ~match_results(history, points, outcomes.values, levels)[0]
-                added &= ~(untold & again)
+                raise ValueError(told_already(self.trials(ids[clash])[0]))
             if fresh.any():
                 events.append(Event(ids[fresh], None, outcomes.select(fresh)))
-            if late.any():  # The result is kept, and the trial stays dropped.
+            if late.any():
                 self._mend(change, Event(ids[late], None, outcomes.select(late), Action.CORRECT))
-            if (dropped := late | (moved & (status == PENDING))).any():
+            if dropped.any():
                 self._mend(change, Event(ids[dropped], action=Action.DROP))
             if added.any():
                 self._journal.add(change, points[added], outcomes.select(added), levels[added])
@@ -471,18 +464,6 @@ class Engine:
     def _admitted(self, outcomes: Outcomes, replacing: Ids = NO_IDS) -> Outcomes:
         study = self.definition, self.history, self.method
         return admitted(outcomes, replacing, *study, self.say_once)
-
-    def _told_already(self, number: int) -> str:
-        [told] = self.trials(np.array([number]))
-        has = f"has the value {told.value}" if told.status == "ok" else f"has {told.status}"
-        return (
-            f"trial {number} already {has.replace('has dropped', 'is dropped')}. "
-            "Replace its result with correct, or add a second result as a new trial."
-        )
-
-    def _check_ids(self, ids: Ids) -> None:
-        if len(ids) and ids.max() >= (size := self.history.size):
-            raise ValueError(f"there is no trial {ids.max()}; the study has {size}")
 
     def add(self, points: Array, outcomes: Outcomes, levels: Ids | None = None) -> Ids:
         """Record results at ``points`` (n, W) that were not asked for, and return their ids."""
@@ -510,7 +491,7 @@ class Engine:
     def correct(self, ids: Ids, outcomes: Outcomes) -> None:
         """Replace the results of the trials ``ids`` (n,). A dropped one counts again."""
         with self._writing() as change:
-            self._check_ids(ids)
+            check_ids(self.history, ids)
             if len(waiting := ids[self.history.status[ids] == PENDING]):
                 raise ValueError(f"trial {waiting[0]} has no result to correct yet; use tell")
             self._mend(change, Event(ids, None, self._admitted(outcomes, ids), Action.CORRECT))
@@ -518,7 +499,7 @@ class Engine:
     def drop(self, ids: Ids) -> Ids:
         """Withdraw trials, and return those that were not dropped already."""
         with self._writing() as change:
-            self._check_ids(ids := np.unique(ids))
+            check_ids(self.history, ids := np.unique(ids))
             ids = ids[self.history.status[ids] != DROPPED]
             self._mend(change, Event(ids, action=Action.DROP))
         return ids
@@ -526,7 +507,7 @@ class Engine:
     def restore(self, ids: Ids) -> Ids:
         """Undo ``drop``, and return the trials that it concerned."""
         with self._writing() as change:
-            self._check_ids(ids := np.unique(ids))
+            check_ids(self.history, ids := np.unique(ids))
             ids = ids[self.history.status[ids] == DROPPED]
             self._mend(change, Event(ids, action=Action.RESTORE))
         return ids
@@ -537,19 +518,7 @@ class Engine:
         By default, these are all the failed ones that the spaces still allow.
         """
         with self._writing() as change:
-            history = self.history
-            if ids is None:
-                ids = np.setdiff1d(np.flatnonzero(history.status == FAILED), history.unrunnable)
-            self._check_ids(ids := np.unique(ids))
-            if len(worked := ids[history.status[ids] == OK]):
-                raise ValueError(
-                    f"trial {worked[0]} did not fail. To run it again anyway, drop it first"
-                )
-            if len(outside := np.intersect1d(ids, history.outside)):
-                raise ValueError(f"trial {outside[0]} lies outside the present spaces")
-            if len(retired := np.intersect1d(ids, history.unrunnable)):
-                raise ValueError(f"trial {retired[0]} has a fidelity that is never run again")
-            ids = ids[history.status[ids] != PENDING]
+            ids = retryable(self.history, ids)
             self._mend(change, Event(ids, action=Action.RETRY))
         return ids
 
