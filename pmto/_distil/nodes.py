@@ -24,7 +24,6 @@ N_SEEDS, N_DESIGNS = 8, 3
 SMALL_DESIGN, WHOLE_DESIGN = 0.03, 0.98  # As shares of the examples.
 GOOD_ENOUGH = 5  # Tolerances. A table with a lower loss needs no other start.
 FAR = 0.15  # A descent does not make a longer move of a node.
-FEW_STEPS = 12
 MOST_SWEEPS, CG_STEPS = 3, 40
 
 
@@ -167,11 +166,7 @@ class NodeFit:
     def _descended(self, nodes: Array, rounds: int) -> Array:
         """A variable with many steps moves like a real one, and is then rounded."""
         loss, variables = self.loss, self.loss.variables
-        fine = (
-            variables.stepped
-            & (variables.counts > FEW_STEPS)
-            & (self.shape.scales["first_position"] < 0)
-        )
+        fine = variables.fine & (self.shape.scales["first_position"] < 0)
         free = variables.real | (fine & ~loss.known.held if loss.known else fine)
         nodes = descend(loss, self.examples, self.shape, nodes, free, rounds, self.tolerance / 5)
         return np.where(

@@ -195,7 +195,8 @@ class RegionFit:
         """An integer may follow a polynomial, or be constant so that the others can adapt to it."""
         variables, known = self.loss.variables, self.loss.known
         least = ~variables.ordered | (known.held if known else False)
-        return [least, ~variables.real] if (least != ~variables.real).any() else [least]
+        coarse = variables.stepped & ~variables.fine
+        return list(np.unique([least, least | coarse, ~variables.real], axis=0))
 
     def _grown(
         self, seed: int, held: Mask, losses: Array, rival: Array | None
@@ -225,7 +226,9 @@ class RegionFit:
         some = replace(some, weights=some.weights * np.where(members[rows], 1, OVERLAP))
         shape, coefficients = PolynomialMap(self.near.basis[rows], count), region.coefficients
         relaxed = variables.ordered & ~region.held
-        for free in [relaxed, variables.real][: 1 + (relaxed != variables.real).any()]:
+        # The variables with the coarsest steps settle first, and the others then adapt to them.
+        stages = [relaxed, relaxed & (variables.real | variables.fine), variables.real]
+        for free in np.unique(stages, axis=0)[::-1]:
             coefficients = descend(
                 self.loss, some, shape, coefficients, free, rounds, self.tolerance / 5
             )

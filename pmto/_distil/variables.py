@@ -10,6 +10,8 @@ import numpy as np
 from pmto.problems._definition import Mask
 from pmto.problems._spaces import Array, Choice, Space
 
+FEW_STEPS = 12
+
 
 @dataclass(frozen=True)
 class Variables:
@@ -32,6 +34,11 @@ class Variables:
     @cached_property
     def stepped(self) -> Mask:
         return (self.counts > 1) & ~self.real & ~self.unordered
+
+    @cached_property
+    def fine(self) -> Mask:
+        """Those with so many steps that they can move like real ones, and be rounded."""
+        return self.stepped & (self.counts > FEW_STEPS)
 
     @cached_property
     def ordered(self) -> Mask:
