@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from pmto._core import PathLike, SimulatorError, warn
+from pmto._analysis import why_no_regret
+from pmto._core import PathLike, SimulatorError, definition_of, warn
 from pmto._study import Study
-from pmto.methods._registry import MethodLike
+from pmto.methods._registry import MethodLike, meant_by, resolve
 from pmto.problems._base import whole_number
 from pmto.problems._definition import (
     Constraints,
@@ -45,6 +47,7 @@ def optimize(
     targets: SpaceLike | None = None,
     fidelities: Fidelities | None = None,
     noise: str | None = None,
+    tolerance: float | Sequence[float] | Mapping[str, float] | None = None,
 ) -> Study:
     """Evaluate ``function(x, task)`` until the study holds ``budget`` results, and return it.
 
@@ -55,6 +58,9 @@ def optimize(
     arrives, or for quick evolutionary runs within half a second, and the same call resumes.
     ``tasks`` is a count or a list of fixed tasks. The tasks of a ``MultiTask`` each take their
     ``cost`` from the budget. ``amend`` lets a file take on other spaces, as for ``Study``.
+
+    ``tolerance`` ends the run early, once the ``regret_high`` of ``Study.quality`` is below it. It
+    is in the objective's units; several objectives may each have their own.
 
     ``workers`` runs so many local processes. ``executor`` takes a ``concurrent.futures``
     executor or a Dask client instead. ``timeout`` ends an evaluation, with its child
@@ -69,7 +75,7 @@ def optimize(
     >>> round(study.task_model().predict({"load": 0.5})["gain"], 2)
     0.25
     """
-    from pmto._running import Scheduler, shows_progress
+    from pmto._running import Scheduler, conclusion, read_tolerance, shows_progress
     from pmto._workers import FunctionSimulator, Workers
 
     options: dict[str, Any] = {
@@ -89,6 +95,10 @@ def optimize(
     budget = whole_number("budget", budget)
     progress = shows_progress(progress)
     where = Workers(workers, executor, timeout)
+    wanted = None
+    if tolerance is not None:
+        definition = definition_of(problem)
+        wanted = read_tolerance(tolerance, definition.goal, resolve(meant_by(method, definition)))
     study = Study(
         **study_options(problem, tasks),
         method=method,
@@ -99,7 +109,9 @@ def optimize(
     )
     engine = study._engine
     try:
-        Scheduler(engine, budget, FunctionSimulator(problem), where, progress).run()
+        Scheduler(engine, budget, FunctionSimulator(problem), where, progress, wanted).run()
+        if progress and not why_no_regret(engine.method):
+            print(conclusion(study.quality(), wanted), file=sys.stderr)
     except SimulatorError as error:
         error.study = study
         raise

@@ -322,13 +322,15 @@ class Study:
         """Spend ``budget`` evaluations on the task model's answers to fresh tasks.
 
         ``probes`` of them, by default a third, go just beside some answers. The results join
-        the study. The other arguments are those of ``optimize``.
+        the study. A robust design is tried under many disturbances instead, with the probes near
+        its worst one. The other arguments are those of ``optimize``.
         """
         from pmto._running import run_validation, shows_progress, simulator_of
         from pmto._workers import Workers
 
         where, shown = Workers(workers, executor, timeout), shows_progress(progress)
-        self._engine.predictor()
+        if not self._definition.has_task_parameters:
+            self._engine.predictor()  # It says why there is nothing to validate.
         simulator = simulator_of(self._definition, function_or_problem, vectorized)
         try:
             return run_validation(self._engine, simulator, budget, probes, where, shown)

@@ -24,7 +24,6 @@ from pmto._analysis.sensitivity import (
 )
 from pmto._analysis.slips import Slip, slips_of
 from pmto._analysis.status import (
-    commonest_failures,
     facts_of,
     levels_in_brief,
     levels_of,
@@ -46,7 +45,6 @@ __all__ = [
     "answers_at",
     "bounds_advice",
     "causes_of",
-    "commonest_failures",
     "facts_of",
     "forecast_held_out",
     "influence_shares",

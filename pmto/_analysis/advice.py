@@ -17,7 +17,8 @@ MANY = 0.25  # The share of them on one bound that is worth a word.
 
 
 def advice_on(engine: Engine, model: Predictor | None) -> list[str]:
-    return slips_advice(engine) + (bounds_advice(engine, model) if model else [])
+    """A slip distorts the model, so its answers are looked at only once there is none."""
+    return slips_advice(engine) or (bounds_advice(engine, model) if model else [])
 
 
 def slips_advice(engine: Engine) -> list[str]:

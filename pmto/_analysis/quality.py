@@ -57,7 +57,7 @@ def quality_of(engine: Engine) -> Quality:
         return Quality(count, names, *unknown, reason=reason or NO_ESTIMATE)  # type: ignore[misc]
     regret, bound = regrets.average.T
     gain, served = np.transpose([gain_over_one_design(model, k) for k in range(len(names))])
-    own = _own_fall(*regret_course(engine, model))
+    own = own_fall(*regret_course(engine, model))
     doubled = regret / (USUAL_FALL if own is None else own)
     figures = map(shaped, (regret, bound, gain, served, doubled))
     return Quality(count, names, *figures, from_own_trend=own is not None)  # type: ignore[misc]
@@ -90,7 +90,7 @@ def _note_with(engine: Engine, model: Predictor) -> dict[str, Any]:
     return {"version": version, "course": course + latest}
 
 
-def _own_fall(spent: Array, figures: Array) -> Array | None:
+def own_fall(spent: Array, figures: Array) -> Array | None:
     """Return (M,): the factor by which the regret has lately fallen for each doubling."""
     recent = spent >= RECENT_SHARE * spent[-1]
     spent, regrets = spent[recent], figures[recent, :, 0]

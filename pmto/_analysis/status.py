@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-import re
-from collections import Counter
 from typing import Any
 
 import numpy as np
 
-from pmto._core import Definition, History
+from pmto._core import Definition
 from pmto._engine import Engine
 from pmto.problems._spaces import Space
 
-COMMONEST_FAILURES = 3  # Reasons that are shown.
 LEAST_RESULTS_A_PARAMETER = 10  # The usual rule of thumb for a surrogate's first design.
 
 
@@ -100,11 +97,3 @@ def too_few_results(engine: Engine) -> str | None:
 def spaces_of(definition: Definition) -> dict[str, Space]:
     unlike = not definition.has_task_parameters
     return {} if unlike else {"solution": definition.solution, "task": definition.task}
-
-
-def commonest_failures(history: History) -> dict[str, int]:
-    causes: Counter[str] = Counter()
-    for reason, count in Counter(history.reasons.values()).items():
-        cause = re.sub(r" \(see .*\)$", "", reason)
-        causes[re.sub(r"(?<=-runs[/\\])\d{5,}", "…", cause)] += count  # Each trial has its folder.
-    return dict(causes.most_common(COMMONEST_FAILURES))

@@ -21,6 +21,7 @@ SETTINGS = (
     "tasks",
     "workers",
     "timeout",
+    "tolerance",
     "out",
 )
 SPACES, ROBUST_SPACES = ("solution", "task"), ("design", "disturbance")

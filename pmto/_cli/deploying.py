@@ -7,8 +7,8 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from pmto._cli.query import _source_of, _weights
-from pmto._cli.shared import emit, note, read_tasks
+from pmto._cli.query import _source_of
+from pmto._cli.shared import emit, note, read_tasks, typed_numbers
 from pmto._core import folded
 from pmto._deploy import POLICY_SUFFIXES, TABLE_SUFFIXES, checked_destination
 from pmto._model import Predictor, TaskModel
@@ -19,7 +19,7 @@ from pmto.problems._spaces import Space
 
 def deploy(source: str, file: Path, grid: list[str], weights: str | None, as_json: bool) -> None:
     checked_destination(file, TABLE_SUFFIXES if grid else POLICY_SUFFIXES)
-    shares, (predictor, caution) = _weights(weights), _source_of(source)
+    shares, (predictor, caution) = typed_numbers("--weights", weights), _source_of(source)
     if not isinstance(predictor, Predictor):
         raise ValueError("a study of robust design has one answer, which `pmto query` prints")
     model = TaskModel(predictor)

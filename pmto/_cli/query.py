@@ -18,6 +18,7 @@ from pmto._cli.shared import (
     emit,
     file_or_input,
     note,
+    typed_numbers,
     typed_task,
 )
 from pmto._core import as_text, is_database, space_cells, space_columns
@@ -69,7 +70,8 @@ def query(
         return
     x, numbers = _estimate(model, codes, weights)
     columns = {name: column.tolist() for name, column in numbers.items()}
-    limited = _limited_outputs(model, x, codes)
+    limited, regrets = _limited_outputs(model, x, codes), _regrets(model, codes)
+    columns |= {name: column.tolist() for name, column in regrets.items()}
     answers = [
         {"task": model.task.by_name(codes[row]), "x": model.solution.by_name(x[row])}
         | {name: column[row] for name, column in columns.items()}
@@ -88,6 +90,7 @@ def query(
         for name, array in limited.items():
             parts = zip(INTERVAL, array.T.tolist(), strict=True)
             cells |= {h: column for part, column in parts if (h := f"{name}.{part}") not in cells}
+        cells |= _flat(model, regrets, taken=cells)
         # Labels come last, so that our own columns keep their places.
         cells |= {f"input.{name}" if name in cells else name: c for name, c in labels.items()}
         emit(answers, as_text(cells), as_json)
@@ -115,7 +118,8 @@ def _estimate(model: Predictor, codes: Array, weights: str | None) -> tuple[Arra
 
     Beyond the declared range they would be those of another task, so there they are ``None``.
     """
-    x, numbers = model.estimate(codes, model.read_weights(_weights(weights), len(codes)))
+    shares = model.read_weights(typed_numbers("--weights", weights), len(codes))
+    x, numbers = model.estimate(codes, shares)
     model.warn_if_doubtful(codes, x)
     if not model.definition.constrained:
         del numbers["feasible"], numbers["no_solution"]
@@ -139,6 +143,12 @@ def _limited_outputs(model: Predictor, x: Array, codes: Array) -> dict[str, np.n
     return {
         name: np.where(beyond, np.array(None), np.vstack(parts)) for name, parts in limited.items()
     }
+
+
+def _regrets(model: Predictor, codes: Array) -> dict[str, np.ndarray]:
+    """Return the regret and its bound if the model knows them; ``None`` beyond the range."""
+    beyond, known = _beyond(model.task, codes), model.regret(codes) if model.regrets else {}
+    return {name: np.where(beyond, np.array(None), each.T).T for name, each in known.items()}
 
 
 def _interval(numbers: np.ndarray) -> dict[str, float | None]:
@@ -207,20 +217,6 @@ def _assignments(space: Space, point: dict[str, Any]) -> list[str]:
     return lines
 
 
-def _weights(typed: str | None) -> list[float] | dict[str, float] | None:
-    if typed is None:
-        return None
-    try:
-        if "=" not in typed:
-            return [float(part) for part in typed.split(",")]
-        pairs = (part.rsplit("=", 1) for part in typed.split(","))
-        return {name.strip(): float(weight) for name, weight in pairs}
-    except ValueError:
-        raise ValueError(
-            f"--weights takes numbers such as 0.7,0.3 or mass=3,life=1, but got {typed!r}"
-        ) from None
-
-
 def _objectives(model: Predictor) -> list[str]:
     return list(result_columns(model.definition))[: len(model.definition.goal)]
 
@@ -244,6 +240,10 @@ def _worded(model: Predictor, answer: dict[str, Any]) -> str:
     ranges = np.reshape([answer[part] for part in INTERVAL], (3, -1)).T
     for name, (value, low, high) in zip(names, ranges, strict=True):
         lines.append(f"expected {name} {value:.6g} (90 %: {low:.6g} to {high:.6g})")
+    if "regret" in answer:
+        regrets = np.reshape([answer["regret"], answer["regret_high"]], (2, -1)).T
+        for name, (regret, bound) in zip(names, regrets, strict=True):
+            lines.append(f"expected regret in {name} {regret:.2g} (90 %: at most {bound:.2g})")
     for limit in model.definition.goal.limits:
         if expected := answer.get("outputs", {}).get(limit.name):
             value, low, high = expected.values()

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import shlex
 from contextlib import closing
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 from typer import Exit, Option
 
-from pmto._analysis import bounds_advice
+from pmto._analysis import bounds_advice, why_no_regret
 from pmto._cli.cluster import dask_client
 from pmto._cli.setup import Setup, load_setup, note_origin, stored_options
 from pmto._cli.shared import (
@@ -24,10 +25,14 @@ from pmto._cli.shared import (
     assignments,
     emit,
     note,
+    typed_numbers,
+    without_gaps,
 )
 from pmto._cli.toml_file import Section
 from pmto._core import SimulatorError
 from pmto._engine import Engine
+from pmto.methods._registry import meant_by, resolve
+from pmto.problems._definition import plain
 
 if TYPE_CHECKING:
     from pmto._workers import Simulator, Workers
@@ -39,6 +44,14 @@ def run(
     target: Target = "study.toml",
     budget: Annotated[
         int | None, Option(help="The total of evaluations, or of their cost.")
+    ] = None,
+    tolerance: Annotated[
+        str | None,
+        Option(
+            metavar="NUMBER",
+            help="Stop early, once the answers seem this close to the best, in the objective's "
+            "units. Several objectives may each have one, with commas between.",
+        ),
     ] = None,
     out: Annotated[Path | None, Option(help="The study file. One that exists is resumed.")] = None,
     method: Annotated[str | None, Option(help="See `pmto list`. The default is auto.")] = None,
@@ -65,11 +78,12 @@ def run(
 ) -> None:
     """Run a study until its budget is spent. The same command resumes it."""
     from pmto._cli.simulator_table import build_simulator
-    from pmto._running import Scheduler
+    from pmto._running import Scheduler, conclusion, is_within, read_tolerance
     from pmto._workers import Workers
 
     if was and not amend:
         raise ValueError("--was goes with --amend")
+    typed = typed_numbers("--tolerance", tolerance)
     setup = load_setup(target, assignments("--option", option), out).overridden(
         amend=assignments("--was", was) or amend,
         budget=budget,
@@ -79,6 +93,7 @@ def run(
         tasks=tasks,
         workers=workers,
         timeout=timeout,
+        tolerance=typed[0] if isinstance(typed, list) and len(typed) == 1 else typed,
     )
     earlier = stored_options(target, setup.out)
     if earlier not in (None, setup.problem_options) and not amend:
@@ -91,6 +106,8 @@ def run(
         text = f"{setup.out} now follows {setup.origin}, and holds {done} evaluations."
         emit({"study": str(setup.out), "evaluations": done}, text, as_json)
         return
+    chosen = resolve(meant_by(setup.chosen_method, setup.definition))
+    wanted = read_tolerance(setup.tolerance, setup.definition.goal, chosen)
     simulator = build_simulator(setup)
     total = 0 if check else setup.needed_budget
     with dask_client(dask) as client:
@@ -103,7 +120,9 @@ def run(
         with setup.started() as study:
             engine = study._engine
             try:
-                scheduler = Scheduler(engine, total, simulator, where, progress=True)
+                scheduler = Scheduler(
+                    engine, total, simulator, where, progress=True, tolerance=wanted
+                )
                 if not scheduler.is_spent or amend:
                     note_origin(setup, engine)
                 if scheduler.is_spent:
@@ -115,15 +134,24 @@ def run(
                     model = engine.predictor()  # Kept in the file, so that queries are quick.
                     for sentence in bounds_advice(engine, model):
                         note(sentence)
+                quality = None if why_no_regret(engine.method) else study.quality()
             except KeyboardInterrupt:
                 note(f"Stopped at {engine.n_evaluations} evaluations. The same command resumes.")
                 raise Exit(INTERRUPTED) from None
     done, failed = engine.n_evaluations, engine.history.n_failed
     spent = {"spent": engine.history.charged} if engine.definition.fidelities else {}
     cost = f", which cost {spent['spent']:g}" if spent else ""
+    result, verdict = {"study": str(setup.out), "evaluations": done, "failed": failed} | spent, ""
+    if quality:
+        verdict = conclusion(quality, wanted) + "\n"
+        if as_json:
+            note(verdict.rstrip())
+        if wanted is not None:
+            result["quality"] = without_gaps(plain(asdict(quality)))
+            result["tolerance_met"] = is_within(quality.regret_high, wanted)
     emit(
-        {"study": str(setup.out), "evaluations": done, "failed": failed} | spent,
-        f"{setup.out} holds {done} evaluations ({failed} failed){cost}. "
+        result,
+        f"{verdict}{setup.out} holds {done} evaluations ({failed} failed){cost}. "
         + _next_step(setup, engine),
         as_json,
     )

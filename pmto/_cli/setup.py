@@ -43,6 +43,7 @@ class Setup:
     tasks: Any = None
     workers: int = 1
     timeout: float | None = None
+    tolerance: Any = None
     options: dict[str, Any] = field(default_factory=dict)
     robust: bool = False
     problem_options: dict[str, Any] = field(default_factory=dict)
@@ -76,13 +77,17 @@ class Setup:
     def _meant(self, name: str) -> str:
         return str(robust_method(name)) if self.robust else name
 
-    def study(self) -> Study:
+    @property
+    def chosen_method(self) -> MethodLike:
+        """Where none is named, that of an existing study file stands."""
         resumed = self.method is None and self.out.is_file() and is_database(self.out)
         stored = stored_method(self.out) if resumed else None
-        chosen = _with_options(stored or self._meant(self.method or "auto"), self.options)
+        return _with_options(stored or self._meant(self.method or "auto"), self.options)
+
+    def study(self) -> Study:
         return Study(
             **self.about,
-            method=chosen,
+            method=self.chosen_method,
             seed=self.seed,
             path=self.out,
             budget=self.budget,
@@ -239,6 +244,7 @@ def _from_file(top: Section, path: Path) -> Setup:
     }
     if "timeout" in top.entries:
         numbers["timeout"] = positive_number("timeout", top.entries["timeout"])
+    numbers["tolerance"] = top.get("tolerance", int, float, list, dict)
     method, options = top.get("method", str), top.section("options").entries
     out = path.parent / Path(top.path("out") or f"{path.stem}.pmto").expanduser()
     source = simulator.only(SIMULATOR_KEYS)

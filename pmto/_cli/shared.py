@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 import sys
 from collections.abc import Iterable
 from contextlib import suppress
@@ -43,6 +44,30 @@ def assignments(flag: str, pairs: list[str] | None) -> dict[str, Any] | None:
             with suppress(ValueError):
                 values[name] = read(text)
     return values or None
+
+
+def without_gaps(data: Any) -> Any:
+    """JSON has no NaN or infinity."""
+    if isinstance(data, dict):
+        return {key: without_gaps(value) for key, value in data.items()}
+    if isinstance(data, list):
+        return list(map(without_gaps, data))
+    return None if isinstance(data, float) and not math.isfinite(data) else data
+
+
+def typed_numbers(flag: str, typed: str | None) -> list[float] | dict[str, float] | None:
+    """Read a number for each objective, in order or by name."""
+    if typed is None:
+        return None
+    try:
+        if "=" not in typed:
+            return [float(part) for part in typed.split(",")]
+        pairs = (part.rsplit("=", 1) for part in typed.split(","))
+        return {name.strip(): float(number) for name, number in pairs}
+    except ValueError:
+        raise ValueError(
+            f"{flag} takes numbers such as 0.7,0.3 or mass=3,life=1, but got {typed!r}"
+        ) from None
 
 
 def note(message: str) -> None:

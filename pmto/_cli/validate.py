@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
-import numpy as np
 from typer import Option
 
+from pmto._analysis import why_not_judged
 from pmto._cli.cluster import dask_client
 from pmto._cli.setup import setup_behind
-from pmto._cli.shared import AsJson, Dask, StudyPath, Timeout, emit
+from pmto._cli.shared import AsJson, Dask, StudyPath, Timeout, emit, note, without_gaps
 from pmto.problems._definition import plain
 
 
@@ -29,7 +29,7 @@ def validate(
     dask: Dask = None,
     as_json: AsJson = False,
 ) -> None:
-    """Try the task model's answers on fresh tasks. The results join the study."""
+    """Try the task model's answers, or the robust design. The results join the study."""
     from pmto._cli.simulator_table import build_simulator
     from pmto._running import Exported, run_validation
     from pmto._workers import Workers
@@ -42,14 +42,7 @@ def validate(
         found = run_validation(
             study._engine, simulator, budget, probes, where, progress=True, exported=subject
         )
-    result = _without_gaps(plain(asdict(found) | {"coverage": found.coverage}))
+    result = without_gaps(plain(asdict(found) | {"coverage": found.coverage}))
     emit(result, str(found), as_json)
-
-
-def _without_gaps(data: Any) -> Any:
-    """JSON has no NaN or infinity."""
-    if isinstance(data, dict):
-        return {key: _without_gaps(value) for key, value in data.items()}
-    if isinstance(data, list):
-        return list(map(_without_gaps, data))
-    return None if isinstance(data, float) and not np.isfinite(data) else data
+    if not why_not_judged(study._engine):  # The new model is kept, so that queries are quick.
+        note(f"With these results:\n{study.quality()}")

@@ -65,7 +65,15 @@ from pmto._core.task_set import definition_of, read_definition
 from pmto._core.text import decode, folded, unicode_encoding
 from pmto._core.trial import Trial, Trials
 from pmto._core.validation import Check, Validation, findings, read_validation
-from pmto._core.wording import counted, listed, notebook_view, number, objective_names, with_unit
+from pmto._core.wording import (
+    counted,
+    listed,
+    notebook_view,
+    number,
+    numbers,
+    objective_names,
+    with_unit,
+)
 
 __all__ = [
     "Action",
@@ -124,6 +132,7 @@ __all__ = [
     "listed",
     "notebook_view",
     "number",
+    "numbers",
     "objective_names",
     "pack",
     "read_definition",

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -41,11 +41,14 @@ class Validation:
     """``checks`` has the worst first. The model knew ``n_evaluations`` earlier results.
 
     ``advice`` points out results that look like slips, and bounds that hold the answers back.
+    For a ``robust`` design, each check is one disturbance. It has the design's worst value as
+    ``expected``, and is ``covered`` if its result is no worse.
     """
 
     checks: list[Check]
     n_evaluations: int
     advice: tuple[str, ...] = ()
+    robust: bool = field(default=False, kw_only=True)
 
     @property
     def coverage(self) -> float:
@@ -55,7 +58,8 @@ class Validation:
 
     def __str__(self) -> str:
         worst = map(_about_check, self.checks[:WORST_SHOWN])
-        return "\n".join([*findings(self), "The worst tasks:", *worst, *self.advice])
+        heading = f"The worst {'disturbances' if self.robust else 'tasks'}:"
+        return "\n".join([*findings(self), heading, *worst, *self.advice])
 
     def __repr__(self) -> str:
         return f"<Validation: {counted(len(self.checks), 'task')}, coverage {self.coverage:.2f}>"
@@ -67,6 +71,8 @@ class Validation:
 def findings(validation: Validation) -> list[str]:
     """Return what a validation found, in sentences."""
     worked = [check for check in validation.checks if check.trial.status == "ok"]
+    if validation.robust:
+        return _about_design(validation, worked)
     sentences = [
         f"The model of {counted(validation.n_evaluations, 'evaluation')} was tried on "
         f"{counted(len(validation.checks), 'fresh task')}."
@@ -85,6 +91,23 @@ def findings(validation: Validation) -> list[str]:
         )
     if probed := [check for check in validation.checks if check.probes]:
         sentences.append(_about_probes(probed))
+    return sentences
+
+
+def _about_design(validation: Validation, worked: list[Check]) -> list[str]:
+    sentences = [
+        f"The robust design of {counted(validation.n_evaluations, 'evaluation')} was tried under "
+        f"{counted(len(validation.checks), 'disturbance')}."
+    ]
+    if failed := len(validation.checks) - len(worked):
+        sentences.append(f"It failed under {failed} of them.")
+    if worked:
+        worst = worked[0]
+        gap = "no worse" if worst.covered else f"worse by {number(worst.shortfall, 2)}"
+        sentences.append(
+            f"Its worst value was expected to be {number(worst.expected)}. "
+            f"The worst result was {number(worst.trial.value)}, which is {gap}."
+        )
     return sentences
 
 
@@ -136,6 +159,8 @@ def read_validation(
         expected, low, high = np.array(entry["interval"])
         real = history.values[trial.id, : len(signs)]
         slack = ROUNDING * np.maximum(np.abs(low), np.abs(high))
+        if record.get("robust"):  # Only the worse side has an end.
+            low, high = np.where(signs > 0, -np.inf, low), np.where(signs > 0, high, np.inf)
         covered = (low - slack <= real) & (real <= high + slack)
         shortfall = (real - expected) * signs if trial.feasible else np.full(len(signs), np.inf)
         usable = {probe: probe.value * signs for probe in probes if probe.feasible}
@@ -151,5 +176,8 @@ def read_validation(
     scales = np.abs(np.where(np.isfinite(shortfalls), shortfalls, 0)).mean(axis=0)
     order = (-shortfalls / np.where(scales > 0, scales, 1)).min(axis=1).argsort(kind="stable")
     return Validation(
-        [checks[row] for row in order], record["n_evaluations"], tuple(record.get("advice", ()))
+        [checks[row] for row in order],
+        record["n_evaluations"],
+        tuple(record.get("advice", ())),
+        robust=record.get("robust", False),
     )

@@ -67,9 +67,9 @@ class Quality:
         printer.text(str(self))
 
 
-def in_each(quality: Quality, figures: Any) -> str:
+def in_each(quality: Quality, figures: Any, digits: int = 2) -> str:
     """Word a figure, or one for each objective."""
-    words = [number(figure, 2) for figure in np.ravel(figures).tolist()]
+    words = [number(figure, digits) for figure in np.ravel(figures).tolist()]
     if len(words) == 1:
         return words[0]
     return " and ".join(map(" in ".join, zip(words, quality.objectives, strict=True)))

@@ -20,6 +20,7 @@ LEAST_GAIN = 0.05  # Of the results' spread. It stands in for the gain where one
 LEAST_COVERAGE, LEAST_CHECKS = 0.6, 5  # Of a validation. Less is hardly chance.
 MANY_FAILURES, MANY_HOPELESS = 0.1, 0.5
 OUTGROWN = 1.5  # A validation is of another model once the results have grown so much.
+NOTABLE_MISS = 0.05  # Of the range of a robust design's validated results.
 MOST_ALERTS = 5
 
 
@@ -128,6 +129,10 @@ def _doubt(validation: Validation, bad: list[Check], quality: Quality | None) ->
         kinds = {"failed" if check.trial.status == "failed" else "broke a limit" for check in bad}
         tried = counted(len(validation.checks), "validated answer")
         return f"{len(bad):,} of {tried} {' or '.join(sorted(kinds))}"
+    if validation.robust:
+        spread = np.ptp([check.trial.value for check in validation.checks])
+        is_worse = validation.checks[0].shortfall > NOTABLE_MISS * spread > 0
+        return "The validated design had a worse case than expected" if is_worse else None
     if not quality or quality.reason or len(validation.checks) < LEAST_CHECKS:
         return None
     shortfall = np.mean([check.shortfall for check in validation.checks], axis=0)

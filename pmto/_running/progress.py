@@ -22,11 +22,19 @@ def shows_progress(progress: bool | None) -> bool:
 
 @contextmanager
 def progress_display(
-    wanted: bool, history: History, budget: int, levels: Callable[[], str] = str
+    wanted: bool,
+    history: History,
+    budget: int,
+    *,
+    levels: Callable[[], str] = str,
+    remark: Callable[[], str] = str,
+    slots: Callable[[], int] = lambda: 1,
+    seconds_left: Callable[[], float | None] | None = None,
 ) -> Iterator[Callable[[], None]]:
     """Yield a function that updates a bar, or where there is no terminal, logs a line.
 
     With ``levels``, which words what each fidelity got, the budget counts their cost.
+    Without ``seconds_left``, the rate so far stands, once each of the ``slots`` has had a result.
     """
     on_terminal = sys.stderr is not None and sys.stderr.isatty()
     if not wanted:
@@ -42,11 +50,16 @@ def progress_display(
 
     started, first = time.monotonic(), spent()
 
+    def at_the_rate_so_far() -> float | None:
+        if (done := spent() - first) < max(slots(), 1):
+            return None
+        return (time.monotonic() - started) / done * max(budget - spent(), 0)
+
     def summary() -> str:
-        done, left = spent() - first, "time left unknown"
-        if done > 0:
-            seconds = (time.monotonic() - started) / done * max(budget - spent(), 0)
-            left = f"{timedelta(seconds=round(seconds))} left"
+        seconds = 0 if spent() >= budget else (seconds_left or at_the_rate_so_far)()
+        left = "time left unknown" if seconds is None else f"{timedelta(0, round(seconds))} left"
+        if remark():
+            left += ("\n" if on_terminal else "; ") + remark()
         counted = history.true_level or history.charged == history.n_counted
         unit = "evaluations" if counted else "of the cost"
         if brief := levels():

@@ -1,4 +1,4 @@
-"""The loop that keeps workers busy until a study's budget is spent."""
+"""The loop that keeps workers busy until a study's budget is spent, or its tolerance is met."""
 
 from __future__ import annotations
 
@@ -19,12 +19,15 @@ from pmto._core import PENDING, Ids, SimulatorError, StorageError
 from pmto._engine import Engine
 from pmto._running.declarations import CostWatch, OutputWatch
 from pmto._running.outage import OutageWatch
+from pmto._running.pace import Pace
 from pmto._running.progress import progress_display
 from pmto._running.rescue import rescue
 from pmto._running.simulator_changes import note_simulator
+from pmto._running.stopping import RegretWatch
 from pmto._storage import BATCH_SECONDS, TrialLocks, interrupt_held
 from pmto._workers import JOB_SECONDS, Backend, Interrupted, Simulator, Workers
 from pmto.problems._definition import Outcomes
+from pmto.problems._spaces import Array
 
 FIRST_TRIALS = 8  # If so many fail and nothing has worked, the simulator itself is at fault.
 POLL_SECONDS = 0.25  # How often a waiting run updates its progress and recounts its workers.
@@ -59,6 +62,7 @@ class Scheduler:
         simulator: Simulator,
         workers: Workers,
         progress: bool,
+        tolerance: Array | None = None,
     ) -> None:
         self.engine, self.budget, self.progress = engine, budget, progress
         # With costs, the number of trials is known only once the next one is too dear.
@@ -80,6 +84,7 @@ class Scheduler:
         self.exhausted = False
         self.outage, self.costs = OutageWatch(engine), CostWatch(engine)
         self.outputs = OutputWatch(engine)
+        self.regret, self.pace = RegretWatch(engine, tolerance, progress), Pace()
 
     @property
     def is_spent(self) -> bool:
@@ -91,12 +96,13 @@ class Scheduler:
     @property
     def _has_room(self) -> bool:
         history = self.history
-        if history.n_counted >= self.most_trials:
+        if history.n_counted >= self.most_trials or self.regret.is_met:
             return False
         levels = np.arange(history.true_level + 1)
         return not history.true_level or bool(len(history.fitting(levels, self.budget)))
 
     def run(self) -> None:
+        self.regret.judge()
         if self.is_spent:
             note_simulator(self.engine, self.simulator, will_run=False)
             return
@@ -115,7 +121,13 @@ class Scheduler:
                 self.engine.say_once(advice)
             show = stack.enter_context(
                 progress_display(
-                    self.progress, self.history, self.budget, partial(levels_in_brief, self.engine)
+                    self.progress,
+                    self.history,
+                    self.budget,
+                    levels=partial(levels_in_brief, self.engine),
+                    remark=lambda: self.regret.summary,
+                    slots=self.backend.slots,
+                    seconds_left=None if self.plans_cheaply else self._seconds_left,
                 )
             )
             try:
@@ -133,6 +145,15 @@ class Scheduler:
                 raise
         self.outage.conclude()
         self._stop_if_nothing_works(ended=True)
+
+    def _seconds_left(self) -> float | None:
+        history, now = self.history, time.monotonic()
+        n_left: float = self.budget - history.n_told
+        if history.true_level and (spent := history.cost_of(history.told)):
+            n_left = (self.budget - spent) * history.n_told / spent
+        ages = [now - started for _, started in self.running.values()]
+        slots = None if self.workers.serial else max(self.backend.slots(), 1)
+        return self.pace.seconds_left(max(n_left, 0), self.durations, ages, slots)
 
     def _left_over(self) -> deque[int]:
         """Return the pending trials that fit the budget. Drop those that cannot run now."""
@@ -158,6 +179,9 @@ class Scheduler:
         if not self.workers.serial and not self.plans_cheaply:
             self._plan_ahead()
         room = self._has_room
+        if not room and self.regret.is_met and not self.running:
+            self.regret.judge()  # The results that came in meanwhile may tell otherwise.
+            room = self._has_room
         return bool(self.running) or (room and not (self.exhausted and not self.engine.n_queued))
 
     def _submit(self, ids: Ids) -> None:
@@ -192,10 +216,12 @@ class Scheduler:
             size = min(self._job_size(len(self.unfinished)), len(self.unfinished))
             return np.array([self.unfinished.popleft() for _ in range(size)])
         has_room, in_step = self._has_room, self.engine.method.in_generations
-        if has_room and not self.engine.n_queued and (self.workers.serial or self.plans_cheaply):
-            if not (in_step and self.running):
+        if has_room and not self.engine.n_queued:
+            if self.plans_cheaply and not (in_step and self.running):
                 wanted = 1 if in_step or self.workers.serial else 2 * self.backend.slots()
                 self.exhausted = not self.engine.fill(wanted)
+            elif self.workers.serial and not (in_step and self.running):
+                self._plan_in_turn()
         if not has_room or not self.engine.n_queued:
             return np.empty(0, dtype=np.int64)
         size = self._job_size(self.engine.plan_size)
@@ -233,6 +259,14 @@ class Scheduler:
                 self.engine.reissue(np.intersect1d(ids, due))
             return ids[history.status[ids] == PENDING]
 
+    def _plan_in_turn(self) -> None:
+        """Plan the next batch of a serial run, unless the last one has met the tolerance."""
+        started = time.monotonic()
+        self.regret.after_batch()
+        if not self.regret.is_met:
+            self.exhausted = not self.engine.fill(1)
+            self.pace.planned(time.monotonic() - started, self.engine.n_queued)
+
     def _plan_ahead(self) -> None:
         """Refit in the background, while enough trials wait for every worker to get one."""
         if self.planning and self.planning.done():
@@ -250,7 +284,12 @@ class Scheduler:
     def _plan(self, size: int) -> bool:
         started = time.monotonic()
         try:
-            return self.engine.fill(size, refresh=True)
+            has_points = self.engine.fill(size, refresh=True)
+            count = self.engine.plan_size
+            self.news.set()  # Idle workers need not wait for the estimate.
+            self.regret.after_batch()
+            self.pace.planned(time.monotonic() - started, count)
+            return has_points
         finally:
             remembered = self.lookahead.refit_memory * self.plan_seconds
             self.plan_seconds = max(time.monotonic() - started, remembered)

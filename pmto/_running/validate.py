@@ -1,4 +1,4 @@
-"""Trying a task model on fresh tasks."""
+"""Trying a task model on fresh tasks, or a robust design under fresh disturbances."""
 
 from __future__ import annotations
 
@@ -14,10 +14,12 @@ from pmto._engine import Engine, validation_of
 from pmto._model import Predictor
 from pmto._running.exported import Exported
 from pmto._running.progress import progress_display
+from pmto._running.robust import disturbed_design
 from pmto._running.scheduler import FIRST_TRIALS
 from pmto._workers import FunctionSimulator, Simulator, Workers, as_finished
 from pmto.methods._base import Stream
 from pmto.methods._designs import latin_hypercube
+from pmto.methods._minimax import RobustMethod
 from pmto.problems._base import whole_number
 from pmto.problems._definition import Outcomes, Problem
 from pmto.problems._spaces import Array, Choice
@@ -58,11 +60,15 @@ def run_validation(
         raise ValueError(f"a validation has at most {MOST_EVALUATIONS:,} evaluations")
     if probes >= budget:
         raise ValueError(f"the probes are part of the budget, so there must be fewer than {budget}")
-    model, known = engine.predictor(), engine.n_evaluations
+    model = None if isinstance(engine.method, RobustMethod) else engine.predictor()
+    known = engine.n_evaluations
     engine.method.check(definition, known + budget)
     rng = definition.generator(Stream.VALIDATION, known)
-    answers, intervals = _answers(definition, model, budget - probes, rng, exported)
-    nearby, parents = _probes(definition, answers, probes, rng)
+    if model:
+        answers, intervals = _answers(definition, model, budget - probes, rng, exported)
+    else:
+        answers, intervals = disturbed_design(engine, budget, probes, rng)
+    nearby, parents = _probes(definition, answers, probes if model else 0, rng)
     points, ids = np.vstack([answers, nearby]), np.full(len(answers) + len(nearby), -1)
     try:
         _evaluate(engine, simulator, workers, points, ids, progress)
@@ -77,6 +83,7 @@ def run_validation(
         if checks:
             record = {"n_evaluations": known, "checks": list(checks.values())}
             record["n_amendments"] = engine.n_amendments
+            record |= {} if model else {"robust": True}
             if not exported:
                 engine.save_note("validation", record)
     if exported:
@@ -151,11 +158,11 @@ def _evaluate(
 
     Failures wait for a first success: those of a wrong function must not teach the model.
     """
-    first = engine.history.size
+    first, total = engine.history.size, engine.history.n_counted + len(points)
     waiting: list[tuple[Ids, Outcomes]] = []
     with (
         closing(as_finished(simulator, workers, points, first)) as finished,
-        progress_display(progress, engine.history, engine.history.n_counted + len(points)) as show,
+        progress_display(progress, engine.history, total, slots=lambda: workers.count) as show,
     ):
         for part in finished:
             waiting.append(part)
