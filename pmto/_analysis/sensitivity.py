@@ -119,14 +119,19 @@ def _among_neighbours(
     return np.quantile(unit, [0.05, 0.95], axis=0)
 
 
-def interval_widths(model: Predictor, tasks: Array, weights: Any = None) -> Array:
-    """Return the width of the first objective's interval; for elites, their neighbours' spread."""
+def interval_widths(model: Predictor, tasks: Array, x: Array, weights: Any = None) -> Array:
+    """Return the width of the first objective's interval; for elites, their neighbours' spread.
+
+    ``x`` are from ``answers_at``.
+    """
     each = model.read_weights(weights, len(tasks))
     if model.policy.kind == "elites":
         low, high = np.quantile(_neighbours(model, tasks, each)[1][..., 0], [0.05, 0.95], axis=0)
         return high - low
-    x, allowed = model.solve(tasks, each)
-    expected = model.expected(x, tasks, each)
+    allowed = np.isfinite(x[:, 0])
+    expected = model.expected(
+        np.where(allowed[:, None], x, model.solution.code_bounds[0]), tasks, each
+    )
     widths = (expected["high"] - expected["low"]).reshape(len(tasks), -1)[:, 0]
     return np.where(allowed, widths, np.nan)
 

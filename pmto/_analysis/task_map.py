@@ -11,7 +11,7 @@ from pmto._model import LIKELY, Predictor
 from pmto.problems._definition import Mask
 from pmto.problems._spaces import Array, Choice, Space
 
-MAP_SIDE = 21  # Each cell of a map costs an answer.
+MAP_SIDE = 17  # Each cell of a map costs an answer.
 ON_BOUND = 1e-3  # As a share of the range.
 LEAST_VALUES = 5  # With fewer, most values are at or beside an end.
 JUMP = 0.12  # Of a variable's range.
@@ -50,8 +50,8 @@ class TaskMap:
     jumps: np.ndarray
 
     @classmethod
-    def of(cls, model: Predictor, grid: TaskGrid) -> TaskMap:
-        x = answers_at(model, grid.tasks)
+    def of(cls, model: Predictor, grid: TaskGrid, x: Array) -> TaskMap:
+        """``x`` (n, S) are the answers to the grid's tasks."""
         hopeless = without_solution(model, x, grid.tasks)
         rows = np.arange(len(x)).reshape(grid.shape)
         pairs = [np.empty((0, 2), dtype=np.intp)]

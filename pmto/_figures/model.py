@@ -70,8 +70,9 @@ def influence_chart(model: Predictor, shares: Array) -> Chart:
     return Chart(Axis("Share of the change, %", limits=(0, 105)), down, marks)
 
 
-def uncertainty_chart(model: Predictor, grid: TaskGrid, weights: Any = None) -> Chart:
-    widths = interval_widths(model, grid.tasks, weights)
+def uncertainty_chart(model: Predictor, grid: TaskGrid, x: Array, weights: Any = None) -> Chart:
+    """``x`` (n, S) are the answers to the grid's tasks."""
+    widths = interval_widths(model, grid.tasks, x, weights)
     by_elites = model.policy.kind == "elites"
     label = "Spread of nearby elites" if by_elites else "Width of the 90 % interval"
     across, *up = (parameter_axis(model.task, column) for column in grid.columns)

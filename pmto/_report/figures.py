@@ -76,10 +76,13 @@ def of_answers(found: Findings, model: Predictor, shares: Array) -> Iterator[Fig
     """``shares`` are the task parameters' influences."""
     engine, definition, columns = found.engine, found.definition, sorted(ranked(shares)[:2])
     grid = TaskGrid.of(model.task, columns, middle_task(model))
+    x = answers_at(model, grid.tasks)
     rest = " The other task parameters are in the middle." * (len(model.task) > 2)
     rest += " The objectives have equal weights." * (definition.n_objectives > 1)
     caption = "Where a task has no solution, an answer sits on a bound, or the answers jump."
-    yield Figure("The task range", caption + rest, task_map_chart(model, TaskMap.of(model, grid)))
+    yield Figure(
+        "The task range", caption + rest, task_map_chart(model, TaskMap.of(model, grid, x))
+    )
     points, hopeless = found.sample
     for place, limit in enumerate(definition.goal.limits):
         chart = limit_chart(
@@ -94,7 +97,7 @@ def of_answers(found: Findings, model: Predictor, shares: Array) -> Iterator[Fig
         yield Figure(f"Predicted against observed{_first(found)}", caption, forecast_chart(held))
     caption = f"The answer's value is least certain where this is high.{rest}"
     yield Figure(
-        f"Where the model is unsure{_first(found)}", caption, uncertainty_chart(model, grid)
+        f"Where the model is unsure{_first(found)}", caption, uncertainty_chart(model, grid, x)
     )
     if len(model.task) > 1:
         caption = "How much of the change in the answers is due to each."

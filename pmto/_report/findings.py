@@ -21,7 +21,7 @@ from pmto._model import Quality, spread_tasks
 from pmto.problems._definition import Mask
 from pmto.problems._spaces import Array
 
-N_TASKS = 100
+N_TASKS = 64
 
 
 class Findings:

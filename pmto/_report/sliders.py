@@ -26,7 +26,7 @@ from pmto.problems._spaces import Array, Choice, Fixed, Space
 SHARES = np.array([0.03, 0.08, 0.17, 0.3, 0.5, 0.75, 1])  # Of the way from an answer to a bound.
 STEPS = np.concatenate([-SHARES[::-1], [0], SHARES])
 MOST_SLICED, MOST_FURTHER_OUTPUTS, MOST_OUTPUTS = 12, 4, 10
-MOST_FORECASTS = 10_000  # This bounds the time, and the size of the page.
+MOST_FORECASTS = 6000  # This bounds the time, and the size of the page.
 ANCHORS = (48, 1024)  # The fewest and the most.
 FAVOURED = 0.8  # The weight of an objective that the reader prefers.
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from pmto._analysis import Sweep, TaskGrid, influence_shares, middle_task
+from pmto._analysis import Sweep, TaskGrid, answers_at, influence_shares, middle_task
 from pmto._figures import (
     Axes,
     column_of,
@@ -66,7 +66,8 @@ def uncertainty(
     """
     model = predictor_of(source)
     grid = TaskGrid.of(model.task, map_columns(model, against), task_at(model, at))
-    return draw(uncertainty_chart(model, grid, weights), ax)
+    x = answers_at(model, grid.tasks, weights)
+    return draw(uncertainty_chart(model, grid, x, weights), ax)
 
 
 def influence(source: Study | TaskModel, *, ax: Axes | None = None) -> Axes:

@@ -101,7 +101,7 @@ def test_foreign_newer_and_incomplete_files_are_told_apart(model):
         ({"a": np.zeros(2)}, "not a pmto model"),
         ({"header": np.array([{}], dtype=object)}, "not a pmto model"),
         (arrays | {"header": newer}, "Upgrade pmto"),
-        (arrays | {"anchors.solutions": np.zeros(3)}, "damaged"),
+        (arrays | {"search.anchors.solutions": np.zeros(3)}, "damaged"),
     ):
         np.savez("other.npz", **content)
         with pytest.raises(ValueError, match=cause):

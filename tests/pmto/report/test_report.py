@@ -14,7 +14,7 @@ from selenium import webdriver
 from selenium.webdriver import ActionChains
 
 import pmto
-from pmto._analysis import TaskGrid, TaskMap
+from pmto._analysis import TaskGrid, TaskMap, answers_at
 from pmto._analysis.progress import verdict_of_gaps
 from tests.support import bowl, cli, new_study, run, wait_until
 
@@ -263,7 +263,8 @@ def test_the_map_finds_a_jump_and_not_a_steep_slope():
 
     model = run(simulate, method="monet", tasks=200, budget=30_000, vectorized=True).task_model()
     grid = TaskGrid.of(model.task, [0], np.zeros(1), 7)
-    [pair] = grid.tasks[TaskMap.of(model._predictor, grid).jumps, 0]
+    x = answers_at(model._predictor, grid.tasks)
+    [pair] = grid.tasks[TaskMap.of(model._predictor, grid, x).jumps, 0]
     assert pair.mean() == pytest.approx(0.6, abs=0.03)
 
 

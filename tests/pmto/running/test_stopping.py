@@ -3,8 +3,10 @@
 import json
 import re
 import shutil
+import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,6 +15,7 @@ import pmto
 from pmto._analysis import causes_of
 from pmto._analysis.quality import own_fall
 from pmto._running.pace import Pace
+from pmto._running.stopping import RegretWatch
 from tests.support import ROOT, TASKS, Counted, bowl, cli, new_study, points, run
 
 
@@ -99,6 +102,16 @@ def test_the_bar_shows_the_regret_once_it_is_known(capsys):
     said = capsys.readouterr().err
     assert re.search(r"27/27 .* regret \S+ bound \S+ gain over one design", said)
     assert "is not yet below the tolerance" in said
+
+
+def test_only_a_slow_run_spends_time_on_a_figure_for_the_bar(solved, monkeypatch):
+    watch = RegretWatch(solved._engine, None, shown=True)
+    watch.after_batch()
+    assert not watch.summary
+    later = time.monotonic() + 60
+    monkeypatch.setattr("pmto._running.stopping.time", SimpleNamespace(monotonic=lambda: later))
+    watch.after_batch()
+    assert watch.summary.startswith("regret ") and not watch.is_met
 
 
 @pytest.mark.parametrize(
