@@ -39,9 +39,13 @@ class Stream(IntEnum):
 
 
 class Distiller:
-    """Makes the exports of one model under the objectives' ``weights`` (M,), repeatably."""
+    """Makes the exports of one model under the objectives' ``weights`` (M,), repeatably.
 
-    def __init__(self, model: FullModel, weights: Array) -> None:
+    Each is checked at ``n_fresh`` tasks, which has no effect on the export itself.
+    """
+
+    def __init__(self, model: FullModel, weights: Array, n_fresh: int = N_FRESH) -> None:
+        self.n_fresh = n_fresh
         self.model, self.weights, self.judge = model, weights, judge_of(model)
         self.space = model.definition.task
         varying = sum(parameter.n_values > 1 for parameter in self.space.parameters)
@@ -114,7 +118,7 @@ class Distiller:
     def _examples(self, stream: Stream, bounds: Array) -> Examples:
         """A model's policy and its tables share the queries of the full model."""
         if (key := (stream, bounds.tobytes())) not in self._drawn:
-            count, rim = (self.count, RIM) if stream == Stream.EXAMPLES else (N_FRESH, 0)
+            count, rim = (self.count, RIM) if stream == Stream.EXAMPLES else (self.n_fresh, 0)
             tasks = drawn_tasks(self.space, bounds, count, np.random.default_rng(stream), rim)
             self._drawn[key] = self._at(tasks, to_fit=stream == Stream.EXAMPLES)
         return self._drawn[key]

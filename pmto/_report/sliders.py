@@ -28,6 +28,7 @@ STEPS = np.concatenate([-SHARES[::-1], [0], SHARES])
 MOST_SLICED, MOST_FURTHER_OUTPUTS, MOST_OUTPUTS = 12, 4, 10
 MOST_FORECASTS = 6000  # This bounds the time, and the size of the page.
 ANCHORS = (48, 1024)  # The fewest and the most.
+N_CHECKED = 128  # Tasks: enough to tell a poor policy, in a quarter of the usual time.
 FAVOURED = 0.8  # The weight of an objective that the reader prefers.
 
 
@@ -105,7 +106,7 @@ def _outputs(model: Predictor) -> list[str]:
 def _weighting(
     model: Predictor, weights: Array, anchors: Array, sliced: list[int], outputs: list[str]
 ) -> dict[str, Any]:
-    export = Distiller(model, weights).policy
+    export = Distiller(model, weights, N_CHECKED).policy
     assert isinstance(policy := export.deployed, CompactPolicy)
     answers, count = policy(anchors), len(anchors)
     x, moved = _slices(model.solution, answers.x, sliced)
