@@ -19,6 +19,7 @@ USUAL_FALL = 2.5  # Of the regret for each doubling of the budget, on the outsid
 MOST_FALL = 5.0  # A steeper trend seldom lasts.
 # A trend takes so many estimates, from the last two doublings, and at least so far apart.
 LEAST_POINTS, RECENT_SHARE, LEAST_SPAN = 3, 0.25, 1.5
+WOBBLE = 1.4  # An estimate may lie so far above the lowest by chance.
 NO_ESTIMATE = (
     "This task model cannot estimate its regret: its results are all alike, or an earlier "
     "release of pmto fitted it. It is fitted anew with the next result."
@@ -99,4 +100,5 @@ def own_fall(spent: Array, figures: Array) -> Array | None:
     slopes = np.polyfit(np.log2(spent), np.log2(regrets), 1)[0]
     # A line can slope down through a curve that has turned up again.
     halfway = regrets[np.abs(spent - spent[-1] / 2).argmin()]
-    return np.where(regrets[-1] < halfway, np.clip(2**-slopes, 1, MOST_FALL), 1)
+    is_falling = regrets[-1] < np.minimum(halfway, WOBBLE * regrets.min(axis=0))
+    return np.where(is_falling, np.clip(2**-slopes, 1, MOST_FALL), 1)

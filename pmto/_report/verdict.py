@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from pmto._analysis import advice_on, levels_in_brief
+from pmto._analysis import advice_on, answers_at, levels_in_brief, without_solution
 from pmto._core import Check, Validation, counted, findings, listed, number
 from pmto._engine import Engine, fronts_of, robust_point_of
 from pmto._model import UNSEEN_OPTIMUM, Quality, about_doubling, about_gain, about_regret
@@ -51,6 +51,7 @@ def verdict_of(found: Findings) -> Verdict:
             tone, headline = "poor", "Most tasks seem to have no solution"
             first = "Check the limits and the ranges. If they are right, raise the budget."
     bad = [check for check in validation.checks if not check.trial.feasible] if validation else []
+    hopeless_checks = _without_solution(found, bad)
     if validation:
         sure.insert(0, " ".join(findings(validation)))
         if doubt := _doubt(validation, bad, found.quality):
@@ -59,6 +60,11 @@ def verdict_of(found: Findings) -> Verdict:
                 "The validation's results have joined the study. Raise the budget, and validate "
                 "again before you rely on the answers."
             )
+            if bad and all(hopeless_checks):
+                first = (
+                    "Those tasks seem to have no solution. If you need them, widen the solution's "
+                    "ranges or ease the limits, with `pmto run --amend`."
+                )
     steps.insert(0, first)
     if found.definition.has_task_parameters:
         if not validation:
@@ -69,7 +75,10 @@ def verdict_of(found: Findings) -> Verdict:
                 "The study has grown much since its validation. Run `pmto validate` again."
             )
     steps += advice_on(engine, found.model)
-    alerts = [_alert(engine, check) for check in bad[:MOST_ALERTS]]
+    alerts = [
+        _alert(engine, check) + " This task seems to have no solution." * is_hopeless
+        for check, is_hopeless in zip(bad[:MOST_ALERTS], hopeless_checks, strict=False)
+    ]
     if len(bad) > MOST_ALERTS:
         alerts.append(f"{len(bad) - MOST_ALERTS:,} more are marked in the table of trials.")
     return Verdict(tone, headline, good, sure, steps, alerts)
@@ -139,6 +148,14 @@ def _doubt(validation: Validation, bad: list[Check], quality: Quality | None) ->
     if validation.coverage < LEAST_COVERAGE and np.any(shortfall > quality.regret_high):
         return "The validated answers were worse than the model expected"
     return None
+
+
+def _without_solution(found: Findings, checks: list[Check]) -> list[bool]:
+    if not (found.model and checks):
+        return [False] * len(checks)
+    points = found.engine.history.points[np.array([check.trial.id for check in checks])]
+    tasks = found.definition.split(points)[1]
+    return list(map(bool, without_solution(found.model, answers_at(found.model, tasks), tasks)))
 
 
 def _alert(engine: Engine, check: Check) -> str:

@@ -138,6 +138,7 @@ def test_the_page_shows_what_a_closed_form_says(browser, limited):
     broken = [check.trial for check in limited.validation.checks if not check.trial.feasible]
     assert summary.startswith(f"{len(broken)} of 8 validated answers broke a limit")
     assert f"Trial {broken[0].id}, at t = " in summary and "against heat ≤ 0.75" in summary
+    assert "Those tasks seem to have no solution" in summary and "Raise the budget" not in summary
     assert texts(browser, "#trials .alarm td:first-child") == [
         str(number) for number in sorted(trial.id for trial in broken)
     ]

@@ -154,7 +154,8 @@ def test_a_study_of_an_earlier_release_is_judged_or_says_why_not():
 
 
 @pytest.mark.parametrize(
-    "regrets, fall", [([16, 8, 4], 4), ([4, 8, 16], 1), ([40, 2, 1, 41], 1), ([2, 1], None)]
+    "regrets, fall",
+    [([16, 8, 4], 4), ([4, 8, 16], 1), ([40, 2, 1, 41], 1), ([13, 13, 6, 11], 1), ([2, 1], None)],
 )
 def test_twice_the_budget_follows_the_studys_own_trend(regrets, fall):
     spent = 40 * 2 ** np.linspace(0, 1, len(regrets))
