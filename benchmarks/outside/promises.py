@@ -27,9 +27,10 @@ EXACT_ROWS, ROUGH_ROWS, QUERIES = 40, 20, 500
 def _unbinding(family: str, seed: int) -> dict[str, Any]:
     problem = families.problem(family)
     rule = f"{next(iter(problem.solution))} <= 2" if problem.solution.named else "x[0] <= 2"
+    stated = {"solution": problem.solution, "task": problem.task, "direction": problem.direction}
+    limited = pmto.Problem(problem.function, vectorized=True, known_constraints=rule, **stated)
     free, bound = (
-        pmto.optimize(problem, budget=150, seed=seed, progress=False, known_constraints=known)
-        for known in (None, rule)
+        pmto.optimize(each, budget=150, seed=seed, progress=False) for each in (problem, limited)
     )
     tasks = problem.task.from_unit(families.unseen_tasks(family, 50))
     values = [problem.evaluate(study.task_model().predict(tasks), tasks) for study in (free, bound)]

@@ -154,7 +154,7 @@ class ProposalTuning:
     # Candidates on the line from answer to rival. Only a valley's sides show where it lies.
     stretches: tuple[float, ...] = (2.0, -1.0)
     # A GP's errors are wider than it expects, and heavy-tailed: Student's t with this scale and
-    # these degrees of freedom. With normal tails, another basin never gets a second look.
+    # these degrees of freedom. They give other basins a second look; see the ablations.
     widening: float = 1.5
     tail_dof: float = 2.0
     # A result is taken to miss this share of its variance, as hyperparameters are uncertain too.

@@ -153,7 +153,7 @@ class Contest:
         own, other = (
             self._drawn(x, as_seen=True)[1].value for x in (self.answers.x[self.own], self.rivals)
         )
-        feasible = (other[:, 1:] <= np.maximum(own[:, 1:], 0) + BREACH).all(axis=1)
+        feasible = (other[:, 1:] <= BREACH).all(axis=1)
         return (np.maximum(own[:, 0] - other[:, 0], 0) * feasible).reshape(len(self.cases), -1)
 
     def _stakes(self, cautious: Sensitive, expected: Sensitive) -> tuple[Array, Array]:

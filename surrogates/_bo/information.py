@@ -61,7 +61,7 @@ def most_informative(
     for row in range(first):
         for learner in learners:
             learner.observe(row)
-    chosen, is_open, spent = [], np.ones(len(cases), dtype=bool), spending.spent.copy()
+    chosen, is_open, spent = list[int](), np.ones(len(cases), dtype=bool), spending.spent.copy()
     working, allowance = working[first:], tuning.failing_share * count
     while len(chosen) < count and spent.sum() < spending.spent.sum() + spending.batch:
         gains = sum((learner.gains() for learner in learners), np.zeros(len(points.levels)))

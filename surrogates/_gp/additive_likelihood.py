@@ -52,7 +52,7 @@ class AdditiveSpace:
     @cached_property
     def _groups(self) -> dict[str, tuple[Array, Array]]:
         priors, width = self.priors, self.n_features
-        seen = max(np.count_nonzero(self.feature_scales), 1)
+        seen = max(int(np.count_nonzero(self.feature_scales)), 1)
         lowered = np.array([np.log(seen) / 2, 0])
         variances = [priors.rough, priors.smooth, priors.offset, priors.single, priors.pairs]
         groups: dict[str, Any] = {

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, reduce
 from statistics import NormalDist
 from typing import ClassVar, Protocol
 
@@ -73,7 +73,9 @@ class Composed:
         seed = 1 + n_std / reach * (values - mean) / np.maximum(spread, 1e-100)
         by_outputs, by_x = evaluated.gradient(self.sign * seed / len(values))
         by_mean, by_std = drawn.by_moments(by_outputs)
-        return Sensitive(mean + n_std / reach * spread, by_mean, by_std, sum(by_x)[:, :n_ordered])
+        return Sensitive(
+            mean + n_std / reach * spread, by_mean, by_std, reduce(np.add, by_x)[:, :n_ordered]
+        )
 
     def samples(self, belief: Belief) -> Array:
         """Return (draws, n), or (draws, n, length): what one more result may be."""

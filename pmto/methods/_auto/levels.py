@@ -42,7 +42,7 @@ class Levels:
         return len(self) - 1 - levels
 
     def spent(self, levels: Rows) -> Array:
-        return np.bincount(levels, minlength=len(self)) * np.nan_to_num(self.costs, posinf=0)
+        return np.nan_to_num(self.costs, posinf=0) * np.bincount(levels, minlength=len(self))
 
     def judged(self, agreement: Array, least: float) -> Levels:
         """A level that was left out keeps its last agreement."""

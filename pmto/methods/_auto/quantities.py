@@ -67,7 +67,9 @@ class Quantities:
         if output not in self._parts:
             results, tuning = self.fits.results, self.tuning
             lists = [
-                name for name in self.formulas.outputs() if np.ndim(results.outputs.get(name)) > 1
+                name
+                for name in self.formulas.outputs()
+                if np.ndim(results.outputs.get(name, 0)) > 1
             ]
             most = int(
                 np.clip(2 * tuning.most_parts // max(len(lists), 1), LEAST_PARTS, tuning.most_parts)
@@ -110,13 +112,18 @@ class Quantities:
         return float(lead)
 
     def _judged(self, name: str, sign: float, direct: OutputFit) -> float:
-        rows, own_mean, own_std = (part[-JUDGED_ROWS:] for part in direct.exact_left_out)
+        rows, own_mean, own_std = direct.exact_left_out
+        rows, own_mean, own_std = (
+            rows[-JUDGED_ROWS:],
+            own_mean[-JUDGED_ROWS:],
+            own_std[-JUDGED_ROWS:],
+        )
         if len(rows) < LEAST_JUDGED:
             return 0.0
         outputs, fits = [], list[OutputFit]()
-        for output, own in map(self.split, self.formulas.outputs(name)):
+        for output, parts in map(self.split, self.formulas.outputs(name)):
             outputs.append(replace(output, first=len(fits)))
-            fits += own
+            fits += parts
         models = [replace(fit.additive_surrogate, inflation=1) for fit in fits]
         mean, std = np.zeros((2, len(rows), len(fits)))
         for k, (fit, model) in enumerate(zip(fits, models, strict=True)):
