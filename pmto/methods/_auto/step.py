@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from pmto._core import Plan, distinct_rows
@@ -51,10 +49,7 @@ class AutoRun:
             from pmto.methods._auto.rules import fitted_rule  # The first design needs no torch.
 
             with fitted_rule(self.options, self.snapshot, self.results, max(2, batch // 2)) as rule:
-                misleading = self.levels.misleading.sum()
                 self._judge_levels(rule)
-                if self.levels.misleading.sum() > misleading:
-                    return self._afresh().plan(count, task)
                 points, levels = self._guided(
                     rule, max(count, batch) if task is None else count, task
                 )
@@ -130,11 +125,6 @@ class AutoRun:
         self.n_drawn = max(self.n_drawn, drawn)
         parts = [design[start : start + size] for start, size in zip(tried, missing, strict=True)]
         return self._untried(np.vstack(parts), np.arange(len(missing)).repeat(missing))
-
-    def _afresh(self) -> AutoRun:
-        """Return this step without its fits, which a misleading level has spoilt."""
-        state = self.levels.to_arrays() | {"n_drawn": np.array(self.n_drawn)}
-        return AutoRun(self.options, replace(self.snapshot, state=state))
 
     def _judge_levels(self, rule: AcquisitionRule) -> None:
         if not self.results.levels[self.results.kept].any():
