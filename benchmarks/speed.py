@@ -18,12 +18,9 @@ import numpy as np
 import pandas as pd
 
 import pmto
-from benchmarks import families, records, regret, scores
+from benchmarks import families, records, regret
 from pmto.methods import Auto
 from pmto.surrogates._base import FitTuning
-from pmto.surrogates._optim import AcquisitionOptimizer, Mean
-
-TIMED_FAMILIES = ("sphere-1", "ackley-2", "crane-1-published", "hartmann")
 
 
 def startup() -> None:
@@ -46,43 +43,6 @@ def startup() -> None:
         test="startup",
         **dict(zip(commands, np.median(rounds, axis=0).tolist(), strict=True)),
     )
-
-
-def _full_search(model: pmto.TaskModel, tasks: np.ndarray) -> np.ndarray:
-    """Minimise the model's own mean from the best 8 of 512 random starts and its answer."""
-    optimizer = AcquisitionOptimizer(Mean(model._predictor.policy.costs.mean), model.solution)
-    drawn = np.random.default_rng(0).random((len(tasks), 512, len(model.solution)))
-    answers = model._predictor.policy.solutions(
-        tasks, model.solution, np.ones((len(tasks), 1)), ()
-    )[:, None]
-    starts = np.concatenate([optimizer.select_starts(drawn, tasks, 8), answers], axis=1)
-    return optimizer.best_of(optimizer.local_search_each(starts, tasks, 100), tasks)
-
-
-def against_stock() -> None:
-    for name in TIMED_FAMILIES:
-        if records.find("speed", test="against_stock", family=name):
-            continue
-        family, start = families.problem(name, 0), time.process_time()
-        model = pmto.optimize(family, budget=500, seed=0).task_model()
-        seconds, tasks = time.process_time() - start, families.unseen_tasks(name, 10_000)
-        start = time.process_time()
-        x = model.predict(family.task.from_unit(tasks))
-        query_seconds = (time.process_time() - start) / len(tasks)
-        stock = scores.time_stock(name, 0, 500)
-        records.append(
-            "speed",
-            test="against_stock",
-            family=name,
-            seconds=seconds,
-            query_seconds=query_seconds,
-            stock_seconds=stock["seconds"],
-            stock_query_seconds=stock["query_seconds"],
-            median=scores.regret_quantiles(name, family.solution.to_unit(x))["regret"],
-            searched=scores.regret_quantiles(
-                name, _full_search(model, tasks[: scores.SHARED_TASKS])
-            )["regret"],
-        )
 
 
 def one_at_a_time() -> None:
@@ -143,10 +103,7 @@ def importing() -> None:
         records.append("speed", test="importing", rows=count, seconds=seconds, megabytes=megabytes)
 
 
-TESTS = {
-    test.__name__: test
-    for test in (long_run, startup, against_stock, one_at_a_time, wide, importing)
-}
+TESTS = {test.__name__: test for test in (long_run, startup, one_at_a_time, wide, importing)}
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or TESTS:
