@@ -28,7 +28,7 @@ from pmto.problems._definition import Outcomes
 def ask(
     study: StudyPath,
     task: TaskValues = None,
-    count: Annotated[int, Option("--count", "-n", help="How many trials.")] = 1,
+    count: Annotated[int, Option("--count", "-n", help="The number of trials to print.")] = 1,
     as_json: AsJson = False,
 ) -> None:
     """Print new trials to evaluate, as CSV with an empty column for the value."""
@@ -64,12 +64,17 @@ def tell(
     study: StudyPath,
     trial: Annotated[int | None, Argument(metavar="[ID]", help="The trial's id.")] = None,
     value: Annotated[
-        str | None, Argument(help="A number, a JSON list, or a JSON object of outputs.")
+        str | None, Argument(help="The result: a number, a JSON list, or a JSON object of outputs.")
     ] = None,
-    failed: Annotated[str | None, Option(metavar="REASON", help="Record a failure.")] = None,
+    failed: Annotated[
+        str | None, Option(metavar="REASON", help="Record that the trial failed, and why.")
+    ] = None,
     file: Annotated[
         str | None,
-        Option(help="Rows of id, value and changed parameters, or - for input."),
+        Option(
+            help="A table with each trial's id, value and any changed parameters. - reads "
+            "standard input."
+        ),
     ] = None,
     noise: Noise = None,
     as_json: AsJson = False,

@@ -26,17 +26,35 @@ def compare(
     target: Target = "study.toml",
     methods: Annotated[
         list[str] | None,
-        Option("--methods", "--method", metavar="A,B", help="The others are tested against A."),
+        Option(
+            "--methods",
+            "--method",
+            metavar="A,B",
+            help="The methods to run. The others are compared with the first.",
+        ),
     ] = None,
     budget: Annotated[int | None, Option(help="Evaluations in each run.")] = None,
-    seeds: Annotated[int, Option(help="Runs of each method.")] = 5,
-    out: Annotated[Path | None, Option(help="The folder. One that exists is resumed.")] = None,
-    tasks: Annotated[int | None, Option(help="How many fixed tasks to draw.")] = None,
-    test_tasks: Annotated[int | None, Option(help="Unseen tasks for each scoring: 100.")] = None,
-    checkpoint: Annotated[
-        list[int] | None, Option(help="Score also here; by default at a quarter and a half.")
+    seeds: Annotated[
+        int, Option(help="The number of runs of each method, each with its own seed.")
+    ] = 5,
+    out: Annotated[
+        Path | None, Option(help="The folder for the results. If it exists, it is resumed.")
     ] = None,
-    workers: Annotated[int | None, Option(help="Runs at a time.")] = None,
+    tasks: Annotated[
+        int | None, Option(help="Train on this many fixed tasks, spread over the range.")
+    ] = None,
+    test_tasks: Annotated[
+        int | None,
+        Option(help="The number of unseen tasks on which a run is scored. The default is 100."),
+    ] = None,
+    checkpoint: Annotated[
+        list[int] | None,
+        Option(
+            help="Also score after these numbers of evaluations. The default is a quarter and a "
+            "half of the budget."
+        ),
+    ] = None,
+    workers: Annotated[int | None, Option(help="The number of runs at a time.")] = None,
     timeout: Timeout = None,
     dask: Dask = None,
     option: ProblemOptions = None,

@@ -26,7 +26,7 @@ def export(
         ),
     ],
     best: Annotated[
-        bool, Option("--best", help="Only each task's best trial, or its Pareto set.")
+        bool, Option("--best", help="Write only each task's best trial, or its best trade-offs.")
     ] = False,
     grid: Annotated[
         list[str] | None,
@@ -39,7 +39,9 @@ def export(
     weights: Annotated[
         str | None, Option(metavar="W1,W2", help="How much each objective matters.")
     ] = None,
-    as_json: Annotated[bool, Option("--json", help="Write the export's check as JSON.")] = False,
+    as_json: Annotated[
+        bool, Option("--json", help="Print the comparison with the full model as JSON.")
+    ] = False,
 ) -> None:
     """Write a study's task model, its trials, a compact policy or a lookup table to a file."""
     if grid or file.suffix.lower() in POLICY_SUFFIXES:

@@ -20,10 +20,14 @@ from pmto._tables import add_table
 
 def import_(
     study: StudyPath,
-    file: Annotated[str, Argument(help="A CSV, TSV, JSON or xlsx file, or - for input.")],
-    value: Annotated[str | None, Option(metavar="COLUMN", help="The column of results.")] = None,
+    file: Annotated[str, Argument(help="A CSV, TSV, JSON or xlsx file, or - for standard input.")],
+    value: Annotated[
+        str | None, Option(metavar="COLUMN", help="The name of the column that holds the results.")
+    ] = None,
     sheet: Sheet = None,
-    fidelity: Annotated[str | None, Option(help="The level of the rows that name none.")] = None,
+    fidelity: Annotated[
+        str | None, Option(help="The fidelity of the rows that do not state their own.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Add earlier results. Rows that the study already holds are skipped."""

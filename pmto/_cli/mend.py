@@ -22,9 +22,15 @@ def correct(
     study: StudyPath,
     trial: Annotated[int, Argument(metavar="ID", help="The trial's id.")],
     value: Annotated[
-        str | None, Argument(help="A number, a JSON list, or a JSON object of the wrong outputs.")
+        str | None,
+        Argument(
+            help="The right result: a number, a JSON list, or a JSON object of the outputs to "
+            "replace."
+        ),
     ] = None,
-    failed: Annotated[str | None, Option(metavar="REASON", help="Make it a failure.")] = None,
+    failed: Annotated[
+        str | None, Option(metavar="REASON", help="Mark the trial as failed, and say why.")
+    ] = None,
     noise: Noise = None,
     as_json: AsJson = False,
 ) -> None:
@@ -80,7 +86,7 @@ def retry(
     trials: Annotated[list[str] | None, Argument(metavar="[ID]...", help=IDS_HELP)] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Have failed trials run again: by default, all of them."""
+    """Have the next run repeat failed trials. Without ids, it repeats all of them."""
     engine = open_as_stored(study)._engine
     ids = engine.retry(_ids(trials, engine) if trials else None)
     text = (

@@ -37,16 +37,19 @@ def query(
     source: Annotated[str, Argument(help="A model file, a study file or a study.toml.")],
     task: TaskValues = None,
     tasks: Annotated[
-        str | None, Option(metavar="FILE", help="A table of tasks, or - for input.")
+        str | None, Option(metavar="FILE", help="A table of tasks, or - for standard input.")
     ] = None,
     sheet: Sheet = None,
     weights: Annotated[
         str | None, Option(metavar="W1,W2", help="How much each objective matters.")
     ] = None,
-    front: Annotated[bool, Option("--front", help="The task's whole Pareto set, as CSV.")] = False,
+    front: Annotated[
+        bool,
+        Option("--front", help="Print the task's best trade-offs between the objectives, as CSV."),
+    ] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Print the best solution for a task or a table of them, or else the robust design."""
+    """Print the best solution for a task or a table of tasks, or a study's robust design."""
     if (task and tasks) or (sheet and not tasks):
         raise ValueError("give either NAME=VALUE pairs, or --tasks with or without --sheet")
     if front and (tasks or weights):

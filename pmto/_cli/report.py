@@ -13,9 +13,11 @@ from pmto._cli.shared import StudyPath
 
 def report(
     study: StudyPath = "study.toml",
-    out: Annotated[Path | None, Option(help="The .html file; by default beside the study.")] = None,
+    out: Annotated[
+        Path | None, Option(help="The .html file to write. By default it lies beside the study.")
+    ] = None,
 ) -> None:
-    """Write one HTML page: how good the answers are, where they are weak, and the progress."""
+    """Write an HTML page on how good the answers are, where they are weak, and what to do next."""
     opened = open_study(study)
     assert opened.path is not None
     opened.report(out := out or opened.path.with_suffix(".html"), progress=True)

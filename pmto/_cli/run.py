@@ -43,7 +43,11 @@ LONGEST_LIST = 8  # That a check prints whole.
 def run(
     target: Target = "study.toml",
     budget: Annotated[
-        int | None, Option(help="The total of evaluations, or of their cost.")
+        int | None,
+        Option(
+            help="The study's total number of evaluations, earlier runs included. With "
+            "fidelities, their total cost."
+        ),
     ] = None,
     tolerance: Annotated[
         str | None,
@@ -54,23 +58,35 @@ def run(
         ),
     ] = None,
     out: Annotated[Path | None, Option(help="The study file. One that exists is resumed.")] = None,
-    method: Annotated[str | None, Option(help="See `pmto list`. The default is auto.")] = None,
-    seed: Annotated[int | None, Option(help="Makes a serial run repeatable.")] = None,
-    tasks: Annotated[int | None, Option(help="How many fixed tasks to draw.")] = None,
-    workers: Annotated[int | None, Option(help="Evaluations at a time.")] = None,
+    method: Annotated[
+        str | None, Option(help="The method, from `pmto list`. The default is auto.")
+    ] = None,
+    seed: Annotated[
+        int | None, Option(help="The random seed. It makes a run with one worker repeatable.")
+    ] = None,
+    tasks: Annotated[
+        int | None, Option(help="Train on this many fixed tasks, spread over the range.")
+    ] = None,
+    workers: Annotated[int | None, Option(help="The number of evaluations at a time.")] = None,
     timeout: Timeout = None,
     dask: Dask = None,
     check: Annotated[
         bool, Option("--check", help="Try one evaluation, and record nothing.")
     ] = False,
     amend: Annotated[
-        bool, Option("--amend", help="Let the file take on changed spaces, goal or method.")
+        bool,
+        Option(
+            "--amend",
+            help="Apply changed ranges, parameters, goal or method to the study, and keep its "
+            "results.",
+        ),
     ] = False,
     was: Annotated[
         list[str] | None,
         Option(
             metavar="NAME=VALUE",
-            help="With --amend, a new parameter's value so far, or the fidelity.",
+            help="With --amend: the value that a new parameter had in the trials so far, or "
+            "their fidelity.",
         ),
     ] = None,
     option: ProblemOptions = None,

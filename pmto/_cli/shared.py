@@ -19,8 +19,12 @@ from pmto.problems._spaces import Array, Space
 INTERRUPTED = 130  # The exit status of a shell after Ctrl-C.
 
 Target = Annotated[str, Argument(help="A study.toml, or a built-in problem.")]
-Timeout = Annotated[float | None, Option(help="Seconds after which an evaluation is ended.")]
-Dask = Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to run on.")]
+Timeout = Annotated[
+    float | None, Option(help="End an evaluation after this many seconds, and count it as failed.")
+]
+Dask = Annotated[
+    str | None, Option(metavar="ADDRESS", help="The address of a Dask scheduler to run on.")
+]
 ProblemOptions = Annotated[
     list[str] | None,
     Option("--option", metavar="NAME=VALUE", help="An option of a built-in problem."),
@@ -28,7 +32,10 @@ ProblemOptions = Annotated[
 Noise = Annotated[float | None, Option(help="The standard error of the value.")]
 AsJson = Annotated[bool, Option("--json", help="Write JSON, for programs.")]
 StudyPath = Annotated[str, Argument(metavar="STUDY", help="A study file, or its study.toml.")]
-TaskValues = Annotated[list[str] | None, Argument(metavar="[NAME=VALUE]...", help="One task.")]
+TaskValues = Annotated[
+    list[str] | None,
+    Argument(metavar="[NAME=VALUE]...", help="One task, as a value for each of its parameters."),
+]
 Sheet = Annotated[str | None, Option(help="The sheet to read, if a workbook has several tables.")]
 
 

@@ -17,19 +17,29 @@ from pmto.problems._definition import plain
 
 def validate(
     target: StudyPath = "study.toml",
-    budget: Annotated[int, Option(help="Evaluations to spend, with the probes.")] = 30,
-    probes: Annotated[int | None, Option(help="How many go beside the answers: a third.")] = None,
+    budget: Annotated[
+        int, Option(help="The number of evaluations to spend, probes included.")
+    ] = 30,
+    probes: Annotated[
+        int | None,
+        Option(
+            help="How many evaluations test slightly changed answers, to see whether a better "
+            "one lies nearby. The default is a third."
+        ),
+    ] = None,
     exported: Annotated[
         Path | None,
-        Option(metavar="FILE", help="Try this exported policy or table instead."),
+        Option(metavar="FILE", help="Try the answers of this exported policy or table instead."),
     ] = None,
-    out: Annotated[Path | None, Option(help="The study file, with a study.toml.")] = None,
-    workers: Annotated[int | None, Option(help="Evaluations at a time.")] = None,
+    out: Annotated[
+        Path | None, Option(help="The study file, if it is not the one that the study.toml names.")
+    ] = None,
+    workers: Annotated[int | None, Option(help="The number of evaluations at a time.")] = None,
     timeout: Timeout = None,
     dask: Dask = None,
     as_json: AsJson = False,
 ) -> None:
-    """Try the task model's answers, or the robust design. The results join the study."""
+    """Check the answers, or the robust design, on the simulator. The results join the study."""
     from pmto._cli.simulator_table import build_simulator
     from pmto._running import Exported, run_validation
     from pmto._workers import Workers
