@@ -9,6 +9,7 @@ validation:
   anchors: warn
 nav:
   - index.md
+  - tutorial.md
   - Guides:
       - formulas.md
       - simulator.md

@@ -8,6 +8,7 @@ import doctest
 import importlib
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -17,7 +18,8 @@ import pytest
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"(<!-- not run: .*-->\n)?```(python|sh|toml)\n((?s:.*?))```")
+BLOCK = re.compile(r"(<!-- not run: .*-->\n)?```(python|sh|toml|spice|c)\n((?s:.*?))```")
+PROGRAMS_NEEDED = {"tutorial.md": ("ngspice", "cc")}
 
 
 def examples(page):
@@ -28,16 +30,19 @@ def examples(page):
     "page", [page for page in PAGES if examples(page)], ids=lambda page: page.name
 )
 def test_examples_run(page):
+    for program in PROGRAMS_NEEDED.get(page.name, ()):
+        if not shutil.which(program):
+            pytest.skip(f"{program} is not installed")
     namespace = {"__name__": "__main__"}
     environment = os.environ | {
         "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     }
     for kind, code in examples(page):
-        if named := re.match(r"# (\w+\.\w+)\n", code):
+        if named := re.match(r"(?:#|//) (\w+\.\w+)\n", code):
             Path(named[1]).write_text(code, "utf-8")
         elif kind == "python":
             exec(compile(code, page.name, "exec"), namespace)
-        else:
+        elif kind != "c":  # C that is no whole file cannot be run.
             done = subprocess.run(
                 ["sh", "-ec", code], env=environment, capture_output=True, text=True
             )

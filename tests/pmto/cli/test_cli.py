@@ -175,16 +175,17 @@ def test_import_reports_what_it_added_and_left():
 
 
 @pytest.mark.skipif(not shutil.which("ngspice"), reason="ngspice is not installed")
-def test_ngspice_sizes_a_filter_as_theory_does():
+def test_the_filter_example_measures_what_theory_gives():
     shutil.copytree(
         ROOT / "examples" / "filter", "filter", ignore=shutil.ignore_patterns("*.pmto", "*-runs")
     )
-    cli("run", "filter/study.toml", "--workers", 1)
-    tasks = {"load": np.array([5.0, 8, 13]), "corner": np.array([24e3, 16e3, 20e3])}
-    loads, omega = tasks["load"], 2 * np.pi * tasks["corner"]
-    found = pmto.Study.open("filter/study.pmto").task_model().predict(tasks)
-    np.testing.assert_allclose(found["inductance"], np.sqrt(2) * loads / omega, rtol=0.03)
-    np.testing.assert_allclose(found["capacitance"], 1 / (np.sqrt(2) * loads * omega), rtol=0.03)
+    # The tutorial runs this study to its end, and compares the answers with theory.
+    checked = json.loads(cli("run", "filter/study.toml", "--check", "--json").stdout)
+    hertz, x = np.geomspace(2e3, 200e3, 41), checked["x"]
+    s, load, corner = 2j * np.pi * hertz, checked["task"]["load"], checked["task"]["corner"]
+    gain = -20 * np.log10(abs(1 + s * x["inductance"] * (1 / load + s * x["capacitance"])))
+    wanted = -10 * np.log10(1 + (hertz / corner) ** 4)
+    assert checked["value"] == pytest.approx(np.mean((gain - wanted) ** 2), rel=1e-4)
 
 
 def test_a_newcomers_slips_are_explained():
