@@ -1,6 +1,6 @@
 """Times and sizes, each beside its peer in the same run.
 
-python -m benchmarks.speed [startup] [against_stock] [one_at_a_time] [long_run] [wide] [importing]
+python -m benchmarks.speed [startup] [one_at_a_time] [long_run] [wide] [importing]
 """
 
 from __future__ import annotations
