@@ -15,8 +15,9 @@ from pmto.problems._definition import Mask
 from pmto.problems._spaces import Array
 
 # A limit's penalty is a parabola whose slope grows by 1 in each WIDTH, up to STEEPEST. It starts
-# so far inside the limit that, at the limit, it is steeper than the cost is.
-WIDTH, STEEPEST = 2e-4, 300.0
+# so far inside the limit that, at the limit, it is several times steeper than the cost is. For a
+# table's node is pulled by whole cells, and held back only where it breaks the limit.
+WIDTH, STEEPEST, OVERRULE = 5e-5, 300.0, 4.0
 LENIENCE = 1.25  # Where the full model breaks a limit too, a solution may break it so much more.
 BROKEN = 100.0  # The price of breaking a known constraint, by however little.
 SAME_DESIGN = 0.05  # When imitating, a distance beyond this counts for less and less.
@@ -98,7 +99,7 @@ class Loss:
 
     def _values(self, x: Array, values: Array, examples: Examples) -> Array:
         """Turn the judge's values into the rise in cost, and each penalty's argument."""
-        levels = LENIENCE * np.maximum(examples.values[:, 1:], 0) - WIDTH * (
+        levels = LENIENCE * np.maximum(examples.values[:, 1:], 0) - OVERRULE * WIDTH * (
             1 + 1.5 * examples.multipliers
         )
         own = penalised(np.column_stack([np.zeros(len(x)), examples.values[:, 1:] - levels]))

@@ -243,4 +243,6 @@ def test_progress_shows_evaluations_failures_and_time_left(capsys):
     run(function, budget=4, progress=True)
     printed = capsys.readouterr()
     assert printed.out == ""
-    assert printed.err.splitlines()[-1] == "4/4 evaluations, 1 failed, 0:00:00 left"
+    progress, quality = printed.err.splitlines()[-2:]
+    assert progress == "4/4 evaluations, 1 failed, 0:00:00 left"
+    assert quality.startswith("Nothing can be said yet")

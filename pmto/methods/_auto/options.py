@@ -22,7 +22,7 @@ LARGE_BUDGET, SECONDS_A_RESULT = 10_000, 0.04
 
 @dataclass(frozen=True, kw_only=True)
 class Auto(AutoSettings, Method):
-    """The default method: a fresh task for each evaluation, and the aligned surrogate.
+    """The default method: it runs the trials that teach most about the answers to all tasks.
 
     ``refit_share`` is how much the data grows between fits; a smaller share costs more
     CPU time. ``task_choice`` is ``"sobol"`` or ``"uncertainty"``.
@@ -33,7 +33,7 @@ class Auto(AutoSettings, Method):
     """
 
     name = "auto"
-    _summary = "The default: one surrogate that learns how the landscape slides with the task"
+    _summary = "The default: surrogates over solutions and tasks, for a costly simulator"
     most_rows = 100_000
 
     def __post_init__(self) -> None:
@@ -53,7 +53,7 @@ class Auto(AutoSettings, Method):
                     f"anew as results arrive, but got a {type(given).__name__}"
                 )
         if self.model and self.task_choice != "sobol":
-            raise ValueError("task_choice='uncertainty' needs the aligned surrogate, not model=")
+            raise ValueError("task_choice='uncertainty' needs our own surrogate, not model=")
         check_device(self.device)
 
     def advice(self, definition: Definition, n_left: int) -> str | None:
