@@ -40,8 +40,9 @@ def _unbinding(family: str, seed: int) -> dict[str, Any]:
 
 def unbinding() -> None:
     """A known constraint that never binds."""
-    for family in ("cliff", "archery", "cartpole"):
-        records.once("promises", _unbinding, family=family, seed=0)
+    # Round-off can part the two runs on ``cliff``, and they then differ as two seeds would.
+    for family, seed in [("archery", 0), ("cartpole", 0), *product(["cliff"], range(5))]:
+        records.once("promises", _unbinding, family=family, seed=seed)
 
 
 def _rough_rows(name: str, seed: int) -> dict[str, Any]:
