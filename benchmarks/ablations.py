@@ -34,6 +34,7 @@ OUTSIDE: dict[str, dict[str, Any]] = {
     "a prior mean that is lowest in the middle": {"output.priors.bowl_depth": 0},
     "a first design in the middle": {"design_width": 1},
     "widening by forecast errors": {"output.inflate": False},
+    "widening for few results": {"output.sparse_widening": (0, 1)},
     "caution in the answers' cost": {"cost_n_std": 1e-6},
     "rivals, leaving random moves": {"proposal.rival_steps": 0},
 }
@@ -43,7 +44,6 @@ ALIGNED: dict[str, dict[str, Any]] = {
     "its ridge scan": {"output.aligned.ridge_scan": False},
     "its restarts": {"output.aligned.restart": False},
     "its reset of diverged shifts": {"output.aligned.reset_diverged_shifts": False},
-    "its own noise for outliers": {"output.aligned.downweight_outliers": False},
 }
 SLIDING = ("sphere-2", "ackley-1", "griewank-2", "crane-2-published")
 EDGES: dict[str, dict[str, Any]] = {
@@ -51,7 +51,6 @@ EDGES: dict[str, dict[str, Any]] = {
     "ties as bounds": {"output.least_ties": 10**9},
     "the cap on failing trials": {"proposal.failing_share": 1},
     "steps as failures": {"step_ratio": 1e100},
-    "heavy tails": {"proposal.tail_dof": 1000, "proposal.widening": 1},
 }
 EDGY = ("archery", "cartpole", "step", "branin")
 
@@ -86,9 +85,7 @@ def on_built_in(
     problem = families.problem(name)
     if family == "step":
         problem = pmto.Problem(_step, solution=[(0, 1)] * 3, task=[(0, 1)] * 2, vectorized=True)
-    # These runs also judged a part that the default has since gone without.
-    changes = {"output.aligned.downweight_outliers": True} | parts[without]
-    with patch.object(Auto, "tuning", changed(Auto.tuning, changes)):
+    with patch.object(Auto, "tuning", changed(Auto.tuning, parts[without])):
         model = pmto.optimize(problem, budget=budget, seed=seed, progress=False).task_model()
     tasks = problem.task.from_unit(families.unseen_tasks(name, 50))
     values = problem.evaluate(model.predict(tasks), tasks)

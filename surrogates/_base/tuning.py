@@ -102,6 +102,9 @@ class OutputTuning:
     mirrored_above: float = 0.7
     # Whether forecasts that came out badly widen the standard deviations.
     inflate: bool = True
+    # With few rows for each feature, an answer lies further from them than those forecasts did. So
+    # the deviations widen further, by 1 + (this number × features / rows)², up to the second.
+    sparse_widening: tuple[float, float] = (2.2, 2.5)
 
     # A list's parts: as many as it has values, or else its principal components, down to this
     # share of the first. A positive list whose values vary by this factor is split in logs.
@@ -153,10 +156,6 @@ class ProposalTuning:
     n_probes: int = 4  # Such moves that are candidates for a trial.
     # Candidates on the line from answer to rival. Only a valley's sides show where it lies.
     stretches: tuple[float, ...] = (2.0, -1.0)
-    # A GP's errors are wider than it expects, and heavy-tailed: Student's t with this scale and
-    # these degrees of freedom. They give other basins a second look; see the ablations.
-    widening: float = 1.5
-    tail_dof: float = 2.0
     # A result is taken to miss this share of its variance, as hyperparameters are uncertain too.
     unexplained: float = 0.05
     # The weight of the cost's own uncertainty at an answer, which puts some trials there.

@@ -23,6 +23,7 @@ from pmto.surrogates._predict import Joint
 
 HOPE = 2.0  # Standard deviations beyond a limit at which a case still has an even chance.
 N_FAR_PINS = 2
+FAR_BEHIND = 20.0  # Standard deviations. Further out, a density would round to 0.
 BREACH = 0.02  # Of a limit's scale. A rival's short search ends no nearer to it.
 
 
@@ -126,9 +127,9 @@ class Contest:
             gap += sign * (prices[own] * found.value).sum(axis=1)
             gap += (slopes[-1] * (mean[numbers] - drawn)).sum(axis=1)
         variance = Questions(joints, own, rivals, slopes[0], slopes[1]).variance()
-        spread, dof = np.sqrt(np.maximum(variance, 1e-200)), tuning.tail_dof
-        z = np.minimum(np.maximum(gap, 0) / spread, 1e3) / tuning.widening
-        density = (1 + z**2 / dof) ** (-(dof + 1) / 2) / np.sqrt(2 * np.pi)
+        spread = np.sqrt(np.maximum(variance, 1e-200))
+        z = np.minimum(np.maximum(gap, 0) / spread, FAR_BEHIND)
+        density = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
         weights = (variance > 1e-200) * hopes[own] * density / (2 * spread * tuning.n_draws)
         on_answer, on_rival = (slope * np.sqrt(weights[:, None]) for slope in slopes)
 

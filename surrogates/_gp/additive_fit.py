@@ -16,7 +16,6 @@ from pmto.surrogates._gp.observations import Observations
 from pmto.surrogates._gp.posterior import inducing_rows
 from pmto.surrogates._predict import AdditivePosterior, Terms, Warp, bowl
 
-SUBSET_ROWS = 350  # Hyperparameters are fitted on at most so many rows at a time.
 DIFFERENCE = 1e-6
 
 
@@ -80,15 +79,16 @@ class AdditiveFit:
         bounds = self.bounds[rows] - self._prior_mean[rows]
         return sites(self._covariance(rows), bounds, self.data.sides[rows])
 
-    def _with_truth(self, rows: Rows) -> Rows:
-        """True results are few and tell most, so up to half of a subset is kept for them."""
-        true = np.flatnonzero(self.data.levels == 0)
+    @property
+    def _basis_rows(self) -> Rows:
+        """True results are few and tell most, so the latest of them join the basis."""
+        rows, true = inducing_rows(len(self.data)), np.flatnonzero(self.data.levels == 0)
         return np.union1d(rows, true[-len(rows) // 2 :]) if self.space.n_levels > 1 else rows
 
     def fit_hyperparameters(self, calls: int, rng: np.random.Generator) -> Array:
         """Return ``theta``, moved toward its mode in so many ``calls`` of the likelihood."""
-        space = self.space
-        rows = self._with_truth(np.sort(rng.permutation(len(self.data))[:SUBSET_ROWS]))
+        # All the basis rows: in a thinner sample, the fine detail near the answers looks like noise.
+        space, rows = self.space, self._basis_rows
         data, (offsets, site_noise) = self.data[rows], self._sites(rows)
         offsets, exact = offsets - self._prior_mean[rows], data.sides == 0
         rises, errors = (
@@ -119,7 +119,7 @@ class AdditiveFit:
     @cached_property
     def _conditioned(self) -> tuple[Rows, Array, Array, Array, Array]:
         """The basis rows, and their targets, extra noise, weights and leave-one-out precisions."""
-        rows = self._with_truth(inducing_rows(len(self.data)))
+        rows = self._basis_rows
         offsets, site_noise = self._sites(rows)
         targets = self.bounds[rows] - self._prior_mean[rows] + offsets
         inverse = inverted(self._covariance(rows) + np.diag(site_noise))[0]

@@ -207,11 +207,20 @@ class OutputFit:
     @property
     def _scale(self) -> tuple[float, Array, Any, bool]:
         """A surrogate's inflation and extremes, where it rests, and whether it classifies."""
-        values, sides, inflation = self.data.values, self.data.sides, 1.0
-        if self.spec.tuning.inflate and not sides.all():
-            inflation = max(float(np.square(np.append(self.errors, PRIOR_ERRORS)).mean()), 1) ** 0.5
+        values, sides = self.data.values, self.data.sides
+        inflation = 1.0 if sides.all() else self._seen_widening * self._sparse_widening
         rests = np.array([(sides < 0).any(), (sides > 0).any()]) | sides.all()
         return inflation, np.array([values.min(), values.max()]), rests, bool(sides.all())
+
+    @property
+    def _seen_widening(self) -> float:
+        variance = float(np.square(np.append(self.errors, PRIOR_ERRORS)).mean())
+        return max(variance, 1) ** 0.5 if self.spec.tuning.inflate else 1.0
+
+    @property
+    def _sparse_widening(self) -> float:
+        (count, width), (rate, most) = self.data.inputs.shape, self.spec.tuning.sparse_widening
+        return min(1 + (rate * (width - len(self.spec.hidden)) / count) ** 2, most)
 
     @property
     def _n_shift_parameters(self) -> int:

@@ -33,7 +33,7 @@ class AutoRun:
             np.append(self.results.levels, self.pending_levels), minlength=len(self.levels)
         )
         missing = np.maximum(self._design_rows - tried, 0)
-        batch = max(tuning.least_batch, int(self.options.refit_share * len(evaluations)))
+        batch = max(tuning.least_batch, int(self.options.refit_share * self.results.kept.sum()))
         if not tried.any() and (self.options.model or self.options.acquisition):
             from pmto.methods._auto.botorch import rehearse
 
