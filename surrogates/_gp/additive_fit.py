@@ -87,7 +87,7 @@ class AdditiveFit:
 
     def fit_hyperparameters(self, calls: int, rng: np.random.Generator) -> Array:
         """Return ``theta``, moved toward its mode in so many ``calls`` of the likelihood."""
-        # All the basis rows: in a thinner sample, the fine detail near the answers looks like noise.
+        # In a thinner sample than the basis, the fine detail near the answers looks like noise.
         space, rows = self.space, self._basis_rows
         data, (offsets, site_noise) = self.data[rows], self._sites(rows)
         offsets, exact = offsets - self._prior_mean[rows], data.sides == 0
