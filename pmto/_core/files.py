@@ -5,11 +5,13 @@ from __future__ import annotations
 import io
 import os
 import secrets
+import sqlite3
 import zipfile
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from pathlib import Path
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path, PurePath
 from typing import IO, Any
+from urllib.parse import quote
 
 import numpy as np
 
@@ -21,7 +23,18 @@ SQLITE_HEADER = b"SQLite format 3\x00"
 MOST_UNPACKED_BYTES = 2**31
 
 
+def database_address(path: PurePath, mode: str) -> str:
+    """Not ``as_uri``, which makes ``file://server/…`` of a Windows share; SQLite refuses that."""
+    return f"file:{quote(os.fsencode(path), safe='')}?mode={mode}"
+
+
 def is_database(path: Path) -> bool:
+    """SQLite looks first: if we closed the file ourselves, another thread would lose its lock."""
+    if path.stat().st_size < len(SQLITE_HEADER):
+        return False
+    address = database_address(path, "ro") + "&immutable=1"  # This waits for no lock.
+    with suppress(sqlite3.Error), closing(sqlite3.connect(address, uri=True)) as connection:
+        return bool(connection.execute("PRAGMA schema_version").fetchone())
     with path.open("rb") as file:
         return file.read(len(SQLITE_HEADER)) == SQLITE_HEADER
 

@@ -10,13 +10,20 @@ import time
 import zlib
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from pathlib import Path, PurePath
+from pathlib import Path
 from typing import Any
-from urllib.parse import quote
 
 import numpy as np
 
-from pmto._core import Action, Event, PathLike, StorageError, compacted, is_database
+from pmto._core import (
+    Action,
+    Event,
+    PathLike,
+    StorageError,
+    compacted,
+    database_address,
+    is_database,
+)
 from pmto.problems._definition import Outcomes
 
 APPLICATION_ID = 0x504D544F  # "PMTO"
@@ -45,11 +52,6 @@ def _checksum(*parts: Any) -> int:
 
 def _blob(array: np.ndarray, kind: str) -> memoryview:
     return np.ascontiguousarray(array, kind).data.cast("B")
-
-
-def _address(path: PurePath, mode: str) -> str:
-    """Not ``as_uri``, which makes ``file://server/…`` of a Windows share; SQLite refuses that."""
-    return f"file:{quote(os.fsencode(path), safe='')}?mode={mode}"
 
 
 class Session:
@@ -209,7 +211,7 @@ class Store:
         self, *, write: bool = False, mode: str = "rw", page_bytes: int = SMALL_PAGES
     ) -> Iterator[Session]:
         """All that is written in the block is on disk when it ends, or none of it."""
-        address = _address(self.path, mode)
+        address = database_address(self.path, mode)
         try:
             connection = sqlite3.connect(
                 address, LOCK_WAIT_SECONDS, isolation_level=None, uri=True, check_same_thread=False

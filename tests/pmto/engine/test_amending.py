@@ -48,7 +48,7 @@ def test_results_outside_a_narrowed_range_inform_but_are_no_answers():
     study = new_study(solution={"x": (0.3, 0.7)}, path="s.pmto", amend=True)
     assert study.n_evaluations == 42 and not study.elites()
     # No result lies inside, so without the others the best guess would be off by 0.2.
-    assert answers(study) == pytest.approx(TASKS.clip(0.3, 0.7), abs=0.1)
+    assert answers(study) == pytest.approx(TASKS.clip(0.3, 0.7), abs=0.03)
     assert all(0.3 <= trial.x["x"] <= 0.7 for trial in study.ask(4))
 
 
@@ -206,3 +206,17 @@ def test_listed_numbers_of_a_released_file_stay_unordered_until_it_is_amended():
             **SPACES | QUICK | {"solution": {"r": pmto.Choice([1, 2, 5])}}, amend=amend
         )
         assert study._engine.definition.solution.n_features == n_features
+
+
+def test_a_multitask_can_change_its_method_but_not_its_tasks():
+    def pair(size):
+        return pmto.MultiTask({name: (lambda x: x @ x, [(-1, 1)] * size) for name in "ab"})
+
+    first = pmto.optimize(pair(2), method="mfea", budget=400, seed=0, path="s.pmto")
+    trials, bests = list(first.trials), [elite.value for elite in first.elites()]
+    with pytest.raises(ValueError, match="but not its tasks"):
+        pmto.optimize(pair(3), method="mfea", budget=900, path="s.pmto", amend=True)
+    second = pmto.optimize(pair(2), method="mfea-ii", budget=1600, path="s.pmto", amend=True)
+    assert second.n_evaluations == 1600
+    assert [trial.value for trial in second.trials[:400]] == [trial.value for trial in trials]
+    assert all(elite.value < best for elite, best in zip(second.elites(), bests, strict=True))

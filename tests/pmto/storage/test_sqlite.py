@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 import pmto
+from pmto._core import database_address
 from pmto._storage import Store, TrialLocks
-from pmto._storage.sqlite import _address
 
 SPACES = {"solution": {"gain": (0, 1)}, "task": {"load": (0, 1)}}
 
@@ -44,7 +44,9 @@ def test_a_row_past_sqlites_limit_is_no_damage(tmp_path, monkeypatch):
 )
 def test_sqlite_gets_a_windows_path_unchanged(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)  # Here a backslash is a letter like any other.
-    with closing(sqlite3.connect(_address(PureWindowsPath(name), "rwc"), uri=True)) as connection:
+    with closing(
+        sqlite3.connect(database_address(PureWindowsPath(name), "rwc"), uri=True)
+    ) as connection:
         connection.execute("CREATE TABLE t (a)")
     assert [path.name for path in Path().iterdir()] == [name]
 
@@ -66,3 +68,13 @@ def test_runs_in_one_process_keep_their_own_trials(tmp_path):
     assert free.split() == ["0", "3"]
     second.close()
     assert not list(tmp_path.iterdir())
+
+
+def test_looking_at_a_study_file_leaves_a_writer_its_lock(tmp_path):
+    pmto.Study(**SPACES, path=(path := tmp_path / "s.pmto"))
+    rival = "import sqlite3, sys; sqlite3.connect(sys.argv[1], 0).execute('BEGIN IMMEDIATE')"
+    with Store(path).session(write=True):
+        with pytest.raises(ValueError, match="study file"):
+            pmto.TaskModel.load(path)
+        ended = subprocess.run([sys.executable, "-c", rival, path], capture_output=True, text=True)
+    assert "database is locked" in ended.stderr

@@ -217,6 +217,7 @@ def test_ctrl_c_ends_the_simulators_and_leaves_a_usable_study(stop):
         finally:
             process.kill()
     assert process.returncode == 130 and "Traceback" not in errors
+    assert "Stopping, and saving" in errors
     assert not any(is_running(path.name[4:]) for path in Path().glob("pid-*"))
     assert [trial.status for trial in pmto.Study.open("study.pmto").trials] == ["pending"] * 2
 
