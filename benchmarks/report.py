@@ -21,10 +21,9 @@ def rewrite(page: Path, tables: Iterable[Callable[[], str]]) -> None:
 
 
 if __name__ == "__main__":
-    from benchmarks import tables_design, tables_gp, tables_outside
+    from benchmarks import stopping, tables_design, tables_gp, tables_outside
 
-    rewrite(
-        DOCS / "benchmarks.md", (*tables_outside.TABLES, *tables_gp.TABLES, *tables_design.TABLES)
-    )
+    tables = (*tables_outside.TABLES, stopping.stopping, *tables_gp.TABLES, *tables_design.TABLES)
+    rewrite(DOCS / "benchmarks.md", tables)
     rewrite(DOCS / "method.md", tables_outside.ABLATIONS)
     tables_gp.draw_curves(DOCS / "regret.png")

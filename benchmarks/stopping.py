@@ -23,9 +23,11 @@ from benchmarks import records
 from benchmarks.outside import FAMILIES, SETS
 from benchmarks.outside.experiment import score_model
 from benchmarks.outside.reference import Reference
+from benchmarks.tables_outside import TITLES
+from paper_repro._protocol import table
 from pmto._optimize import study_options
 
-NAME, SHARES = "stopping", (0.1, 0.03, 0.01)
+NAME, SHARES = "stopping", (0.5, 0.2, 0.05)
 
 
 def course(family: str, seed: int, budget: int) -> dict[str, Any]:
@@ -49,10 +51,11 @@ def _gain(family: str) -> float:
     return Reference.load(family).one_design
 
 
-def summary(runs: list[dict[str, Any]]) -> str:
-    lines = ["| Tolerance | Runs stopped | Met it | Evaluations over hindsight's, median |"]
-    lines.append("|---|---|---|---|")
-    for share in SHARES:
+def stopping() -> str:
+    """The table of the recorded runs."""
+    rows = []
+    for (key, names), share in product(SETS.items(), SHARES):
+        runs = [run for name in names for run in records.find(NAME, family=name)]
         met, ratios = [], []
         for run in runs:
             counts, bounds, truths = np.reshape(run["course"], (-1, 3)).T
@@ -60,11 +63,12 @@ def summary(runs: list[dict[str, Any]]) -> str:
             if stops.any():
                 met.append(good[stops.argmax()])
                 ratios += [counts[stops.argmax()] / counts[good.argmax()]] if met[-1] else []
-        shown = f"{np.mean(met):.0%}" if met else "", f"{np.median(ratios):.2f}" if ratios else ""
-        lines.append(
-            f"| {share:.0%} of the gain | {len(met)} of {len(runs)} | {' | '.join(shown)} |"
+        spent = [float(np.median(ratios)), float(max(ratios))] if ratios else ["", ""]
+        rows.append(
+            [TITLES[key], f"{share:.0%}", f"{len(met)} of {len(runs)}", int(sum(met)), *spent]
         )
-    return "\n".join(lines)
+    header = ["Families", "Tolerance", "Runs stopped", "Of those, met it"]
+    return table([*header, "Evaluations over hindsight's, median", "Worst"], rows)
 
 
 def main() -> None:
@@ -73,14 +77,12 @@ def main() -> None:
     parser.add_argument("--set", choices=list(SETS), default="tuning", help="by default, tuning")
     parser.add_argument("--seeds", nargs="+", type=int, default=[0])
     parser.add_argument("--budget", type=int, default=200)
-    given, runs = parser.parse_args(), []
+    given = parser.parse_args()
     warnings.simplefilter("ignore", pmto.PmtoWarning)
     for seed, name in product(given.seeds, given.families or SETS[given.set]):
         if len(FAMILIES[name].objectives) == 1:
-            key = {"family": name, "seed": seed, "budget": given.budget}
-            records.once(NAME, course, **key)
-            runs += records.find(NAME, **key)
-    print(summary(runs))
+            records.once(NAME, course, family=name, seed=seed, budget=given.budget)
+    print(stopping())
 
 
 if __name__ == "__main__":

@@ -166,6 +166,14 @@ def rough_rows() -> str:
     return table(["Family", "Regret with them, over that without", "Worst seed"], rows)
 
 
+def _interval_score_ratio(ours: list[dict[str, Any]], before: list[dict[str, Any]]) -> float:
+    own, old = (
+        {(r["family"], r["seed"]): r["interval_score"] for r in each if "interval_score" in r}
+        for each in (ours, before)
+    )
+    return geometric_mean([own[key] / old[key] for key in own.keys() & old.keys()])
+
+
 def outside_honesty() -> str:
     rows = []
     for (key, names), budget in product(SETS.items(), BUDGETS):
@@ -179,11 +187,13 @@ def outside_honesty() -> str:
                 budget,
                 *(f"{100 * each.mean():.0f}" for each in covered),
                 *(f"{np.sum(each < 0.7)} of {len(each)}" for each in covered),
+                _interval_score_ratio(ours, before),
                 f"{100 * np.mean([run['regret'] <= run['stated_bound'] for run in single]):.0f}",
                 float(np.exp(np.median(np.abs(np.log(ratios))))),
             ]
         )
     intervals = ["Interval covers, %", "0983bce's", "Runs under 70 %", "0983bce's"]
+    intervals.append("Interval score over 0983bce's")
     regrets = ["Regret's bound holds, %", "Expected regret is off by (median, times)"]
     return table(["Families", "Evaluations", *intervals, *regrets], rows)
 
