@@ -176,12 +176,14 @@ class OutputFit:
         return rows[exact], mean[exact], std[exact]
 
     @property
-    def gain_over_chance(self) -> float:
-        """The nats by which a classifier predicts left-out labels better than their rate does."""
+    def gain_over_chance(self) -> tuple[float, float]:
+        """The nats by which a classifier predicts left-out labels better than their rate does,
+        and those of a perfect one."""
         rows, mean, std = self.additive.left_out
         sides = self.data.sides[rows]
         rates = np.where(sides > 0, np.mean(sides > 0), np.mean(sides < 0))
-        return float((log_ndtr(sides * mean / std) - np.log(rates)).sum())
+        entropy = -float(np.log(rates).sum())
+        return float(log_ndtr(sides * mean / std).sum()) + entropy, entropy
 
     @property
     def agreement(self) -> Array:

@@ -15,6 +15,7 @@ from pmto.surrogates._base import Array, Mask, Rows
 
 LEAST_LEVELS = 5  # Distinct costs below a step. Fewer show no scale to be off.
 PENALTY_RATIO = 300.0  # Costs so many times further from the lowest are off scale, however spread.
+ROUND_OFF = 1e-6  # Relative. Costs on the edge of a constraint differ by this, which is no scale.
 MIXED_SHARE, MOST_COMPARED = 0.75, 500
 LARGEST = 1e150  # Squares stay finite.
 
@@ -47,6 +48,8 @@ class Labelled:
         for costs, level in product(table.T[: len(goal)], range(len(fidelities))):
             own = usable & (levels == level)
             usable[own] = ~off_scale(costs[own], tasks[own], step_ratio)
+        for column in table.T:
+            column[usable] = levelled(column[usable])
         return cls(features, table, levels, evaluations.noise, kept, usable, evaluations)
 
     @cached_property
@@ -60,6 +63,19 @@ class Labelled:
         return bool(self.usable.any() and not np.ptp(self.table[self.usable], axis=0).any())
 
 
+def levelled(values: Array) -> Array:
+    """Make those ``values`` (n,) equal that differ from an extreme only by round-off.
+
+    Otherwise their tiny differences would set the scale of the warp.
+    """
+    if not len(values):
+        return values
+    for end in (values.min(), values.max()):
+        reach = ROUND_OFF * min(abs(end), float(np.ptp(values)))
+        values = np.where(np.abs(values - end) < reach, end, values)
+    return values
+
+
 def off_scale(costs: Array, tasks: Array, step_ratio: float) -> Mask:
     """Mark the ``costs`` (n,) above a step: a simulator's penalty, or the foot of a cliff.
 
@@ -67,6 +83,7 @@ def off_scale(costs: Array, tasks: Array, step_ratio: float) -> Mask:
     the lowest cost grows ``step_ratio`` times, by more than the costs above it are spread.
     """
     levels = np.unique(costs)
+    levels = levels[np.diff(levels, append=np.inf) > ROUND_OFF * np.abs(levels)]
     rises = levels - levels[:1]
     below, above = rises[:-1], rises[1:]
     is_step = (above > step_ratio * below) & (above - below > rises[-1:] - above)

@@ -31,8 +31,11 @@ class AutoTuning:
     least_agreement: float = 0.4
     # A cost is off scale if it lies so many times further from the lowest than the next below.
     step_ratio: float = 3.0
-    # Failures are avoided once a classifier predicts them better than chance by so many nats.
-    pattern_nats: float = 3.0
+    # Failures are avoided once a classifier explains this share of their entropy, but within these
+    # nats. A chance pattern that is avoided is never refuted, while a real one that is ignored
+    # soon gets more failures.
+    pattern_share: float = 0.5
+    pattern_nats: tuple[float, float] = (3.0, 10.0)
     # Standard deviations. An answer is chosen where the surrogate is lowest, so it tends to
     # disappoint; some caution makes up for that.
     cost_n_std: float = 0.6

@@ -32,7 +32,8 @@ class Surrogates:
         limits: list[Limit] = []
         if (failed := results.kept & ~results.usable).any():
             fit = fits.classifier("failure", failed[results.kept], results.kept)
-            if fit.gain_over_chance > tuning.pattern_nats:
+            gain, most = fit.gain_over_chance
+            if gain > np.clip(tuning.pattern_share * most, *tuning.pattern_nats):
                 limits.append(self._on_good_side(fit, tuning.failure_n_std, is_output=False))
                 self.shunned.append(len(self._quantities.models) - 1)
         for k in range(len(self._goal.limits)):

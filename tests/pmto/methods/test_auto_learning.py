@@ -87,4 +87,5 @@ def test_rough_results_with_their_errors_leave_exact_ones_their_say():
 def test_the_stated_regret_falls_with_the_true_one():
     early, late = (run(wavy, solution=PLANE, budget=budget) for budget in (16, 60))
     stated = [study.task_model()._predictor.policy.regrets.average[0, 0] for study in (early, late)]
-    assert np.log10(stated) == pytest.approx(np.log10([regret(early), regret(late)]), abs=1)
+    truth = np.maximum([regret(early), regret(late)], 1e-8)  # No GP here is surer than that.
+    assert np.log10(stated) == pytest.approx(np.log10(truth), abs=1)

@@ -213,6 +213,19 @@ def test_both_kinds_work_from_a_study_toml():
     assert heavy["feasible"] > 0.9
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_costs_that_all_but_tie_on_a_known_edge_do_not_hide_a_limit(seed):
+    study = run(
+        lambda x, task: {"cost": x["x"], "load": task["t"] - x["x"]},
+        objective="cost",
+        known_constraints="x >= 0.6",
+        constraints={"load": (None, 0)},
+        budget=25,
+        seed=seed,
+    )
+    assert study.task_model().predict({"t": [0.2, 0.8]})["x"] == pytest.approx([0.6, 0.8], abs=0.01)
+
+
 COUNTS = {"solution": dict.fromkeys("abc", pmto.Integer(0, 100)), "task": {"n": (5, 100)}}
 
 
