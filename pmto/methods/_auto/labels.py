@@ -16,6 +16,7 @@ from pmto.surrogates._base import Array, Mask, Rows
 LEAST_LEVELS = 5  # Distinct costs below a step. Fewer show no scale to be off.
 PENALTY_RATIO = 300.0  # Costs so many times further from the lowest are off scale, however spread.
 ROUND_OFF = 1e-6  # Relative. Costs on the edge of a constraint differ by this, which is no scale.
+EDGE_SHARE = 1e-4  # Of the largest slack, and of the gap to the nearest cost away from the edge.
 MIXED_SHARE, MOST_COMPARED = 0.75, 500
 LARGEST = 1e150  # Squares stay finite.
 
@@ -45,8 +46,13 @@ class Labelled:
         levels = fidelities.renumbered(evaluations.levels)
         kept = ~fidelities.misleading[levels]
         usable, tasks = evaluations.ok & kept, features[:, definition.solution.n_features :]
+        on_edge = np.zeros(len(features), dtype=bool)
+        for excess in definition.input_constraints if len(features) else ():
+            slack = np.abs(excess(features.clip(0, 1)))
+            on_edge |= slack < EDGE_SHARE * slack.max()
         for costs, level in product(table.T[: len(goal)], range(len(fidelities))):
             own = usable & (levels == level)
+            costs[own] = levelled_on_edge(costs[own], on_edge[own])
             usable[own] = ~off_scale(costs[own], tasks[own], step_ratio)
         for column in table.T:
             column[usable] = levelled(column[usable])
@@ -74,6 +80,18 @@ def levelled(values: Array) -> Array:
         reach = ROUND_OFF * min(abs(end), float(np.ptp(values)))
         values = np.where(np.abs(values - end) < reach, end, values)
     return values
+
+
+def levelled_on_edge(costs: Array, on_edge: Mask) -> Array:
+    """A cost that is 0 on a known constraint's edge has no size to judge its round-off by.
+
+    So the results away from the edge supply one.
+    """
+    if on_edge.all() or not on_edge.any():
+        return costs
+    lowest = costs[on_edge].min()
+    reach = EDGE_SHARE * np.abs(costs[~on_edge] - lowest).min()
+    return np.where(on_edge & (costs - lowest < reach), lowest, costs)
 
 
 def off_scale(costs: Array, tasks: Array, step_ratio: float) -> Mask:

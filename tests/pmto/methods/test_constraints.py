@@ -214,9 +214,10 @@ def test_both_kinds_work_from_a_study_toml():
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_costs_that_all_but_tie_on_a_known_edge_do_not_hide_a_limit(seed):
+@pytest.mark.parametrize("least", [0.6, 0])
+def test_costs_that_all_but_tie_on_a_known_edge_do_not_hide_a_limit(least, seed):
     study = run(
-        lambda x, task: {"cost": x["x"], "load": task["t"] - x["x"]},
+        lambda x, task: {"cost": x["x"] - 0.6 + least, "load": task["t"] - x["x"]},
         objective="cost",
         known_constraints="x >= 0.6",
         constraints={"load": (None, 0)},
