@@ -29,6 +29,7 @@ N_FRESH = 512
 N_SCREENED, N_SUSPECTS = 4096, 192
 # Tasks at which known constraints are tried: those in text, and those that are functions.
 N_FOR_TEXT, N_FOR_FUNCTIONS = 100_000, 20_000
+BREACH_ROUNDS, BREACH = 2, 0.02  # The latter is a share of the limited output's scale.
 SAFETY_ROUNDS, ROUNDS_WITHOUT_FLAGS = 8, 4
 TOLERANCE = 5e-4  # Of the gain over one fixed design.
 LEAST_GAIN = 1e-3  # Of the objective's scale, for a model whose answers hardly vary.
@@ -145,9 +146,15 @@ class Distiller:
     def _mended(
         self, fit: RegionFit | NodeFit, bounds: Array, rng: np.random.Generator
     ) -> Deployed:
-        """Add examples where the fit looks weakest, and then where it breaks a known constraint."""
+        """Add examples where the fit looks weakest, and then where it breaks a constraint."""
         if len(suspects := self._suspects(fit, bounds, rng)):
             fit.improve(fit.loss, fit.examples + self._at(suspects))
+        for _ in range(
+            BREACH_ROUNDS if isinstance(fit, RegionFit) and self.judge.on_failure else 0
+        ):
+            if not len(breaches := self._breaches(fit.deployed(), fit.examples, bounds, rng)):
+                break
+            fit.improve(fit.loss, fit.examples + self._at(breaches))
         deployed, least = fit.deployed(), np.inf
         for turn in range(SAFETY_ROUNDS + 1 if fit.loss.known else 0):
             assert (known := fit.loss.known) is not None
@@ -172,6 +179,17 @@ class Distiller:
         worse = (own - fit.loss.rise(lent.x, lent)) * lent.weights
         rows = (-worse).argsort()[:N_SUSPECTS]
         return tasks[rows[worse[rows] > 10 * fit.tolerance]]
+
+    def _breaches(
+        self, deployed: Deployed, examples: Examples, bounds: Array, rng: np.random.Generator
+    ) -> Array:
+        """Return the tasks that break a limit most, as where a region runs past its examples."""
+        tasks = drawn_tasks(self.space, bounds, N_SCREENED, rng)
+        lent, space = examples.lent_to(tasks, self.space), self.model.definition.solution
+        rows = np.hstack([space.to_features(deployed(tasks).x), lent.cases])
+        excess = self.judge.values(rows)[:, 1:].max(axis=1) * ~lent.hopeless
+        worst = (-excess).argsort()[:N_SUSPECTS]
+        return tasks[worst[excess[worst] > BREACH]]
 
     def _export(
         self,

@@ -82,6 +82,7 @@ class Scheduler:
         self.planner = ThreadPoolExecutor(1, "pmto-planner")
         self.planning: Future[bool] | None = None
         self.exhausted = False
+        self.replanned_at: int | None = None
         self.outage, self.costs = OutageWatch(engine), CostWatch(engine)
         self.outputs = OutputWatch(engine)
         self.regret, self.pace = RegretWatch(engine, tolerance, progress), Pace()
@@ -226,8 +227,20 @@ class Scheduler:
             return np.empty(0, dtype=np.int64)
         size = self._job_size(self.engine.plan_size)
         if not len(ids := self.engine.take(size, total=self.budget)) and self.engine.n_queued:
-            self.most_trials = min(self.most_trials, self.history.n_counted)
+            self._give_up_on_the_queue()
         return ids
+
+    def _give_up_on_the_queue(self) -> None:
+        """All that waits is too dear. With workers it may be the stale rest of a plan."""
+        count, may_be_stale = (
+            self.history.n_counted,
+            not (self.workers.serial or self.plans_cheaply),
+        )
+        if may_be_stale and self.replanned_at != count:
+            self.replanned_at = count
+            self.engine.fill(self.engine.n_queued + 1, refresh=True)
+        else:
+            self.most_trials = min(self.most_trials, count)
 
     @property
     def _is_overdrawn(self) -> bool:

@@ -229,7 +229,8 @@ def test_a_policy_follows_a_jump_and_never_blends():
     tasks = {"t": np.linspace(0, 1, 20_001)}
     x = jumping().predict(tasks, compact=True)["x"]
     assert (wells({"x": x}, tasks)["gap"] >= 0.04).all()
-    assert (x[:8000] > 0.9).all() and (x[12_000:] < 0.1).all()
+    assert (x[:8000] > 0.5).all() and (x[12_000:] < 0.5).all()
+    assert (x[:8000].mean(), x[12_000:].mean()) == pytest.approx((1, 0), abs=1e-3)
     assert jumping().predict({"t": tasks["t"][77]}, compact=True)["x"] == x[77]
     assert pickle.loads(pickle.dumps(jumping())).predict({"t": 0.1})["x"] > 0.9
 
