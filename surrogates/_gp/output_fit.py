@@ -37,6 +37,7 @@ class OutputSpec:
     hidden: tuple[int, ...] = ()
     n_levels: int = 1
     derived: bool = False
+    least_lead: float = 0.0  # Nats a row, by which the aligned GP must lead to be used.
 
 
 @dataclass(frozen=True)
@@ -194,7 +195,7 @@ class OutputFit:
 
     @cached_property
     def surrogate(self) -> Surrogate:
-        if not self.selector or self.lead <= 0:
+        if not self.selector or self.lead <= self.spec.least_lead:
             return self.additive_surrogate
         data, fit = self.data, self.selector.best
         fit = fit if len(fit.costs) == len(data) else fit.append_data(data.inputs, data.values)

@@ -22,7 +22,12 @@ class Fits:
     """A surrogate is refitted once it has ``least_new_rows``. Fewer only condition it."""
 
     def __init__(
-        self, options: AutoSettings, snapshot: StudySnapshot, results: Labelled, least_new_rows: int
+        self,
+        options: AutoSettings,
+        snapshot: StudySnapshot,
+        results: Labelled,
+        least_new_rows: int,
+        least_lead: float = 0.0,
     ) -> None:
         self.results, self.definition = results, snapshot.definition
         self._least_new_rows, self._seed = least_new_rows, int(snapshot.rng.integers(2**63))
@@ -33,6 +38,7 @@ class Fits:
             options.tuning.output,
             options.device,
             n_levels=max(len(self.definition.fidelities), 1),
+            least_lead=least_lead,
         )
 
     def to_arrays(self) -> Arrays:

@@ -24,10 +24,15 @@ class InformationRule:
     """An ``AcquisitionRule`` for any number of objectives and limits."""
 
     def __init__(
-        self, options: AutoSettings, snapshot: StudySnapshot, results: Labelled, least_new_rows: int
+        self,
+        options: AutoSettings,
+        snapshot: StudySnapshot,
+        results: Labelled,
+        least_new_rows: int,
+        least_lead: float = 0.0,
     ) -> None:
         self.options, self.tuning, self.rng = options, options.tuning.proposal, snapshot.rng
-        self.fits = Fits(options, snapshot, results, least_new_rows)
+        self.fits = Fits(options, snapshot, results, least_new_rows, least_lead)
         self.surrogates = Surrogates(self.fits, options.tuning)
         self.criterion = self.surrogates.criterion
         many, least_cases, n_draws = self.tuning.with_many

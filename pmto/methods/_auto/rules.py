@@ -43,7 +43,8 @@ def fitted_policy(
             return rule.policy(tasks)
     with one_thread():
         if not results.all_alike or definition.n_objectives > 1 or definition.constrained:
-            return InformationRule(options, snapshot, results, 1).policy(tasks)
+            lead = options.tuning.answer_lead
+            return InformationRule(options, snapshot, results, 1, lead).policy(tasks)
         # Results that are all equal may be a table of known optima, so follow their solutions.
         from pmto.methods._auto.interpolation import interpolating_policy  # GPyTorch is slow.
 

@@ -36,6 +36,9 @@ class AutoTuning:
     # soon gets more failures.
     pattern_share: float = 0.5
     pattern_nats: tuple[float, float] = (3.0, 10.0)
+    # Nats a row. An aligned GP that leads by less may choose trials, which put it to the test, but
+    # gives no answers: its shifts may only have fitted noise.
+    answer_lead: float = 0.15
     # Standard deviations. An answer is chosen where the surrogate is lowest, so it tends to
     # disappoint; some caution makes up for that.
     cost_n_std: float = 0.6
