@@ -149,9 +149,8 @@ class Distiller:
         """Add examples where the fit looks weakest, and then where it breaks a constraint."""
         if len(suspects := self._suspects(fit, bounds, rng)):
             fit.improve(fit.loss, fit.examples + self._at(suspects))
-        for _ in range(
-            BREACH_ROUNDS if isinstance(fit, RegionFit) and self.judge.on_failure else 0
-        ):
+        may_breach = isinstance(fit, RegionFit) and self.judge.on_failure
+        for _ in range(BREACH_ROUNDS if may_breach else 0):
             if not len(breaches := self._breaches(fit.deployed(), fit.examples, bounds, rng)):
                 break
             fit.improve(fit.loss, fit.examples + self._at(breaches))

@@ -227,15 +227,13 @@ class Scheduler:
             return np.empty(0, dtype=np.int64)
         size = self._job_size(self.engine.plan_size)
         if not len(ids := self.engine.take(size, total=self.budget)) and self.engine.n_queued:
-            self._give_up_on_the_queue()
+            self._replan_or_give_up()
         return ids
 
-    def _give_up_on_the_queue(self) -> None:
+    def _replan_or_give_up(self) -> None:
         """All that waits is too dear. With workers it may be the stale rest of a plan."""
-        count, may_be_stale = (
-            self.history.n_counted,
-            not (self.workers.serial or self.plans_cheaply),
-        )
+        count = self.history.n_counted
+        may_be_stale = not (self.workers.serial or self.plans_cheaply)
         if may_be_stale and self.replanned_at != count:
             self.replanned_at = count
             self.engine.fill(self.engine.n_queued + 1, refresh=True)

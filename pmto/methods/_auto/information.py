@@ -8,10 +8,8 @@ import numpy as np
 
 from pmto._core import Arrays
 from pmto.methods._auto.fits import Fits
-from pmto.methods._auto.labels import Labelled
 from pmto.methods._auto.settings import AutoSettings
 from pmto.methods._auto.surrogates import Surrogates
-from pmto.methods._base import StudySnapshot
 from pmto.surrogates._base import Array, Rows
 from pmto.surrogates._bo import Contest, Spending, Trials, estimated_regrets, most_informative
 from pmto.surrogates._optim import Found, Search, lattice
@@ -23,16 +21,9 @@ RECENT_ROWS = 2000  # Searches start from these, which bounds a table of distanc
 class InformationRule:
     """An ``AcquisitionRule`` for any number of objectives and limits."""
 
-    def __init__(
-        self,
-        options: AutoSettings,
-        snapshot: StudySnapshot,
-        results: Labelled,
-        least_new_rows: int,
-        least_lead: float = 0.0,
-    ) -> None:
-        self.options, self.tuning, self.rng = options, options.tuning.proposal, snapshot.rng
-        self.fits = Fits(options, snapshot, results, least_new_rows, least_lead)
+    def __init__(self, options: AutoSettings, fits: Fits, rng: np.random.Generator) -> None:
+        self.options, self.tuning, self.rng = options, options.tuning.proposal, rng
+        self.fits, results = fits, fits.results
         self.surrogates = Surrogates(self.fits, options.tuning)
         self.criterion = self.surrogates.criterion
         many, least_cases, n_draws = self.tuning.with_many

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from pmto.methods._auto.fits import Fits
 from pmto.methods._auto.information import InformationRule
 from pmto.methods._auto.labels import Labelled
 from pmto.methods._auto.rule import AcquisitionRule
@@ -30,7 +31,8 @@ def fitted_rule(
 
             yield BoTorchRule(options, snapshot, least_new_rows)
         else:
-            yield InformationRule(options, snapshot, results, least_new_rows)
+            fits = Fits(options, snapshot, results, least_new_rows)
+            yield InformationRule(options, fits, snapshot.rng)
 
 
 def fitted_policy(
@@ -43,8 +45,8 @@ def fitted_policy(
             return rule.policy(tasks)
     with one_thread():
         if not results.all_alike or definition.n_objectives > 1 or definition.constrained:
-            lead = options.tuning.answer_lead
-            return InformationRule(options, snapshot, results, 1, lead).policy(tasks)
+            fits = Fits(options, snapshot, results, 1, options.tuning.answer_lead)
+            return InformationRule(options, fits, snapshot.rng).policy(tasks)
         # Results that are all equal may be a table of known optima, so follow their solutions.
         from pmto.methods._auto.interpolation import interpolating_policy  # GPyTorch is slow.
 
