@@ -1,37 +1,21 @@
-"""Write the samples of study format 3 and model format 3: ``python -m tests.make_samples``.
+"""Write and pin the samples of the present model format: ``python -m tests.make_samples``.
 
-Until these formats are released, extend this with each new field. After that, never run it again.
+It never rewrites a file. Until a format is released, delete its samples to make them anew.
 """
 
-import json
 import warnings
 
+import numpy as np
+
 import pmto
+from pmto._model.model_file import FORMAT_VERSION
 from pmto.problems._definition import plain
 from tests.support import ROOT
 
 SAMPLES = ROOT / "tests" / "samples"
 TASK = {"t": 0.37}
-FIRST = {
-    "a": (0, 1),
-    "b": (0, 1),
-    "ohm": pmto.Choice([47, 10, 22, 33]),
-    "size": pmto.Choice(["S", "M", "L"], ordered=True),
-    "wall": pmto.Real(1, 2, step=0.25),
-    "metal": pmto.Choice(["steel", "brass"]),
-}
-AMENDED = FIRST | {
-    "a": (0, 0.8),
-    "ohm": pmto.Choice([10, 22, 47, 68]),
-    "wall": pmto.Fixed(1.5, unit="mm"),
-    "metal": pmto.Fixed("steel"),
-    "turns": pmto.Integer(2, 8, step=2),
-}
-
-
-def simulate(x, task):
-    loss = (x["a"] - task["t"]) ** 2 + 0.001 * abs(x["ohm"] - 22) + 0.02 * (x["size"] != "M")
-    return {"loss": loss, "mass": x["b"] * x["wall"], "curve": [x["a"], x["b"]]}
+PINNED_TASKS = 50
+PLANE = {"solution": {"a": (0, 1), "b": (0, 1)}, "task": {"t": (0, 1), "u": (1, 2)}, "seed": 0}
 
 
 def summary(study, model, task=TASK, further=()):
@@ -47,72 +31,61 @@ def summary(study, model, task=TASK, further=()):
     )
 
 
-def write_amended():
-    """A study with every action and every kind of parameter, and its model."""
-    path = SAMPLES / "amended-3.pmto"
-    path.unlink(missing_ok=True)
-    common = {"task": {"t": (0, 1)}, "objective": "loss", "seed": 0, "path": path}
-    common["known_constraints"] = "a + b == 1"
-    study = pmto.optimize(simulate, solution=FIRST, budget=30, **common)
-    study.correct(0, {"mass": 0.5})
-    study.drop([1, 2])
-    study.drop(2, undo=True)
-    for number in (3, 4):
-        study.correct(number, RuntimeError("no mesh"))
-    study.retry(3)
-    common |= {"constraints": {"mass": (None, 1.2)}, "amend": {"turns": 4}}
-    study = pmto.optimize(simulate, solution=AMENDED, budget=40, **common)
-    outside = {
-        "a": 0.9,
-        "b": 0.1,
-        "ohm": 10,
-        "size": "S",
-        "wall": 1.5,
-        "metal": "steel",
-        "turns": 2,
-    }
-    study.add_table([outside | TASK | {"loss": 0.3129, "mass": 0.15}])
-    study.ask()
-    (model := study.task_model()).save(SAMPLES / "amended-3.npz")
-    (SAMPLES / "amended-3.json").write_text(json.dumps(summary(study, model)) + "\n")
-
-
-def respond(x, task, fidelity):
-    level = x["a"] * (1 + task["t"]) + 0.1 * (fidelity == "coarse")
-    return {"level": level, "curve": [x["a"] * k / 15 for k in range(16)], "sem": 0.001}
-
-
 def stated_summary(study, model):
     task = TASK | {"aim": 0.6}
     outputs = plain(model.estimate(task).outputs["level"])
     return summary(study, model, task, ("fidelity", "noise")) | {"level": outputs}
 
 
-def write_stated():
-    """A study with formulas, a target, a long list, fidelities and noise, and its model."""
-    path = SAMPLES / "stated-3.pmto"
-    path.unlink(missing_ok=True)
-    common = {"solution": {"a": (0, 1)}, "task": {"t": (0, 1)}, "seed": 0, "path": path}
-    first = pmto.Study(**common, objective="level")
-    first.add({"a": 0.5}, TASK, respond({"a": 0.5}, TASK, "coarse"), noise=0.05)
-    study = pmto.optimize(
-        respond,
-        **common,
-        targets={"aim": (0.2, 0.8)},
-        formulas={"cost": "(level - aim) ** 2", "peak": "max(curve)"},
-        objective="cost",
-        constraints={"peak": (None, 0.9)},
-        fidelities={"old": None, "coarse": 0.25, "fine": 1},
-        noise="sem",
-        budget=10,
-        amend={"fidelity": "old"},
-    )
-    study.ask()
-    (model := study.task_model()).save(SAMPLES / "stated-3.npz")
-    (SAMPLES / "stated-3.json").write_text(json.dumps(stated_summary(study, model)) + "\n")
+def sliding(x, task):
+    across = x["a"] - 0.5 - 0.3 * np.sin(9 * task["t"])
+    return 1 - np.exp(-30 * across**2) + (x["b"] - task["u"] / 3) ** 2
+
+
+def bar(x, task, fidelity="fine"):
+    stress = [task["u"] * arm / (1 + 4 * x["a"] * x["b"] ** arm) for arm in (0.5, 1, 1.5)]
+    mass = x["a"] + x["b"] * (1 + task["t"]) + 0.1 * (fidelity == "coarse")
+    return {"mass": mass, "stress": stress, "sag": max(1 - x["a"] - task["t"] / 2, 0)}
+
+
+def brittle(x, task):
+    return None if x["a"] > 0.75 else bar(x, task) | {"mass": (x["a"] - task["t"]) ** 2 + x["b"]}
+
+
+STUDIES = {
+    "aligned": (sliding, {"budget": 90}),
+    "limits": (brittle, {"objective": "mass", "constraints": {"sag": (None, 0.2)}, "budget": 50}),
+    "listed": (
+        bar,
+        {
+            "formulas": {"worst": "max(stress)"},
+            "objective": "mass",
+            "constraints": {"worst": (None, 1)},
+            "budget": 30,
+        },
+    ),
+    "levels": (bar, {"objective": "mass", "fidelities": {"coarse": 0.2, "fine": 1}, "budget": 12}),
+    "fronts": (bar, {"objective": ["mass", "sag"], "direction": ["minimize"] * 2, "budget": 30}),
+    "paper": (brittle, {"objective": "mass", "method": "pmto", "budget": 70}),
+}
+
+
+def pinned(model):
+    """Return the answers in the unit cube, the intervals and the feasibility at fixed tasks."""
+    predictor = model._predictor
+    steps = np.sqrt([2, 3, 5, 7, 11, 13])[: len(predictor.task)]
+    tasks = predictor.task.from_unit(np.outer(np.arange(1, PINNED_TASKS + 1), steps) % 1)
+    x, numbers = predictor.estimate(tasks, predictor.read_weights(None, PINNED_TASKS))
+    found = {name: numbers[name] for name in ("value", "low", "high", "feasible")}
+    found |= {"x": predictor.solution.to_unit(x), "regret": predictor.regret(tasks)["regret"]}
+    return found | {f"output {name}": each for name, each in predictor.outputs(x, tasks).items()}
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", pmto.PmtoWarning)
-    write_amended()
-    write_stated()
+    for name, (function, options) in STUDIES.items():
+        if not (path := SAMPLES / f"{name}-{FORMAT_VERSION}.npz").exists():
+            pmto.optimize(function, **PLANE, **options).task_model().save(path)
+    for path in SAMPLES.glob("*.npz"):
+        if not (pins := SAMPLES / "pins" / path.name).exists():
+            np.savez_compressed(pins, **pinned(pmto.TaskModel.load(path)))

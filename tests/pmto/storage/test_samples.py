@@ -9,7 +9,7 @@ import pytest
 
 import pmto
 from pmto.problems._definition.goal import plain
-from tests.make_samples import stated_summary, summary
+from tests.make_samples import pinned, stated_summary, summary
 from tests.support import ROOT
 
 SAMPLES = ROOT / "tests" / "samples"
@@ -70,3 +70,13 @@ def test_a_newer_or_foreign_comparison_is_refused():
         path.write_text(text)
         with pytest.raises(ValueError, match="not from pmto compare"):
             pmto.Comparison.open("c")
+
+
+@pytest.mark.parametrize("name", sorted(path.name for path in SAMPLES.glob("*.npz")))
+def test_a_stored_model_keeps_its_answers_intervals_and_feasibility(name):
+    found = pinned(pmto.TaskModel.load(SAMPLES / name))
+    with np.load(SAMPLES / "pins" / name) as pins:
+        assert set(found) == set(pins)
+        for key, expected in pins.items():
+            # Processors differ by up to 3e-7.
+            assert found[key] == pytest.approx(expected, rel=1e-5, abs=1e-5, nan_ok=True), key
