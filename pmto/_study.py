@@ -34,7 +34,9 @@ from pmto._engine import (
     elites_of,
     final_fronts_of,
     fronts_of,
+    open_engine,
     robust_point_of,
+    start_engine,
     transfer_of,
     validation_of,
 )
@@ -114,7 +116,7 @@ class Study:
                 f"the budget of {budget} counts cost, and does not pay for one run at {levels[-1]}"
             )
         previously = amend if isinstance(amend, Mapping) else {} if switch("amend", amend) else None
-        self._engine = Engine.start(
+        self._engine = start_engine(
             definition, method, budget=budget, path=path, seeded=seed is not None, amend=previously
         )
 
@@ -122,7 +124,7 @@ class Study:
     def open(cls, path: PathLike) -> Study:
         """Open a study file. It says what the spaces and the method are."""
         study = cls.__new__(cls)
-        study._engine = Engine.open(path)
+        study._engine = open_engine(path)
         return study
 
     @property
@@ -166,7 +168,7 @@ class Study:
         or an exception records a failure. Telling the same result again does nothing.
         ``noise`` is the standard error of the first objective, if that is known.
         """
-        with self._engine.reading() as history:
+        with self._engine.transaction() as history:
             ids = self._ids([trial])
             self._engine.tell(ids, self._outcome(history.points[ids[0]], value, noise))
 
@@ -183,7 +185,7 @@ class Study:
 
         The ``task`` may leave out the targets. The ``fidelity`` is by default the true one.
         """
-        with self._engine.reading() as history:
+        with self._engine.transaction() as history:
             definition = self._definition
             point = definition.read_point(x, task_with_targets(definition, history, task))
             levels = np.array([level_index(definition.fidelities, fidelity)])
@@ -195,7 +197,7 @@ class Study:
         A dict may hold only the outputs that were wrong. A dropped trial counts again.
         Its standard error stays, unless there is a new one.
         """
-        with self._engine.reading() as history:
+        with self._engine.transaction() as history:
             ids = self._ids([id])
             goal = self._definition.goal_at(history.points[ids[0]])
             formulas, reader = self._definition.formulas, self._definition.reader
@@ -226,7 +228,7 @@ class Study:
 
     def drop(self, ids: TrialIds, *, undo: bool = False) -> None:
         """Withdraw trials: they stay in the file, but count for nothing. ``undo`` reverses it."""
-        with self._engine.reading():
+        with self._engine.transaction():
             (self._engine.restore if switch("undo", undo) else self._engine.drop)(self._ids(ids))
 
     def retry(self, ids: TrialIds | None = None) -> list[Trial]:
@@ -234,7 +236,7 @@ class Study:
 
         The next run evaluates them first, and ``ask`` hands them out first.
         """
-        with self._engine.reading():
+        with self._engine.transaction():
             again = self._engine.retry(None if ids is None else self._ids(ids))
             return self._engine.trials(again)[:]
 

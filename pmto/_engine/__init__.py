@@ -7,6 +7,7 @@ It may import ``methods``, ``_model``, ``_storage`` and the layers below those.
 from pmto._engine.engine import Engine
 from pmto._engine.header import stored_method, stored_note
 from pmto._engine.matching import contradicted
+from pmto._engine.opening import open_engine, start_engine
 from pmto._engine.results import (
     convergence_of,
     elites_of,
@@ -24,7 +25,9 @@ __all__ = [
     "elites_of",
     "final_fronts_of",
     "fronts_of",
+    "open_engine",
     "robust_point_of",
+    "start_engine",
     "stored_method",
     "stored_note",
     "transfer_of",

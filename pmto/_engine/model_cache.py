@@ -7,9 +7,10 @@ import json
 from contextlib import suppress
 from typing import Any
 
-from pmto._core import StorageError
+from pmto._core import History, StorageError
 from pmto._model import Predictor, pack_model, unpack_model
 from pmto._storage import Store
+from pmto.methods._base import Method, StudySnapshot
 
 Version = tuple[int, int]
 
@@ -30,7 +31,8 @@ class ModelCache:
         revision = {"revision": version[1]} if version[1] else {}
         return json.dumps({"n_results": version[0], "method": self._method} | revision).encode()
 
-    def get(self, version: Version) -> Predictor | None:
+    def get(self, history: History) -> Predictor | None:
+        version = history.n_told, history.revision
         if version not in self._latest and self._store:
             with suppress(ValueError), self._store.session() as session:
                 if session.get("model_key") == self._key(version):
@@ -38,9 +40,40 @@ class ModelCache:
                     self._latest = {version: unpack_model(packed, self._store.name)}
         return self._latest.get(version)
 
-    def put(self, version: Version, predictor: Predictor) -> None:
+    def fitted(self, method: Method, snapshot: StudySnapshot) -> Predictor:
+        """Return the model of these results, fitting it unless it is at hand."""
+        definition, history = snapshot.definition, snapshot.evaluations.history
+        if (predictor := self.get(history)) is not None:
+            return predictor
+        _check_results(snapshot)
+        method.check(definition, history.n_told)
+        policy = method.fit(snapshot)
+        predictor = Predictor.of(definition, policy, snapshot.elites, snapshot.evaluations)
+        version = history.n_told, history.revision
         self._latest = {version: predictor}
         if self._store:
             with suppress(StorageError), self._store.session(write=True) as session:
                 session.put("model_key", self._key(version))
                 session.put("model", pack_model(predictor))
+        return predictor
+
+
+def _check_results(snapshot: StudySnapshot) -> None:
+    definition, evaluations = snapshot.definition, snapshot.evaluations
+    if not definition.has_task_parameters:
+        raise ValueError(
+            "the tasks of a MultiTask have no parameters, so there is no task model. "
+            "Each task's best is in elites(), and in `pmto export --best`"
+        )
+    if not evaluations.ok.any():
+        usable = " that the present spaces and goal can use" * (
+            evaluations.history.n_told > len(evaluations)
+        )
+        raise ValueError(
+            f"a task model needs at least one successful evaluation; there is none{usable}"
+        )
+    if not evaluations.at_truth().ok.any():
+        raise ValueError(
+            "a task model needs at least one successful evaluation at the true fidelity, "
+            f"{definition.fidelities[-1].name!r}; there is none"
+        )

@@ -1,17 +1,16 @@
-"""The rules for results that are told or mended. The engine turns their verdicts into events."""
+"""The rules for results that are told or mended: from a history and a request to events."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
-from pmto._core import FAILED, OK, PENDING, Definition, History, Ids, Trial
+from pmto._core import FAILED, OK, PENDING, Action, Definition, Event, History, Ids, Trial, Trials
 from pmto._engine.matching import match_results
 from pmto.methods._base import Method
 from pmto.methods._registry import check_refinements
-from pmto.problems._definition import Mask, Outcomes
+from pmto.problems._definition import Outcomes
 from pmto.problems._spaces import Array
 
 
@@ -38,35 +37,67 @@ def admitted(
     return definition.reader.with_fixed_lengths(outcomes, history.latest_outputs(replacing))
 
 
-class Placement(NamedTuple):
-    """What becomes of each of n results for trials that exist."""
+def new_trials(
+    definition: Definition, history: History, points: Array, outcomes: Outcomes, levels: Ids | None
+) -> Event:
+    """Return the event for results at ``points`` (n, W) that were not asked for."""
+    action = Action.OUTSIDE if definition.beyond(points).any() else None
+    levels = levels if history.true_level else None
+    return Event(history.next_ids(len(points)), points, outcomes, action, levels=levels)
 
-    fresh: Mask  # It is the first result of a pending trial.
-    late: Mask  # Its trial was dropped while pending. The result is kept, and it stays dropped.
-    dropped: Mask  # Its trial is to be dropped.
-    added: Mask  # It joins as a new trial.
-    clash: Mask  # Its trial has another result already.
 
-
-def placement(history: History, ids: Ids, points: Array, levels: Ids, values: Array) -> Placement:
-    """The trials ``ids`` (n,) were run at ``points`` (n, W) and ``levels``, giving ``values``."""
-    status = history.status[ids]
+def told(
+    definition: Definition,
+    history: History,
+    ids: Ids,
+    outcomes: Outcomes,
+    points: Array | None,
+    levels: Ids | None,
+    keep_both: bool,
+) -> list[Event]:
+    """Return the events for results of trials that exist. The arguments are ``Engine.tell``'s."""
+    check_ids(history, ids)
+    pending, values = history.status[ids] == PENDING, outcomes.values
+    if points is None and pending.all():
+        return [Event(ids, None, outcomes)]
+    points = history.points[ids] if points is None else points
+    levels = history.levels_of(ids) if levels is None else levels
     moved = (points != history.points[ids]).any(axis=1) | (levels != history.levels_of(ids))
+    # A trial that was dropped while pending keeps its late result, and stays dropped.
     untold = np.array([history.dropped.get(n, (OK,))[0] == PENDING for n in ids.tolist()])
-    fresh, late = (status == PENDING) & ~moved, untold & ~moved
-    same = np.isclose(history.values[ids], values, 0, 0, equal_nan=True)
-    clash = (status != PENDING) & ~untold & (moved | ~same.all(axis=1))
+    fresh, late = pending & ~moved, untold & ~moved
+    same = np.isclose(history.values[ids], values, 0, 0, equal_nan=True).all(axis=1)
+    clash = ~pending & ~untold & (moved | ~same)
+    if clash.any() and not keep_both:
+        raise ValueError(_told_already(Trials(definition, history, ids[clash])[0]))
     added = clash | moved
     if (untold & moved).any():  # The same call may have been made before.
-        again = ~match_results(history, points, values, levels)[0]
-        added &= ~(untold & again)
-    return Placement(fresh, late, late | (moved & (status == PENDING)), added, clash)
+        added &= ~untold | match_results(history, points, values, levels)[0]
+    return [
+        Event(ids[fresh], None, outcomes.select(fresh)),
+        Event(ids[late], None, outcomes.select(late), Action.CORRECT),
+        Event(ids[late | (moved & pending)], action=Action.DROP),
+        new_trials(definition, history, points[added], outcomes.select(added), levels[added]),
+    ]
 
 
-def told_already(told: Trial) -> str:
-    has = f"has the value {told.value}" if told.status == "ok" else f"has {told.status}"
+def merged(
+    definition: Definition, history: History, points: Array, outcomes: Outcomes, levels: Ids | None
+) -> list[Event]:
+    """Return the events for those results at ``points`` (n, W) that the study lacks."""
+    levels = history.levels_or_truth(levels, len(points))
+    new, answered = match_results(history, points, outcomes.values, levels)
+    asked, added = answered >= 0, new & (answered < 0)
+    return [
+        Event(answered[asked], None, outcomes.select(asked)),
+        new_trials(definition, history, points[added], outcomes.select(added), levels[added]),
+    ]
+
+
+def _told_already(trial: Trial) -> str:
+    has = f"has the value {trial.value}" if trial.status == "ok" else f"has {trial.status}"
     return (
-        f"trial {told.id} already {has.replace('has dropped', 'is dropped')}. "
+        f"trial {trial.id} already {has.replace('has dropped', 'is dropped')}. "
         "Replace its result with correct, or add a second result as a new trial."
     )
 

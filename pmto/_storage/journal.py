@@ -19,7 +19,6 @@ from pmto._core import (
     Definition,
     Event,
     History,
-    Ids,
     Plan,
     carried_history,
     pack,
@@ -28,7 +27,6 @@ from pmto._core import (
 )
 from pmto._storage.signals import interrupt_held
 from pmto._storage.sqlite import RETRY_SECONDS, Session, Store
-from pmto.problems._definition import Outcomes
 from pmto.problems._spaces import Array
 from pmto.surrogates._base import prefixed, under
 
@@ -53,13 +51,11 @@ class Change:
 
 @dataclass
 class _Transaction:
-    """An open write to the file, and the changes that are still only in memory."""
+    """An open write to the file. ``cursor`` is the one that the file has."""
 
     stack: ExitStack
     session: Session
     cursor: Cursor
-    events: list[Event] = field(default_factory=list)
-    undo: list[Callable[[], None]] = field(default_factory=list)
     timer: threading.Timer | None = None
 
 
@@ -80,7 +76,9 @@ class Journal:
         self.plan, self.cursor = self.no_plan, Cursor()
         self.batching_writes = self._frozen = False
         self.lock = threading.RLock()
-        self._n_events = 0
+        self._n_events = self._depth = 0
+        # The events that are still only in memory, each with what takes it back.
+        self._unsaved: list[tuple[Event, Callable[[], None]]] = []
         self._notes: dict[str, bytes] = {}
         self._open: _Transaction | None = None
         self._trouble: Exception | None = None
@@ -134,13 +132,15 @@ class Journal:
 
     @contextmanager
     def writing(self) -> Iterator[Change]:
-        """A change that cannot be saved is taken back."""
+        """A change that fails, or cannot be saved, is taken back with those made in its block."""
         change = Change()
         with self.lock, interrupt_held():
             self.settle()
             self._raise_trouble()
             if self.store and not self._open:
                 self._begin(self.store)
+            start = len(self._unsaved), self.plan, self.cursor
+            self._depth += 1
             try:
                 yield change
                 cursor = (
@@ -149,28 +149,28 @@ class Journal:
                 self.cursor = Cursor(cursor.n_plans, cursor.taken + change.take)
                 self.plan = change.plan or self.plan
                 for event in change.events:
-                    undo = self._apply(event)
-                    if self._open:
-                        self._open.events.append(event)
-                        self._open.undo.append(undo)
+                    self._unsaved.append((event, self._apply(event)))
+            except BaseException:
+                self._take_back(*start)
+                raise
             finally:
-                if self._open and not self.batching_writes:
-                    self._commit(self._open)
-                elif self._open and not self._open.timer:
-                    self._open.timer = threading.Timer(BATCH_SECONDS, self._due, [self._open])
-                    self._open.timer.start()
+                self._depth -= 1
+                if not self._depth:
+                    self._save_in_time()
 
-    def add(
-        self, change: Change, points: Array, outcomes: Outcomes, levels: Ids | None = None
-    ) -> None:
-        """Record outside results, and drop a plan that was made without them."""
-        action = Action.OUTSIDE if self.definition.beyond(points).any() else None
-        ids, levels = (
-            self.history.next_ids(len(points)),
-            levels if self.history.true_level else None,
-        )
-        change.events.append(Event(ids, points, outcomes, action, levels=levels))
-        change.take = 0 if self.plan.lasting or change.plan else len(self.queue)
+    def _take_back(self, n_kept: int, plan: Plan, cursor: Cursor) -> None:
+        while len(self._unsaved) > n_kept:
+            self._unsaved.pop()[1]()
+        self.plan, self.cursor = plan, cursor
+
+    def _save_in_time(self) -> None:
+        if not self._open:
+            self._unsaved.clear()
+        elif not self.batching_writes:
+            self._commit(self._open)
+        elif not self._open.timer:
+            self._open.timer = threading.Timer(BATCH_SECONDS, self._due, [self._open])
+            self._open.timer.start()
 
     def _apply(self, event: Event) -> Callable[[], None]:
         """Return what takes the event back."""
@@ -240,7 +240,8 @@ class Journal:
                 time.sleep(3 * RETRY_SECONDS)  # Another process may be waiting for its turn.
 
     def _commit(self, transaction: _Transaction) -> None:
-        self._open, session, rows = None, transaction.session, _merged(transaction.events)
+        self._open, session = None, transaction.session
+        rows = _merged([event for event, _ in self._unsaved])
         if transaction.timer:
             transaction.timer.cancel()
         try:
@@ -258,10 +259,10 @@ class Journal:
                 if self.cursor != transaction.cursor:
                     session.put("cursor", json.dumps(asdict(self.cursor)).encode())
         except BaseException:
-            for undo in reversed(transaction.undo):
-                undo()
-            self.plan, self.cursor = self.no_plan, Cursor()  # The file's are read again.
+            self._take_back(0, self.plan, Cursor())
+            self.plan = self.no_plan  # The file's is read again.
             raise
+        self._unsaved.clear()
         self._n_events += len(rows)
 
     def _catch_up(self, session: Session) -> None:

@@ -250,9 +250,10 @@ def add_table(
     with engine.reading() as history:
         points = with_targets(definition, history, points)
     outcomes = _outcomes(table, failures, definition, points)
-    with engine.reading() as history:
+    with engine.transaction(definition) as history:
         earlier = contradicted(history, points, outcomes.values, levels)
-    if added := engine.merge(points, outcomes, levels):
+        added = engine.merge(points, outcomes, levels)
+    if added:
         _warn_of_doubtful_rows(table, definition.beyond(points), earlier)
     return added, whole
 
@@ -344,7 +345,8 @@ def tell_table(engine: Engine, source: Any) -> tuple[int, list[str]]:
     edited = np.flatnonzero((points != planned).any(axis=1))
     outcomes = _outcomes(table, failures, definition, points)
     levels = levels_in(table, definition, planned_levels[rows])
-    engine.tell(ids, outcomes, points=points, levels=levels)
+    with engine.transaction(definition):
+        engine.tell(ids, outcomes, points=points, levels=levels)
     edits = [_edit(definition, ids[row], planned[row], points[row]) for row in edited]
     for row in np.flatnonzero(levels != planned_levels[rows]):
         name = definition.fidelities[levels[row]].name

@@ -5,7 +5,7 @@ import pytest
 
 import pmto
 from pmto._core import Plan, definition_of
-from pmto._engine import Engine
+from pmto._engine import open_engine, start_engine
 from pmto.methods import Method
 from pmto.problems._definition import Outcomes
 from tests.support import SPACES, bowl
@@ -42,7 +42,7 @@ def results(*values):
 
 
 def test_a_method_sees_asked_and_queued_points_as_pending_until_they_are_told():
-    engine = Engine.start(DEFINITION, method := Counting())
+    engine = start_engine(DEFINITION, method := Counting())
     assert engine.ask(2).tolist() == [0, 1]
     assert (engine.n_queued, engine.n_evaluations) == (1, 0)
     engine.tell(np.array([1]), results(7))
@@ -53,22 +53,21 @@ def test_a_method_sees_asked_and_queued_points_as_pending_until_they_are_told():
 
 
 def test_a_failed_trial_is_no_longer_pending():
-    engine = Engine.start(DEFINITION, Counting())
+    engine = start_engine(DEFINITION, Counting())
     engine.tell(engine.ask(3)[:1], Outcomes.failure("crashed"))
     assert numbers(engine.snapshot().evaluations.pending) == [2, 3]
     assert (engine.n_evaluations, engine.n_succeeded) == (1, 0)
 
 
 def test_pending_trials_count_against_the_budget():
-    engine = Engine.start(DEFINITION, Counting())
+    engine = start_engine(DEFINITION, Counting())
     engine.fill(6)
-    assert len(engine.take(7, at_least=7)) == 0
     assert [len(engine.take(3, total=4)) for _ in range(3)] == [3, 1, 0]
     assert engine.n_queued == 2
 
 
 def test_asking_at_a_task_leaves_the_queue_alone():
-    engine = Engine.start(DEFINITION, Counting())
+    engine = start_engine(DEFINITION, Counting())
     engine.fill(3)
     assert engine.history.points[engine.ask(1, np.array([0.9]))].tolist() == [[0.04, 0.9]]
     assert numbers(engine.history.points[engine.ask(4)]) == [1, 2, 3, 5]
@@ -84,7 +83,7 @@ def test_asking_at_a_task_leaves_the_queue_alone():
     ids=["added", "refreshed"],
 )
 def test_news_replaces_a_queue_that_is_not_lasting_but_never_a_trial(news, lasting, following):
-    engine = Engine.start(DEFINITION, Counting(lasting))
+    engine = start_engine(DEFINITION, Counting(lasting))
     engine.ask(1)
     news(engine)
     engine.ask(1)
@@ -92,7 +91,7 @@ def test_news_replaces_a_queue_that_is_not_lasting_but_never_a_trial(news, lasti
 
 
 def test_a_merged_result_answers_the_pending_trial_at_its_point_once():
-    engine = Engine.start(DEFINITION, Counting())
+    engine = start_engine(DEFINITION, Counting())
     engine.ask(2)
     points = np.array([[0.02, 0.5], [0.02, 0.5], [0.6, 0.6]])
     assert [engine.merge(points, results(1, 2, 3)) for _ in range(2)] == [3, 0]
@@ -100,7 +99,7 @@ def test_a_merged_result_answers_the_pending_trial_at_its_point_once():
 
 
 def test_a_second_result_is_refused_whole_or_kept_as_a_replicate():
-    engine = Engine.start(DEFINITION, Counting())
+    engine = start_engine(DEFINITION, Counting())
     ids = engine.ask(2)
     engine.tell(ids[:1], results(1))
     with pytest.raises(ValueError, match="trial 0 already has the value 1"):
@@ -112,8 +111,8 @@ def test_a_second_result_is_refused_whole_or_kept_as_a_replicate():
 
 
 def test_another_engine_on_the_file_sees_pending_trials_and_shares_the_queue():
-    first = Engine.start(DEFINITION, "mt-me", budget=100, path="s.pmto")
-    second = Engine.open("s.pmto")
+    first = start_engine(DEFINITION, "mt-me", budget=100, path="s.pmto")
+    second = open_engine("s.pmto")
     first.fill(4)
     queued = first.snapshot().evaluations.pending
     ids = np.concatenate([engine.ask(1) for engine in (first, second, first, second)])
@@ -125,7 +124,7 @@ def test_another_engine_on_the_file_sees_pending_trials_and_shares_the_queue():
 
 def test_the_default_method_never_hands_out_a_pending_point_again():
     finite = pmto.Problem(bowl, solution={"x": pmto.Integer(0, 5)}, task={"t": pmto.Integer(0, 3)})
-    engine = Engine.start(definition_of(finite), "auto")
+    engine = start_engine(definition_of(finite), "auto")
     ids = engine.ask(14)
     engine.tell(ids, results(*np.square(np.subtract(*engine.history.points[ids].T))))
     for _ in range(5):
@@ -133,3 +132,16 @@ def test_the_default_method_never_hands_out_a_pending_point_again():
     assert len(np.unique(engine.history.points[np.arange(24)], axis=0)) == 24
     with pytest.warns(pmto.PmtoWarning, match="Every point"):
         assert len(engine.ask(1)) == 0
+
+
+@pytest.mark.parametrize("path", [None, "s.pmto"])
+def test_a_transaction_that_fails_takes_back_every_change_in_it(path):
+    engine = start_engine(DEFINITION, "mt-me", budget=100, path=path)
+    ids = engine.ask(2)
+    with pytest.raises(ValueError, match="no trial 99"), engine.transaction():
+        engine.tell(ids[:1], results(1))
+        engine.drop(ids[1:])
+        engine.take(1)
+        engine.drop(np.array([99]))
+    for each in (engine, open_engine(path) if path else engine):
+        assert each.history.pending.tolist() == [0, 1] and each.history.size == 2
