@@ -32,5 +32,6 @@ nav:
       - formats.md
       - method.md
       - benchmarks.md
+      - benchmarks-limits.md
       - solver-benchmarks.md
       - development.md

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 import pmto
-from benchmarks.outside import FAMILIES, scoring
+from benchmarks.outside import ALL_FAMILIES, scoring
 from benchmarks.outside.cube import Array, Columns, decode
 from benchmarks.outside.family import Family
 from benchmarks.outside.scoring import Scores
@@ -28,7 +28,7 @@ def measure(
     ``seconds``: the CPU time of the search and of one task model, without the simulator.
     ``problem`` states the family in another way than with its cost as one number.
     """
-    family = FAMILIES[name]
+    family = ALL_FAMILIES[name]
     comparison = pmto.compare(
         problem or family.problem(seed),
         {"method": method},

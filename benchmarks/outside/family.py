@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 import pmto
-from benchmarks.outside.cube import Array, Columns, Space
+from benchmarks.outside.cube import Array, Columns, Parameter, Space
 
 Point = Mapping[str, Any]
 
@@ -140,6 +140,11 @@ def by_row(simulate: Callable[..., Point]) -> Callable[..., Columns]:
         return {name: np.array([result[name] for result in results]) for name in results[0]}
 
     return over_rows
+
+
+def numbered(name: str, count: int, parameter: Parameter) -> dict[str, Parameter]:
+    """Return ``name_1`` to ``name_<count>``, all with one range."""
+    return {f"{name}_{i + 1}": parameter for i in range(count)}
 
 
 def stacked(values: Point, names: Iterable[str]) -> Array:

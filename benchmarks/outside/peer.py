@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.outside import FAMILIES, scoring
+from benchmarks.outside import ALL_FAMILIES, scoring
 from benchmarks.outside.cube import Array, Columns, Space, decode
 from benchmarks.outside.scoring import Scores
 
@@ -32,7 +32,7 @@ Peer = Callable[[Statement, Evaluate, Sequence[int], int], Iterator[tuple[int, S
 
 def measure_peer(name: str, peer: Peer, seed: int, budgets: Sequence[int]) -> dict[int, Scores]:
     """As ``experiment.measure``. The seconds include the answers to the test tasks, once."""
-    family, found = FAMILIES[name], {}
+    family, found = ALL_FAMILIES[name], {}
     function, size = family.function(seed), len(family.solution)
     spent, simulating, answering = 0, 0.0, 0.0
 

@@ -22,6 +22,8 @@ class Reference:
     the ends of each task's front, as costs. ``one_design`` is the least mean regret that one of
     the best solutions has when it serves every task. ``scoring`` explains ``penalty``.
     ``noise`` is the standard error of a noisy case's value, averaged over the cases.
+    ``descent`` also keeps the ``solutions`` and the one ``design`` that it found, in the unit
+    cube, and in ``binding`` how many entries of each limit bind at each solution.
     """
 
     made_by: str
@@ -32,6 +34,9 @@ class Reference:
     noise: float = 0.0
     ideal: Array | None = None
     nadir: Array | None = None
+    solutions: Array | None = None
+    design: Array | None = None
+    binding: Array | None = None
 
     @classmethod
     def load(cls, name: str) -> Reference:
@@ -49,6 +54,8 @@ def plain(value: Any) -> Any:
     """Return what JSON can hold, to nine digits. NaN becomes ``None``."""
     if isinstance(value, list | np.ndarray):
         return [plain(entry) for entry in value]
+    if isinstance(value, np.integer):
+        return int(value)
     if isinstance(value, float):
         return float(f"{value:.9g}") if np.isfinite(value) else None
     return value

@@ -1,4 +1,4 @@
-"""Runs a module of this checkout with the released pmto in place of its own."""
+"""Runs a module of this checkout with a released pmto in place of its own."""
 
 from __future__ import annotations
 
@@ -13,7 +13,6 @@ from pathlib import Path
 
 import pmto
 
-COMMIT = "0983bce"
 PACKAGES = ("pmto", "evolution", "problems", "surrogates")
 ROOT = Path(__file__).parents[2]
 MARK = "PMTO_BENCHMARK_RELEASE"
@@ -25,8 +24,8 @@ def is_loaded() -> bool:
     return MARK in os.environ
 
 
-def run_module(module: str, arguments: Sequence[str]) -> None:
-    command = ["git", "-C", str(ROOT), "archive", COMMIT, *PACKAGES]
+def run_module(commit: str, module: str, arguments: Sequence[str]) -> None:
+    command = ["git", "-C", str(ROOT), "archive", commit, *PACKAGES]
     archive = subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout
     with tempfile.TemporaryDirectory() as folder:
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:

@@ -68,8 +68,16 @@ def evolved(case: Case, evaluations: int, rng: np.random.Generator) -> Array:
     ).x
 
 
-def polished(case: Case, start: Array) -> Array:
-    """Minimise a bound on all terms, which is smooth where their maximum is not."""
+def polished(
+    case: Case,
+    start: Array,
+    *,
+    step: float = STEP,
+    clearance: float = CLEARANCE,
+    iterations: int = 80,
+    weight: float = 1.0,
+) -> Array:
+    """Minimise ``weight`` times a bound on all terms, which is smooth unlike their maximum."""
     if case.family.noisy:
         return start
     real = np.flatnonzero([isinstance(p, Real) for p in case.family.solution.values()])
@@ -82,7 +90,7 @@ def polished(case: Case, start: Array) -> Array:
         terms, excesses = case.terms(x)
         if (excesses[0] <= 0).all() and np.isfinite(terms[0]).all():
             seen.append((terms[0].max(), x[0]))
-        both = np.hstack([points[:, -1:] - terms / scale, -excesses - CLEARANCE])
+        both = np.hstack([points[:, -1:] - terms / scale, -excesses - clearance])
         return np.nan_to_num(both, nan=-1e3)
 
     @cache
@@ -90,18 +98,18 @@ def polished(case: Case, start: Array) -> Array:
         return slacks(np.array([point]))[0]
 
     def slopes(point: Array) -> Array:
-        steps = np.where(point > 0.5, -STEP, STEP)
+        steps = np.where(point > 0.5, -step, step)
         return (slacks(point + np.diag(steps)) - slack(tuple(point))).T / steps
 
     if np.isfinite(first):
         optimize.minimize(
-            lambda point: (point[-1], np.eye(len(point))[-1]),
+            lambda point: (weight * point[-1], weight * np.eye(len(point))[-1]),
             np.append(start[real], first / scale),
             jac=True,
             method="SLSQP",
             bounds=[(0, 1)] * len(real) + [(None, None)],
             constraints={"type": "ineq", "fun": lambda point: slack(tuple(point)), "jac": slopes},
-            options={"maxiter": 80, "ftol": 1e-7},
+            options={"maxiter": iterations, "ftol": clearance},
         )
     return min(seen, key=lambda pair: pair[0])[1]
 
@@ -141,10 +149,20 @@ def standard_error(family: Family, tasks: Array, x: Array) -> float:
     return float(stats.sem(costs).mean())
 
 
+def unseen_tasks(family: Family) -> Array:
+    return np.random.default_rng(TASK_SEED).uniform(0.03, 0.97, (N_TASKS, len(family.whole_task)))
+
+
+def blind_regret(family: Family, reference: Reference, rng: np.random.Generator) -> float:
+    """Return the median regret of the random designs that work."""
+    guesses = rng.random((BLIND, len(reference.tasks), len(family.solution)))
+    gaps = [values_of(family, reference, x).ravel() - reference.best for x in guesses]
+    return float(np.nanmedian(gaps))
+
+
 def searched(family: Family, stored: Reference | None, evaluations: int) -> Reference:
-    rng, size = np.random.default_rng(0), len(family.solution)
-    shape = N_TASKS, len(family.whole_task)
-    tasks = stored.tasks if stored else np.random.default_rng(TASK_SEED).uniform(0.03, 0.97, shape)
+    rng = np.random.default_rng(0)
+    tasks = stored.tasks if stored else unseen_tasks(family)
     command = f"python -m benchmarks.outside.search {family.name} --evaluations {evaluations}"
     if len(family.objectives) == 1:
         cases = [Case(family, task, np.zeros(1), np.eye(1)) for task in tasks]
@@ -168,9 +186,7 @@ def searched(family: Family, stored: Reference | None, evaluations: int) -> Refe
     if stored and command not in stored.made_by:
         reference = replace(reference, made_by=f"{stored.made_by}; {command}")
     if family.limits or family.can_fail:
-        guesses = rng.random((BLIND, len(reference.tasks), size))
-        gaps = [values_of(family, reference, x).ravel() - reference.best for x in guesses]
-        penalty = stored.penalty if stored else float(np.nanmedian(gaps))
+        penalty = stored.penalty if stored else blind_regret(family, reference, rng)
         reference = replace(reference, penalty=penalty)
     if family.noisy:
         reference = replace(reference, noise=standard_error(family, reference.tasks, solutions[0]))
