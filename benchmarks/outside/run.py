@@ -88,6 +88,8 @@ def main() -> None:
     if set(given.methods) - set(METHODS) or not (given.methods or given.fold):
         parser.error(f"name methods among {', '.join(METHODS)}, or give --fold")
     chosen = given.families or list(ALL_SETS[given.set])
+    if given.fold and WITH_LISTS.keys() & chosen:
+        parser.error("these references hold solutions: improve them with descent's --restarts")
     for method in given.methods:
         names = chosen
         if method == "xopt":

@@ -64,6 +64,16 @@ def test_the_search_finds_the_stored_beam_from_another_start():
     assert costs[:, 0] == pytest.approx(known.best[-2:], rel=1e-4)
 
 
+def test_the_one_design_gives_up_a_task_that_costs_more_than_its_penalty():
+    beam, tasks = WITH_LISTS["beam"], np.array([[0.1, 0.1, 0.9]] * 3 + [[0.9, 0.9, 0.1]])
+    solutions = descent.solved(beam, tasks, 0, np.random.default_rng(0))
+    known = Reference("", tasks, np.empty(0), penalty=1000.0)
+    known = replace(known, best=search.values_of(beam, known, solutions)[0])
+    assert descent.one_design(beam, known, solutions[:1])[1] < 250  # It is cheaper to serve all.
+    known = replace(known, penalty=100.0)
+    assert descent.one_design(beam, known, solutions[-1:])[1] == pytest.approx(25, abs=0.1)
+
+
 @pytest.fixture
 def no_records(tmp_path, monkeypatch):
     monkeypatch.setattr(records, "RESULTS", tmp_path)
