@@ -1,7 +1,7 @@
 """The cheapest pipes for a town's looped water mains, by EPANET through WNTR.
 
 Five streets run uphill from one trunk, and a second trunk joins their ends. The network must
-serve the peak hour, and a fire at its far corner. The loops give it several local optima.
+serve the peak hour, and a fire at its far corner.
 """
 
 from __future__ import annotations
