@@ -16,6 +16,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from benchmarks.outside import WITH_LISTS, scoring, search
 from benchmarks.outside.cube import Array, decode
@@ -25,6 +26,7 @@ from benchmarks.outside.search import Case, values_of
 
 # The step is above the noise of an adaptive integrator. An entry binds within NEAR of its limit.
 STEP, NEAR = 1e-4, 1e-3
+Mask = NDArray[np.bool_]
 
 
 class AllTasks(Case):
@@ -41,8 +43,9 @@ def _case(family: Family, task: Array, kind: type[Case] = Case) -> Case:
 
 def _descended(case: Case, start: Array, clearance: float = 1e-6, iterations: int = 150) -> Array:
     # Each variable has a small part in the cost, which would make SLSQP's first steps tiny.
-    options = {"step": STEP, "clearance": clearance, "iterations": iterations}
-    return search.polished(case, start, weight=len(start), **options)
+    return search.polished(
+        case, start, step=STEP, clearance=clearance, iterations=iterations, weight=len(start)
+    )
 
 
 def solved(
@@ -85,7 +88,7 @@ def one_design(family: Family, reference: Reference, starts: Array) -> tuple[Arr
     def regret(x: Array) -> float:
         return scoring.summary(values_of(family, reference, x)[0], reference)["regret"]
 
-    def serving(x: Array, chosen: Callable[[Array], Array]) -> Array:
+    def serving(x: Array, chosen: Callable[[Array], Mask]) -> Array:
         repeated = decode(family.solution, np.tile(x, (len(reference.tasks), 1)))
         excesses = scoring.evaluate(family, repeated, reference.tasks)[1]
         served, wanted = (excesses <= 0).all(axis=1), chosen(excesses)
@@ -101,17 +104,17 @@ def one_design(family: Family, reference: Reference, starts: Array) -> tuple[Arr
     return design, regret(design)
 
 
-def _every_task(excesses: Array) -> Array:
+def _every_task(excesses: Array) -> Mask:
     return np.ones(len(excesses), dtype=bool)
 
 
-def _one_more(excesses: Array) -> Array:
+def _one_more(excesses: Array) -> Mask:
     worst = excesses.max(axis=1)
     return worst <= worst[worst > 0].min(initial=np.inf)
 
 
-def _one_fewer(excesses: Array) -> Array:
-    wanted = (excesses <= 0).all(axis=1)
+def _one_fewer(excesses: Array) -> Mask:
+    wanted = excesses.max(axis=1) <= 0
     wanted[(wanted * (excesses > -NEAR).sum(axis=1)).argmax()] = False
     return wanted
 
@@ -130,8 +133,8 @@ def searched(family: Family, stored: Reference | None, restarts: int) -> Referen
     reference = replace(reference, best=best, binding=bound)
     penalty = stored.penalty if stored else search.blind_regret(family, reference, rng)
     reference = replace(reference, penalty=penalty)
-    starts = np.vstack([solutions, stored.design]) if stored else solutions
-    design, regret = one_design(family, reference, starts)
+    earlier = [] if stored is None or stored.design is None else [stored.design]
+    design, regret = one_design(family, reference, np.vstack([solutions, *earlier]))
     return replace(reference, design=design, one_design=regret)
 
 

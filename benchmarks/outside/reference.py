@@ -41,7 +41,7 @@ class Reference:
     @classmethod
     def load(cls, name: str) -> Reference:
         stored = json.loads((FOLDER / f"{name}.json").read_text())
-        return cls(**{k: np.array(v) if isinstance(v, list) else v for k, v in stored.items()})
+        return cls(**stored | {k: np.array(v) for k, v in stored.items() if isinstance(v, list)})
 
     def save(self, name: str) -> None:
         entries = {field.name: getattr(self, field.name) for field in fields(self)}

@@ -113,5 +113,5 @@ def limits_summary() -> str:
 TABLES = (limits_families, limits_summary, limits_runs)
 
 if __name__ == "__main__":
-    print(*(write() for write in TABLES), sep="\n")
     report.rewrite(report.DOCS / "benchmarks-limits.md", TABLES)
+    print(*(write() for write in TABLES), sep="\n")
