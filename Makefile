@@ -2,10 +2,11 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# The version that the tests run on. Where it has no wheel, pip takes any that pmto allows.
 # For a smaller download on Linux: make TORCH="torch==2.13.0 --index-url https://download.pytorch.org/whl/cpu"
 TORCH ?= torch==2.13.0
 
-.PHONY: demo test lint docs quick install
+.PHONY: demo test test-versions test-windows lint docs quick install
 
 demo: install
 	rm -f demo-crane.pmto
@@ -14,6 +15,14 @@ demo: install
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -n 2
+
+# ARGS goes to pytest, as in: make test-windows ARGS=tests/pmto/workers
+test-versions:
+	VENV=$(VENV) PYTHON=$(PYTHON) .ci/elsewhere lowest $(ARGS)
+	VENV=$(VENV) PYTHON=$(PYTHON) .ci/elsewhere newest $(ARGS)
+
+test-windows:
+	VENV=$(VENV) PYTHON=$(PYTHON) .ci/elsewhere windows $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -33,7 +42,7 @@ install: $(VENV)/.installed
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet $(TORCH)
+	$(BIN)/pip install --quiet $(TORCH) || echo "Going on with another version of torch."
 	$(BIN)/pip install --quiet --editable .
 	touch $@
 

@@ -72,7 +72,9 @@ def test_every_imported_package_is_declared(graph):
         return re.sub(r"[-_.]+", "-", re.match(r"[\w.-]+", requirement)[0]).lower()
 
     extras = PROJECT["project"]["optional-dependencies"]
-    for_users = [each for name in extras.keys() - {"dev", "benchmarks"} for each in extras[name]]
+    for_users = [
+        each for name in extras.keys() - {"dev", "test", "benchmarks"} for each in extras[name]
+    ]
     declared = set(map(canonical, PROJECT["project"]["dependencies"] + for_users))
     providers = packages_distributions()
     outside = graph.modules - set(ours(graph.modules)) - sys.stdlib_module_names

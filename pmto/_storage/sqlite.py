@@ -214,7 +214,11 @@ class Store:
         address = database_address(self.path, mode)
         try:
             connection = sqlite3.connect(
-                address, LOCK_WAIT_SECONDS, isolation_level=None, uri=True, check_same_thread=False
+                address,
+                timeout=LOCK_WAIT_SECONDS,
+                isolation_level=None,
+                uri=True,
+                check_same_thread=False,
             )
             with closing(connection):
                 # Deleting the journal is the commit, and only EXTRA syncs the folder after that.

@@ -72,7 +72,7 @@ def test_runs_in_one_process_keep_their_own_trials(tmp_path):
 
 def test_looking_at_a_study_file_leaves_a_writer_its_lock(tmp_path):
     pmto.Study(**SPACES, path=(path := tmp_path / "s.pmto"))
-    rival = "import sqlite3, sys; sqlite3.connect(sys.argv[1], 0).execute('BEGIN IMMEDIATE')"
+    rival = "import sqlite3 as s, sys; s.connect(sys.argv[1], timeout=0).execute('BEGIN IMMEDIATE')"
     with Store(path).session(write=True):
         with pytest.raises(ValueError, match="study file"):
             pmto.TaskModel.load(path)
