@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import glob
 import io
+import sys
+import time
 import os
 import secrets
 import sqlite3
@@ -21,6 +24,7 @@ PathLike = str | os.PathLike[str]
 Arrays = dict[str, Any]
 SQLITE_HEADER = b"SQLite format 3\x00"
 MOST_UNPACKED_BYTES = 2**31
+NEW_SECONDS = 5
 
 
 def database_address(path: PurePath, mode: str) -> str:
@@ -39,19 +43,44 @@ def is_database(path: Path) -> bool:
         return file.read(len(SQLITE_HEADER)) == SQLITE_HEADER
 
 
+def _lock(file: IO[bytes]) -> None:
+    """Raise if another writer has the file. Windows keeps an open file from deletion unasked."""
+    if sys.platform != "win32":
+        import fcntl
+
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+
+
+def _remove_abandoned(folder: Path, stem: str) -> None:
+    """Remove the drafts of writers that were killed. The system has freed their locks."""
+    for draft in folder.glob(f"{glob.escape(stem)}.{'[0-9a-f]' * 8}.part"):
+        with suppress(OSError):
+            with draft.open("r+b") as file:
+                _lock(file)
+            # A writer locks its draft just after it has made it, and before it writes.
+            if (found := draft.stat()).st_size or time.time() - found.st_mtime > NEW_SECONDS:
+                draft.unlink()
+
+
 @contextmanager
 def replacing(path: PathLike) -> Iterator[IO[bytes]]:
     """Yield a new file that takes the place of ``path`` only once it is complete."""
     target = Path(path).expanduser().resolve()
     if target.is_file() and is_database(target):
         raise ValueError(f"{path} is a study file, and would be lost. Choose another name.")
-    draft = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.part")
+    stem = f".{target.name[:100]}"
+    draft = target.with_name(f"{stem}.{secrets.token_hex(4)}.part")
     try:
+        _remove_abandoned(target.parent, stem)
         with draft.open("xb") as file:
+            with suppress(OSError):  # Some file systems have no locks.
+                _lock(file)
             yield file
             file.flush()
             os.fsync(file.fileno())
-        draft.replace(target)
+            if sys.platform == "win32":  # There, an open file cannot be renamed.
+                file.close()
+            draft.replace(target)
     except OSError as error:
         raise StorageError(f"cannot write {path}: {error.strerror or error}") from error
     finally:

@@ -15,7 +15,8 @@ from typing import Any
 
 import numpy as np
 
-from pmto.problems._definition.expressions import Condition
+from pmto.problems._definition.expressions import Condition, rule_source
+from pmto.problems._formulas import Source
 from pmto.problems._spaces import Array, Integer, Real, Space
 
 N_SAMPLES = 64  # Points at which linearity is tested.
@@ -33,26 +34,22 @@ class Equation:
     tolerance: float
 
 
-def split_equalities(text: str, solution: Space, task: Space) -> tuple[list[str], list[Equation]]:
-    """Return a rule's other conditions as text, and the linear equalities that it always demands.
+def read_rule(text: str, solution: Space, task: Space) -> tuple[list[Condition], list[Equation]]:
+    """Return the linear equalities that a rule always demands, after its other conditions.
 
     An equality that is not linear is refused, unless it is among listed values alone.
     """
-    Condition(text, solution, task)  # Refuses what cannot be read.
-    plain = " ".join(text.splitlines()).translate({0x2264: "<=", 0x2265: ">=", 0xA0: " "}).strip()
-    try:
-        parts = _conjuncts(ast.parse(plain, mode="eval").body)
-    except SyntaxError:
-        return [text], []
-    others, equations = [], []
-    for part in parts:
-        if equation := _equation(part, solution, task):
+    source = rule_source(text)
+    whole, others, equations = Condition(source, source.tree, solution, task), [], []
+    for part in _conjuncts(source.tree):
+        if equation := _equation(source, part, solution, task):
             equations.append(equation)
         else:
-            others.append(f"({ast.unparse(part)})")
+            others.append(part)
     if not equations:
-        return [text], []
-    return [" and ".join(others)] if others else [], equations
+        return [whole], []
+    rest = ast.BoolOp(ast.And(), others)
+    return [Condition(source, rest, solution, task)] if others else [], equations
 
 
 def _conjuncts(node: ast.expr) -> list[ast.expr]:
@@ -64,12 +61,12 @@ def _conjuncts(node: ast.expr) -> list[ast.expr]:
     return [node]
 
 
-def _equation(node: ast.expr, solution: Space, task: Space) -> Equation | None:
+def _equation(source: Source, node: ast.expr, solution: Space, task: Space) -> Equation | None:
     if not (isinstance(node, ast.Compare) and isinstance(node.ops[0], ast.Eq)):
         return None
-    left, right = ast.unparse(node.left), ast.unparse(node.comparators[0])
+    left, right = source.spelling(node.left), source.spelling(node.comparators[0])
     try:
-        residual = Condition(f"({left}) <= ({right})", solution, task)
+        residual = Condition(source, ast.Compare(node.left, [ast.LtE()], node.comparators), solution, task)
     except ValueError:
         return None  # It compares an option that is no number.
     rng = np.random.default_rng(0)

@@ -26,20 +26,25 @@ def step(holds: Any) -> Array:
     return np.where(holds, -1.0, 1.0)
 
 
+def rule_source(text: str) -> Source:
+    return Source(text, f"the known constraint {text[:200]!r}", LONGEST_TEXT)
+
+
 class Condition:
     """Calling it gives each row's excess, which is at most 0 where the condition holds.
 
-    The sides of its comparisons are formulas of the parameters.
+    The sides of its comparisons are formulas of the parameters. ``node`` is the tree of the
+    ``source``, or is made of its parts.
     """
 
-    def __init__(self, text: str, solution: Space, task: Space) -> None:
+    def __init__(self, source: Source, node: ast.expr, solution: Space, task: Space) -> None:
         self._solution, self._task, graph = solution, task, Graph()
-        self._source = Source(text, f"the known constraint {text[:200]!r}", LONGEST_TEXT)
+        self._source = source
         self._parameters = Parameters(solution, task, {})
         self._reader = Reader(self._source, graph, self._parameters)
         self._sides: dict[str, Node] = {}
-        self._excess = self._condition(self._source.tree)
-        if not any(found.role == "x" for found in self._reader.used):
+        self._excess = self._condition(node)
+        if node is source.tree and not any(found.role == "x" for found in self._reader.used):
             raise ValueError(f"{self._source.title}: it names no solution parameter")
         self._program = Program(graph, self._sides, {})
 

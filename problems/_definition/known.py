@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pmto.problems._base import native
-from pmto.problems._definition.equalities import Equalities, split_equalities
-from pmto.problems._definition.expressions import Condition, step
+from pmto.problems._definition.equalities import Equalities, read_rule
+from pmto.problems._definition.expressions import step
 from pmto.problems._definition.goal import describe_error
 from pmto.problems._spaces import Array, Choice, Fixed, Space
 
@@ -82,8 +82,8 @@ class InputConstraints:
         equations = []
         for rule in self.rules:
             if isinstance(rule, str):
-                others, found = split_equalities(rule, self.solution, self.task)
-                tests += [Condition(text, self.solution, self.task) for text in others]
+                others, found = read_rule(rule, self.solution, self.task)
+                tests += others
                 equations += found
             else:
                 tests.append(partial(self._ask, rule))

@@ -51,10 +51,14 @@ class Reader:
     ) -> None:
         self._source, self._graph, self._parameters, self._other = source, graph, parameters, other
         self.used: list[Found] = []
+        self._read: dict[ast.expr, Node] = {}
 
     def read(self, node: ast.expr) -> Node:
-        with self._place(node):
-            return self._spelt(self._meaning(node), node)
+        """Each part is read once, though ``a < b < c`` and ``in`` use it several times."""
+        if node not in self._read:
+            with self._place(node):
+                self._read[node] = self._spelt(self._meaning(node), node)
+        return self._read[node]
 
     def number(self, node: ast.expr) -> Node:
         with self._place(node):

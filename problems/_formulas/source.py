@@ -5,6 +5,7 @@ from __future__ import annotations
 import ast
 import keyword
 import re
+from functools import cached_property
 
 LONGEST_TEXT, DEEPEST = 4000, 100
 # Quoted text comes first, so that nothing in it is taken for a sign or a comment.
@@ -77,9 +78,11 @@ class Source:
 
     def _position(self, offset: int | None) -> int:
         """Python counts bytes."""
-        if self._code.isascii():
-            return offset or 0
-        return len(self._code.encode()[:offset].decode())
+        return self._characters[offset or 0]
+
+    @cached_property
+    def _characters(self) -> list[int]:
+        return [place for place, letter in enumerate(self._code + " ") for _ in letter.encode()]
 
     def _syntax_error(self, error: SyntaxError) -> FormulaError:
         at = (error.offset or 0) - 1
