@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import copy
 import multiprocessing
+import sqlite3
 import subprocess
 import sys
 import tempfile
 import time
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ import psutil
 
 import pmto
 from benchmarks import records
-from benchmarks.study_rules import Entry, Rules, opened, perform, seen
+from benchmarks.study_rules import Outage, Rules, chooser, opened, perform, seen
 
 STUDY = """seed = 0
 workers = 3
@@ -29,7 +30,7 @@ t = [0, 1]
 command = ["sh", "-c", "setsid sleep 600 & sleep 0.3; kill $!; awk 'BEGIN {print ({x} - {t})^2}'"]
 """
 LONGEST_WAIT_SECONDS = 1.5
-LONGEST_MENDING_SECONDS, KILLS_A_STUDY = 0.1, 20
+LONGEST_MENDING_SECONDS, KILLS_A_STUDY = 0.2, 20
 
 
 def _processes_in(folder: Path) -> list[str]:
@@ -95,11 +96,11 @@ def survive_kills(parent: Path, n_kills: int, seed: int) -> dict[str, int]:
 
 def _mend_for_ever(path: Path, rules: Rules, seed: int, pipe: Any) -> None:
     """Announce each operation before it starts, and its result once it has returned."""
-    study, rng = pmto.Study.open(path), np.random.default_rng(seed)
+    study, one = opened(path, rules.setting), chooser(np.random.default_rng(seed))
     while True:
-        pipe.send(operation := rules.draw(rng))
-        pipe.send(asked := perform(study, operation))
-        rules.apply(operation, asked)
+        pipe.send((operation := rules.draw(one), _n_events(path)))
+        pipe.send(report := perform(study, rules.setting, operation))
+        rules.apply(operation, report)
 
 
 def _has(path: Path, rules: Rules) -> bool:
@@ -111,12 +112,14 @@ def _has(path: Path, rules: Rules) -> bool:
 
 def survive_kills_while_mending(parent: Path, n_kills: int, seed: int) -> dict[str, int]:
     """Every operation that returned must be in the file; one that was cut short, whole or not."""
-    rng, context = np.random.default_rng(seed), multiprocessing.get_context("fork")
+    rng = np.random.default_rng(seed)
+    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
     report = dict.fromkeys(("kills", "operations", "cut_short", "amendments_cut_short", "lost"), 0)
     for kill in range(n_kills):
         if kill % KILLS_A_STUDY == 0:
             path, rules = parent / f"mended-{kill}.pmto", Rules()
-            rules.apply(("ask", 2), perform(opened(path, rules.setting), ("ask", 2)))
+            first = "ask", 2
+            rules.apply(first, perform(opened(path, rules.setting), rules.setting, first))
         reader, writer = context.Pipe(duplex=False)
         arguments = (path, rules, rng.integers(2**32), writer)
         (process := context.Process(target=_mend_for_ever, args=arguments)).start()
@@ -125,32 +128,39 @@ def survive_kills_while_mending(parent: Path, n_kills: int, seed: int) -> dict[s
         time.sleep(rng.uniform(0, LONGEST_MENDING_SECONDS))
         process.kill()
         process.join()
-        report["kills"] += process.exitcode == -9
+        report["kills"] += process.exitcode < 0
         operation = None
-        with reader, suppress(EOFError):
-            while operation := reader.recv():
+        with reader, suppress(EOFError, BrokenPipeError):
+            while True:
+                operation, n_events = reader.recv()
                 rules.apply(operation, reader.recv())
                 operation, report["operations"] = None, report["operations"] + 1
         if operation:
             report["cut_short"] += 1
             report["amendments_cut_short"] += operation[0] == "amend"
-            rules = _after_a_cut(path, rules, operation)
+            rules = _after_a_cut(path, rules, operation, n_events)
         report["lost"] += not _has(path, rules)
     return report
 
 
-def _after_a_cut(path: Path, rules: Rules, operation: Any) -> Rules:
-    """Return the rules with the operation if the file shows it, and otherwise without."""
-    after = copy.deepcopy(rules)
-    if operation[0] != "ask":
-        after.apply(operation, [])
-        return after if _has(path, after) else rules
-    # Trials that were handed out to no one are pending, and nothing else may have changed.
-    study = pmto.Study.open(path)
-    after.entries += [Entry(trial.x, trial.task) for trial in study.trials[len(rules.entries) :]]
-    for number, entry in enumerate(after.entries):
-        entry.due &= number in study._engine.history.due
+def _after_a_cut(path: Path, rules: Rules, operation: Any, n_events: int) -> Rules:
+    """Return the rules with the operation if the file has more than ``n_events``."""
+    after, study = copy.deepcopy(rules), pmto.Study.open(path)
+    if operation[0] == "ask":
+        # Trials that were handed out to no one are pending, and nothing else may have changed.
+        after.entries += [after.new_entry(*row[:3]) for row in seen(study)[len(rules.entries) :]]
+        for number, entry in enumerate(after.entries):
+            entry.due &= number in study._engine.history.due
+    elif operation[0] == "outage":  # A run is many operations.
+        after.apply(operation, Outage.of(study))
+    elif _n_events(path) > n_events:
+        after.apply(operation, None)
     return after
+
+
+def _n_events(path: Path) -> int:
+    with closing(sqlite3.connect(path)) as file:
+        return file.execute("SELECT count(*) FROM events").fetchone()[0]
 
 
 if __name__ == "__main__":

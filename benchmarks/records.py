@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import resource
 import sys
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
@@ -63,6 +62,8 @@ def compared(name: str, **key: Any) -> list[dict[str, Any]]:
 
 
 def peak_megabytes() -> int:
+    import resource  # Windows has none.
+
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
 
 

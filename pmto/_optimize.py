@@ -67,7 +67,7 @@ def optimize(
     processes, after so many seconds. ``progress`` shows a bar: by default, on a terminal.
 
     A failed evaluation is recorded and the run goes on, but ``SimulatorError`` is raised if
-    the first ones all fail, or if a point that used to work no longer does.
+    the simulator, or one of its fidelities, never works or stops working.
     Ctrl-C returns the study as it stands.
 
     >>> study = optimize(lambda x, task: (x["gain"] - task["load"] ** 2) ** 2,

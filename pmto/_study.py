@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import secrets
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +34,7 @@ from pmto._engine import (
     final_fronts_of,
     fronts_of,
     open_engine,
+    read_told,
     robust_point_of,
     start_engine,
     transfer_of,
@@ -43,7 +43,7 @@ from pmto._engine import (
 from pmto._model import Quality, TaskModel
 from pmto._tables import add_table, export, trial_frame
 from pmto.methods._registry import MethodLike
-from pmto.problems._base import native, one_of, switch, whole_number
+from pmto.problems._base import native, switch, whole_number
 from pmto.problems._definition import (
     Constraints,
     Fidelities,
@@ -54,9 +54,8 @@ from pmto.problems._definition import (
     Problem,
     declare_statement,
     level_index,
-    standard_error,
 )
-from pmto.problems._spaces import Array, Space, SpaceLike, is_number
+from pmto.problems._spaces import ROUND_OFF, Array, Space, SpaceLike, is_number
 
 TrialIds = Trial | int | Iterable[Trial | int]
 
@@ -71,8 +70,9 @@ class Study:
     and ``noise`` are as for ``Problem``.
 
     A file with other spaces, goal or method is refused, unless ``amend`` is true: it then takes
-    on the new ones, and keeps its results. A dict in its place gives the values that new
-    parameters had so far, and under ``"fidelity"`` the level of the results so far.
+    on the new ones, and keeps its results. A dict in its place says what the trials so far
+    were: a new parameter's value, the unit of one whose unit changes, under ``"fidelity"`` their
+    level, and under ``"objective"`` the names of results that were plain numbers.
 
     >>> study = Study(solution={"gain": (0, 1)}, task={"load": (0, 1)}, seed=0)
     >>> for trial in study.ask(3):
@@ -165,7 +165,8 @@ class Study:
         """Record the result of a trial, or of its id.
 
         ``value`` is a number, a sequence or a dict of outputs. ``None``, NaN, an infinity
-        or an exception records a failure. Telling the same result again does nothing.
+        or an exception records a failure, but a limited output that is absent or ``None`` is only
+        missing. Telling the same result again does nothing.
         ``noise`` is the standard error of the first objective, if that is known.
         """
         with self._engine.transaction() as history:
@@ -197,34 +198,8 @@ class Study:
         A dict may hold only the outputs that were wrong. A dropped trial counts again.
         Its standard error stays, unless there is a new one.
         """
-        with self._engine.transaction() as history:
-            ids = self._ids([id])
-            goal = self._definition.goal_at(history.points[ids[0]])
-            formulas, reader = self._definition.formulas, self._definition.reader
-            held = history.outputs.get(int(ids[0])) or {}
-            if np.isfinite(values := history.values[ids[0]]).all():
-                named = zip(goal.outputs, values.tolist(), strict=False)
-                held = {name: v for name, v in named if name not in formulas} | held
-            if isinstance(value, Mapping):
-                if computed := [name for name in value if name in formulas]:
-                    raise ValueError(
-                        f"{computed[0]!r} is a formula. Correct the outputs that it is made of: "
-                        f"{', '.join(formulas.outputs(computed[0]))}"
-                    )
-                needed = reader.needed if formulas else goal.outputs
-                for name in value if set(needed).isdisjoint(value) and held else ():
-                    one_of("the output to correct", name, held)
-                value = held | dict(value)
-            elif held and goal.names and not reader.goal_formulas:  # The other outputs stay.
-                is_objective = len(goal) == 1 and is_number(native(value))
-                if is_objective and held.keys() >= set(goal.outputs[1:]):
-                    value = held | {goal.names[0]: value}
-                elif not (given := goal.read(value, strict=True)).reasons:
-                    value = held | dict(zip(goal.outputs, given.values[0].tolist(), strict=True))
-            outcome = self._outcome(history.points[ids[0]], value, noise)
-            if not outcome.noise and not outcome.reasons and int(ids[0]) in history.noise:
-                outcome = replace(outcome, noise={0: history.noise[int(ids[0])]})
-            self._engine.correct(ids, outcome)
+        with self._engine.transaction():
+            self._engine.correct(int(self._ids([id])[0]), value, noise)
 
     def drop(self, ids: TrialIds, *, undo: bool = False) -> None:
         """Withdraw trials: they stay in the file, but count for nothing. ``undo`` reverses it."""
@@ -234,7 +209,8 @@ class Study:
     def retry(self, ids: TrialIds | None = None) -> list[Trial]:
         """Make failed trials pending again, by default all of them, and return them.
 
-        The next run evaluates them first, and ``ask`` hands them out first.
+        The next run evaluates them first, and ``ask`` hands them out first. A trial that lacks a
+        limited output may be named too.
         """
         with self._engine.transaction():
             again = self._engine.retry(None if ids is None else self._ids(ids))
@@ -404,16 +380,19 @@ class Study:
         ):  # It may have been asked for before parameters came or went.
             ours, theirs = known.task | known.x, trial.task | trial.x
             names = (ours.keys() & theirs.keys()) - set(self._definition.targets)
-            return all(ours[name] == theirs[name] for name in names)
+            return all(ours[n] == theirs[n] or self._converts(n, theirs[n], ours[n]) for n in names)
         return Trial(trial.id, known.x, known.task) == Trial(trial.id, trial.x, trial.task)
 
+    def _converts(self, name: str, earlier: Any, present: Any) -> bool:
+        """Whether a trial from before a change of unit has a parameter's ``present`` value."""
+        if not (is_number(earlier) and is_number(present)):
+            return False
+        names = np.array([[*self._definition.solution, *self._definition.task]])
+        then, now = (np.full(names.shape, float(value)) for value in (earlier, present))
+        return bool(self._engine.in_earlier_units(then, now, ROUND_OFF)[names == name].any())
+
     def _outcome(self, point: Array, value: Any, noise: float | None) -> Outcomes:
-        definition, error = self._definition, None if noise is None else standard_error(noise)
-        outcome = definition.read_result(value, point, strict=True)
-        if definition.formulas and outcome.outputs and not self._engine.n_succeeded:
-            if misfit := definition.reader.misfit(outcome.outputs[0]):
-                raise ValueError(misfit)
-        return outcome if error is None or outcome.reasons else replace(outcome, noise={0: error})
+        return read_told(self._definition, self._engine.history, point, value, noise)
 
 
 def _declare(

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import psutil
+import pytest
 
 import pmto
 
@@ -15,6 +16,12 @@ SPACES = {"solution": {"x": (0, 1)}, "task": {"t": (0, 1)}}
 GP_METHODS = ["auto", "pmto", "pmto-rt", "pmto-ft", "gp-ucb"]
 SOLVERS = [name for name in pmto.methods.names() if name not in GP_METHODS]
 TASKS = np.linspace(0.1, 0.9, 9)
+WINDOWS = sys.platform == "win32"
+SLEEPER = [sys.executable, "-S", "-c", "import time; time.sleep(3600)"]
+
+
+def posix_only(reason):
+    return pytest.mark.skipif(WINDOWS, reason=reason)
 
 
 def bowl(x, task):

@@ -8,6 +8,7 @@ import doctest
 import importlib
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -24,6 +25,13 @@ PROGRAMS_NEEDED = {"tutorial.md": ("ngspice", "cc")}
 
 def examples(page):
     return [(kind, code) for skip, kind, code in BLOCK.findall(page.read_text("utf-8")) if not skip]
+
+
+def without_shell(code):
+    for words in (shlex.split(line, comments=True) for line in code.splitlines()):
+        if words[0] != "pmto" or {"|", ">"} & set(words):
+            pytest.skip("the rest of the page needs a POSIX shell")
+        yield [sys.executable, "-m", *words]
 
 
 @pytest.mark.parametrize(
@@ -43,10 +51,9 @@ def test_examples_run(page):
         elif kind == "python":
             exec(compile(code, page.name, "exec"), namespace)
         elif kind != "c":  # C that is no whole file cannot be run.
-            done = subprocess.run(
-                ["sh", "-ec", code], env=environment, capture_output=True, text=True
-            )
-            assert done.returncode == 0, code + done.stderr
+            for command in [["sh", "-ec", code]] if shutil.which("sh") else without_shell(code):
+                done = subprocess.run(command, env=environment, capture_output=True, text=True)
+                assert done.returncode == 0, code + done.stderr
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

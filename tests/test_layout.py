@@ -7,12 +7,15 @@ import tomllib
 from importlib import import_module
 from importlib.metadata import packages_distributions
 
-import grimp
 import numpy as np
 import pytest
 from scipy.sparse.csgraph import connected_components
 
 from tests.support import ROOT, python
+
+grimp = pytest.importorskip(
+    "grimp", reason="it needs a DLL that Wine 8 lacks", exc_type=ImportError
+)
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))
 SOURCE = ["pmto", "problems", "evolution", "surrogates"]

@@ -38,14 +38,17 @@ def slips_of(engine: Engine) -> list[Slip]:
     if not definition.has_task_parameters:
         return []
     ids, features = recent.ids[recent.ok], definition.features(recent.points[recent.ok])
-    if len(ids) < LEAST_ROWS_A_FEATURE * (features.shape[1] + 1):
+    if len(ids) < (least := LEAST_ROWS_A_FEATURE * (features.shape[1] + 1)):
         return []
     goal, found = definition.goal, dict[int, Slip]()
     names = goal.outputs or ["value" + f" {j + 1}" * (len(goal) > 1) for j in range(len(goal))]
     for rows in np.array_split(np.arange(len(ids)), -(-len(ids) // ROWS_AT_ONCE)):
         for name, values in zip(names, recent.values[recent.ok][rows].T, strict=True):
-            for row, expected in _slips(features[rows], values.clip(-1e150, 1e150)).items():
-                number = int(ids[rows[row]])
+            own, values = rows[~np.isnan(values)], values[~np.isnan(values)]
+            if len(own) < len(rows) and len(own) < least:
+                continue
+            for row, expected in _slips(features[own], values.clip(-1e150, 1e150)).items():
+                number = int(ids[own[row]])
                 found.setdefault(number, Slip(number, name, float(values[row]), float(expected)))
     return list(found.values())
 

@@ -27,6 +27,7 @@ def facts_of(engine: Engine) -> dict[str, Any]:
         }
         apart = {
             "dropped": len(history.dropped),
+            "lack a limited output": int(history.is_incomplete(history.told).sum()),
             "outside the ranges": int(np.isin(history.outside, history.told).sum()),
             "not used": int(np.isin(history.unused, history.told).sum()),
             "amendments": engine.n_amendments,

@@ -86,7 +86,10 @@ def retry(
     trials: Annotated[list[str] | None, Argument(metavar="[ID]...", help=IDS_HELP)] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Have the next run repeat failed trials. Without ids, it repeats all of them."""
+    """Have the next run repeat failed trials. Without ids, it repeats all of them.
+
+    A trial that lacks a limited output may be named too.
+    """
     engine = open_as_stored(study)._engine
     ids = engine.retry(_ids(trials, engine) if trials else None)
     text = (

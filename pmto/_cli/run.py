@@ -85,8 +85,8 @@ def run(
         list[str] | None,
         Option(
             metavar="NAME=VALUE",
-            help="With --amend: the value that a new parameter had in the trials so far, or "
-            "their fidelity.",
+            help="With --amend: what the trials so far were: a new parameter's value, a "
+            "parameter's unit, their fidelity, or the objective that plain numbers stand for.",
         ),
     ] = None,
     option: ProblemOptions = None,
@@ -221,3 +221,7 @@ def _check(setup: Setup, simulator: Simulator, where: Workers, as_json: bool) ->
         raise SimulatorError(misfit)
     if outcomes.reasons:
         raise SimulatorError(f"the evaluation failed: {outcomes.reasons[0]}")
+    if outputs and (doubt := definition.reader.hidden_output(outputs, point)):
+        note(doubt)
+    if outputs and (missing := definition.reader.missing(outputs)):
+        raise SimulatorError(f"the evaluation gave no output {missing[0]!r}, which a limit needs")

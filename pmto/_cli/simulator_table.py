@@ -78,7 +78,9 @@ def _command(setup: Setup, table: Section) -> Simulator:
             raise ValueError(f"simulator.copy must not hold {source}, to which the run writes")
     local = {*templates, *(source.name for source in copies), result_file, PARAMETERS_FILE}
     home, definition = setup.origin.parent.resolve(), setup.definition
-    reader, names = definition.reader, definition.reader.needed
+    reader, own_name = definition.reader, definition.formulas.output_name
+    names = tuple(map(own_name, reader.needed))
+    optional = tuple(own_name(name) for name in reader.needed if name not in reader.scoring)
     if definition.noise and not definition.goal.names:
         raise ValueError("with a command and noise, objective = must name an output too")
     if len(definition.goal) > 1 and not definition.goal.names:
@@ -89,7 +91,11 @@ def _command(setup: Setup, table: Section) -> Simulator:
         templates,
         copies,
         Readout(
-            result_file, _patterns(table, names), names, reader if definition.formulas else None
+            result_file,
+            _patterns(table, names),
+            names,
+            reader if definition.formulas else None,
+            optional,
         ),
         home,
         runs,

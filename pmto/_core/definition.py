@@ -129,7 +129,7 @@ class Definition(Statement):
         return self.goal
 
     def read_result(self, returned: Any, point: Array, *, strict: bool = False) -> Outcomes:
-        """Read what the simulator returned at a point, as ``Goal.read`` does."""
+        """Read what the simulator returned at a point, as ``ResultReader.read`` does."""
         if self.has_task_parameters:
             return self.reader.read(returned, point, strict=strict)
         part = self.goal_at(point).read(returned, strict=strict)
@@ -138,10 +138,12 @@ class Definition(Statement):
     def scores(self, points: Array, values: Array) -> Array:
         """Return (n, M + 1): each objective's cost, and then the violation.
 
-        Lower is better in each, and a failure is infinite in all.
+        Lower is better in each, and a failure is infinite in all. So is the violation of a row
+        that lacks a limited output.
         """
         scores = self._scores(points, values)
-        scores[np.isnan(values[:, 0])] = np.inf
+        if (unknown := np.isnan(scores)).any():
+            scores[unknown[:, :-1].any(axis=1)] = scores[unknown] = np.inf
         return scores
 
     def _scores(self, points: Array, values: Array) -> Array:

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import glob
 import io
-import sys
-import time
 import os
 import secrets
 import sqlite3
+import sys
+import time
 import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager, suppress

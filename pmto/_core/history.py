@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from pmto._core.definition import Definition
 from pmto._core.outputs import Outputs
 from pmto._core.rows import Rows, grown
-from pmto.problems._definition import Outcomes
+from pmto.problems._definition import Mark, Outcomes
 from pmto.problems._spaces import Array
 
 Ids = NDArray[np.int64]
@@ -58,8 +58,10 @@ class Event:
 class Evaluations:
     """What a method sees: the history at one moment, read only when needed.
 
-    Rows are in the order told, and only grow until the study is mended. Lower ``costs`` are better,
-    and a failure is NaN. ``queued`` points are planned but not asked for, and count as pending.
+    Rows are in the order told, and only grow until the study is mended. Lower ``costs`` are better.
+    A row is a failure where it is not ``ok``, and then all NaN. In any other, NaN is an output that
+    the row lacks; only a method that learns outputs gets rows that lack an objective.
+    ``queued`` points are planned but not asked for, and count as pending.
     ``levels`` are places among the fidelities, and all 0 if there are none.
     """
 
@@ -115,11 +117,20 @@ class Evaluations:
         # A table or a tuple gives the goal's outputs without a dict.
         for name, column in zip(definition.goal.outputs, self.values.T, strict=False):
             arrays[name] = column
-        return {name: array for name, array in arrays.items() if name not in definition.formulas}
+        formulas = definition.formulas
+        keys = formulas.output_keys if formulas else {}
+        return {keys.get(name, name): a for name, a in arrays.items() if name not in formulas}
 
     @property
     def ok(self) -> NDArray[np.bool_]:
-        return np.isfinite(self.costs)
+        unscored = self.history.marked(Mark.UNSCORED)
+        ok = np.isfinite(self.costs)
+        return ok | np.isin(self.ids, unscored) if len(unscored) else ok
+
+    def scored(self) -> Evaluations:
+        """Leave out the rows that did not fail, but lack an objective."""
+        unscored = self.history.marked(Mark.UNSCORED)
+        return replace(self, ids=_except(self.ids, unscored)) if len(unscored) else self
 
     @property
     def tried(self) -> Array:
@@ -158,8 +169,8 @@ class History:
     With ``level_costs``, a trial pays for its fidelity; a level that costs 0 is never run again.
 
     ``told`` and the counts leave out dropped trials; only ``size`` has them. The trials ``outside``
-    lie where the spaces do not reach. Those ``far`` outside, or ``lacking`` an output that an
-    amended goal needs, are ``unused``: they have nothing to teach a method.
+    lie where the spaces do not reach. Those ``far`` outside, or without any output that the
+    goal needs, are ``unused``: they have nothing to teach a method.
     ``revision`` rises whenever results change in any other way than by growing.
     """
 
@@ -171,7 +182,7 @@ class History:
         level_costs: Array | None = None,
     ) -> None:
         self.size = self.n_told = self.revision = 0
-        self.outside = self.far = self.lacking = self.due = NO_IDS
+        self.outside = self.far = self.due = NO_IDS
         # What a dropped trial was, as its status and its reason.
         self.dropped: dict[int, tuple[int, str | None]] = {}
         # The ids and values of the results that were corrected or retried.
@@ -180,6 +191,9 @@ class History:
         self.reasons: dict[int, str] = {}
         self.outputs, self.points = Outputs(), Rows(width)
         self.noise: dict[int, float] = {}
+        self.marks: dict[int, int] = {}
+        # The trials corrected or retried since the last amendment, and whether they were retried.
+        self.retold: dict[int, bool] = {}
         self._prices, self._level_costs = prices, level_costs
         self.true_level = 0 if level_costs is None else len(level_costs) - 1
         self._levels = NO_IDS
@@ -211,7 +225,18 @@ class History:
 
     @property
     def unused(self) -> Ids:
-        return np.union1d(self.far, self.lacking) if len(self.lacking) else self.far
+        return np.union1d(self.far, self.marked(Mark.USELESS)) if self.marks else self.far
+
+    def marked(self, mark: Mark) -> Ids:
+        bit = mark.value
+        return np.array([number for number, bits in self.marks.items() if bits & bit], np.int64)
+
+    def has_mark(self, number: int, mark: Mark) -> bool:
+        return bool(self.marks.get(number, 0) & mark.value)
+
+    def is_incomplete(self, ids: Ids) -> NDArray[np.bool_]:
+        """Mark the trials that worked, but lack a limited output."""
+        return (self._status[ids] == OK) & np.isnan(self._values[ids]).any(axis=1)
 
     @property
     def n_counted(self) -> int:
@@ -286,9 +311,9 @@ class History:
         totals = self.charged + self._prices[points[:, -1].astype(np.intp)].cumsum()
         return int(np.searchsorted(totals, budget * (1 + 1e-13), side="right"))
 
-    def latest_outputs(self, but: Ids = NO_IDS) -> dict[str, Any] | None:
-        """Return the outputs of the latest trial that worked, other than those in ``but``."""
-        worked = (n for n in self.told[::-1] if self._status[n] == OK and n not in but)
+    def latest_outputs(self) -> dict[str, Any] | None:
+        """Return the outputs of the latest trial that worked."""
+        worked = (n for n in self.told[::-1] if self._status[n] == OK)
         return next((self.outputs.get(int(number)) for number in worked), None)
 
     def next_ids(self, count: int) -> Ids:
@@ -321,6 +346,21 @@ class History:
             self.reasons.update((int(ids[row]), text) for row, text in outcomes.reasons.items())
         self.outputs.add(ids, outcomes)
         self.noise.update((int(ids[row]), error) for row, error in outcomes.noise.items())
+        self.marks.update((int(ids[row]), mark) for row, mark in outcomes.marks.items())
+
+    def take_results(self, other: History) -> None:
+        """Begin with the results of a history that has the same trials, none of them dropped."""
+        if other.n_told:
+            self.apply(Event(other.told, None, Outcomes(other.values[other.told])))
+        self._status[list(other.reasons)] = FAILED
+        for name in ("reasons", "outputs", "noise", "marks", "retold", "replaced"):
+            setattr(self, name, getattr(other, name))
+
+    def reread(self, number: int, outcomes: Outcomes) -> None:
+        """Give a trial another reading of the same outputs. Only for a history just mended."""
+        self.reasons.pop(number, None)
+        self.marks.pop(number, None)
+        self._record(np.array([number]), outcomes)
 
     def mend(self, event: Event) -> History:
         """Change trials that exist, and return the history as it was, for ``revert``.
@@ -332,7 +372,7 @@ class History:
             self.due = _except(self.due, ids)
             return before
         arrays = ("_values", "_status", "_told", "_per_task")
-        for name in (*arrays, "reasons", "dropped", "outputs", "noise"):
+        for name in (*arrays, "reasons", "dropped", "outputs", "noise", "marks", "retold"):
             setattr(self, name, getattr(self, name).copy())
         order = np.concatenate([self._order, _except(self.told, self._order)])
         self._restore(ids)
@@ -340,6 +380,8 @@ class History:
             self._drop(ids)
         elif event.action != Action.RESTORE:
             self._forget(ids)
+            again = event.action == Action.RETRY
+            self.retold.update((n, again or self.retold.get(n, False)) for n in ids.tolist())
         if event.action == Action.RETRY:
             order, self.due = _except(order, ids), np.union1d(self.due, ids)
         if event.outcomes is not None:
@@ -373,10 +415,9 @@ class History:
         self.replaced += ((told, self._values[told]),)
         self._values[ids], self._status[ids] = np.nan, PENDING
         self.outputs.drop(ids)
-        self.lacking = _except(self.lacking, ids)
         for number in ids.tolist():
-            self.reasons.pop(number, None)
-            self.noise.pop(number, None)
+            for notes in (self.reasons, self.noise, self.marks):
+                notes.pop(number, None)
 
     def set_apart(self, outside: Ids, far: Ids) -> None:
         self.outside = np.union1d(self.outside, outside)
@@ -398,6 +439,8 @@ class History:
                 del self.reasons[int(ids[row])]
             for row in event.outcomes.noise:
                 del self.noise[int(ids[row])]
+            for row in event.outcomes.marks:
+                del self.marks[int(ids[row])]
             self.n_told -= len(ids)
         if event.points is not None:
             self.size -= len(ids)

@@ -70,13 +70,14 @@ class Outputs:
             self._places[ids, 0], self._places[ids, 1] = len(self._batches), np.arange(len(ids))
             self._batches.append(outcomes)
 
-    def _stored(self, number: int) -> dict[str, Any] | None:
+    def stored(self, number: int) -> dict[str, Any] | None:
+        """As ``get``, but a long list stays an array."""
         if number < len(self._places) and self._places[number, 0] >= 0:
             return self._batches[self._places[number, 0]].row(self._places[number, 1])
         return self._single.get(number)
 
     def get(self, number: int) -> dict[str, Any] | None:
-        if (named := self._stored(number)) is None:
+        if (named := self.stored(number)) is None:
             return None
         return {name: v.tolist() if isinstance(v, np.ndarray) else v for name, v in named.items()}
 
@@ -92,7 +93,7 @@ class Outputs:
         """
         found: dict[str, dict[int, Array | None]] = defaultdict(dict)
         for row, number in enumerate(ids.tolist() if self else ()):
-            for name, value in (self._stored(number) or {}).items():
+            for name, value in (self.stored(number) or {}).items():
                 if value is not None:
                     found[name][row] = _as_numbers(value)
         arrays = {}

@@ -107,7 +107,7 @@ class Elites:
 
     @classmethod
     def of(cls, definition: Definition, evaluations: Evaluations, listed: Array | None) -> Elites:
-        parts = []
+        parts, evaluations = [], evaluations.scored()
         for block in evaluations.blocks() if len(evaluations) else [evaluations]:
             rows = np.flatnonzero(block.ok)
             rows = rows[block.ids[rows].argsort(kind="stable")]

@@ -10,7 +10,7 @@ from typing import Any, overload
 import numpy as np
 
 from pmto._core.definition import Definition
-from pmto._core.history import OK, STATUSES, History, Ids
+from pmto._core.history import FAILED, OK, PENDING, STATUSES, History, Ids
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +19,8 @@ class Trial:
 
     ``status`` is ``"pending"``, ``"ok"``, ``"failed"`` or ``"dropped"``. ``value`` is ``None``
     unless it is ``"ok"``. ``reason`` says why it failed, and ``outputs`` holds a returned dict.
-    ``feasible`` says whether an ``"ok"`` trial met its constraints. The ``task`` includes
+    ``feasible`` says whether an ``"ok"`` trial met its constraints, and is ``None`` if that
+    depends on an output that it lacks. The ``task`` includes
     the targets, and the ``outputs`` the formulas' results. ``fidelity`` is the name of the level to
     run, and ``noise`` the result's standard error; each is ``None`` where there is none.
     """
@@ -71,7 +72,7 @@ class Trials(Sequence[Trial]):
         goal, results = definition.goal_at(point), history.values[number]
         values, outputs = results.tolist(), copy.deepcopy(history.outputs.get(number))
         if outputs is None and goal.limits and status == OK:
-            outputs = dict(zip(goal.outputs, values, strict=False))
+            outputs = {n: v if v == v else None for n, v in zip(goal.outputs, values, strict=False)}
         if outputs is not None and definition.formulas:
             outputs |= definition.reader.results(outputs, point)
         levels, [level] = definition.fidelities, history.levels_of(np.array([number]))
@@ -84,9 +85,9 @@ class Trials(Sequence[Trial]):
             STATUSES[status],
             history.reasons.get(number) if status else None,
             outputs if status else None,
-            bool(goal.violation(results[None])[0] == 0) if status == OK else None,
+            goal.is_met(results) if status == OK else None,
             levels[level].name if levels else None,
-            history.noise.get(number) if status else None,
+            history.noise.get(number) if status not in (PENDING, FAILED) else None,
         )
 
     def to_arrays(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

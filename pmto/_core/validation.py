@@ -79,8 +79,10 @@ def findings(validation: Validation) -> list[str]:
     ]
     if failed := len(validation.checks) - len(worked):
         sentences.append(f"{failed} of its answers failed.")
-    if infeasible := sum(not check.trial.feasible for check in worked):
+    if infeasible := sum(check.trial.feasible is False for check in worked):
         sentences.append(f"{infeasible} of its answers broke a constraint.")
+    if unknown := sum(check.trial.feasible is None for check in worked):
+        sentences.append(f"{unknown} of its answers came back without a limited output.")
     if worked:
         real = np.array([check.trial.value for check in worked])
         errors = np.abs(real - [check.expected for check in worked])
@@ -127,9 +129,8 @@ def _about_check(check: Check) -> str:
     trial = check.trial
     if trial.status == "ok":
         outputs = listed(trial.outputs or {})[:200] or "its outputs"
-        result = f"got {numbers(trial.value)}" + (
-            "" if trial.feasible else f", infeasible with {outputs}"
-        )
+        flaws = {None: ", without a limited output", False: f", infeasible with {outputs}"}
+        result = f"got {numbers(trial.value)}{flaws.get(trial.feasible, '')}"
     else:
         result = f"failed with {' '.join(str(trial.reason).split())[:200]}"
     task = (

@@ -8,6 +8,7 @@ from pmto._engine.engine import Engine
 from pmto._engine.header import stored_method, stored_note
 from pmto._engine.matching import contradicted
 from pmto._engine.opening import open_engine, start_engine
+from pmto._engine.recording import read_told
 from pmto._engine.results import (
     convergence_of,
     elites_of,
@@ -26,6 +27,7 @@ __all__ = [
     "final_fronts_of",
     "fronts_of",
     "open_engine",
+    "read_told",
     "robust_point_of",
     "start_engine",
     "stored_method",

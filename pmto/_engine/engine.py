@@ -22,12 +22,22 @@ from pmto._core import (
     History,
     Ids,
     Plan,
+    Record,
     Trials,
+    in_earlier_units,
     warn,
 )
-from pmto._engine.amendment import amendment
+from pmto._engine.amendment import amendment, idle_errors
 from pmto._engine.model_cache import ModelCache
-from pmto._engine.recording import admitted, check_ids, merged, new_trials, retryable, told
+from pmto._engine.recording import (
+    admitted,
+    check_ids,
+    corrected,
+    merged,
+    new_trials,
+    retryable,
+    told,
+)
 from pmto._engine.rounds import Rounds
 from pmto._engine.streams import plan_generators
 from pmto._model import Predictor
@@ -35,7 +45,7 @@ from pmto._storage import Change, Journal, TrialLocks, interrupt_held
 from pmto.methods._base import Method, Stream, StudySnapshot
 from pmto.methods._minimax import RobustMethod
 from pmto.methods._registry import describe, learns_outputs, revive
-from pmto.problems._definition import InputConstraints, Outcomes
+from pmto.problems._definition import InputConstraints, Mark, Mask, Outcomes
 from pmto.problems._spaces import Array
 
 
@@ -126,7 +136,7 @@ class Engine:
             plan = replace(plan, levels=levels if snapshot.definition.fidelities else None)
         return plan, n_plans
 
-    def _snapshot(self, stream: Stream) -> tuple[StudySnapshot, int]:
+    def _snapshot(self, stream: Stream, *, scored: bool = False) -> tuple[StudySnapshot, int]:
         journal = self._journal
         with self.reading() as history:
             definition = self.definition
@@ -134,11 +144,13 @@ class Engine:
             state, n_plans = journal.plan.state, journal.cursor.n_plans
         if not self.method.learns_from_outside:
             evaluations = evaluations.inside()
+        if not (learns := learns_outputs(self.method)) or scored:
+            evaluations = evaluations.scored()
         if stream == Stream.PLAN:
             rng = self._plan_generator(n_plans)
         else:
             rng = definition.generator(stream, len(evaluations))
-        budget, learns = self.planned_budget, learns_outputs(self.method)
+        budget = self.planned_budget
         snapshot = StudySnapshot(definition, budget, evaluations, state, rng, self.say_once, learns)
         return snapshot, n_plans
 
@@ -235,13 +247,14 @@ class Engine:
         elsewhere is dropped, and its result joins as a new trial.
         """
         with self._writing() as change:
-            study, outcomes = (self.definition, self.history), self._admitted(outcomes)
+            check_ids(self.history, ids)
+            study, outcomes = (self.definition, self.history), self._admitted(outcomes, ids)
             self._record(change, *told(*study, ids, outcomes, points, levels, keep_both))
 
     def add(self, points: Array, outcomes: Outcomes, levels: Ids | None = None) -> Ids:
         """Record results at ``points`` (n, W) that were not asked for, and return their ids."""
         with self._writing() as change:
-            outcomes = self._admitted(outcomes)
+            outcomes = self._admitted(outcomes, points)
             event = new_trials(self.definition, self.history, points, outcomes, levels)
             self._record(change, event)
         return event.ids
@@ -252,13 +265,18 @@ class Engine:
         One at the point of a pending trial is that trial's result.
         """
         with self._writing() as change:
-            events = merged(self.definition, self.history, points, self._admitted(outcomes), levels)
+            events = merged(
+                self.definition, self.history, points, self._admitted(outcomes, points), levels
+            )
             self._record(change, *events)
         return sum(len(event.ids) for event in events)
 
-    def _admitted(self, outcomes: Outcomes, replacing: Ids = NO_IDS) -> Outcomes:
+    def _admitted(
+        self, outcomes: Outcomes, where: Array | Ids, replacing: Ids = NO_IDS
+    ) -> Outcomes:
+        """``where`` has the results' points (n, W), or their trials (n,)."""
         study = self.definition, self.history, self.method
-        return admitted(outcomes, replacing, *study, self.say_once)
+        return admitted(outcomes, where, replacing, *study, self.say_once)
 
     def _record(self, change: Change, *events: Event) -> None:
         """Add events, and let go of what the method planned without knowing of them."""
@@ -276,13 +294,15 @@ class Engine:
 
     # Changing what is there
 
-    def correct(self, ids: Ids, outcomes: Outcomes) -> None:
-        """Replace the results of the trials ``ids`` (n,). A dropped one counts again."""
+    def correct(self, number: int, value: Any, noise: float | None) -> None:
+        """Replace a trial's result, or those outputs that ``value`` has. A dropped one counts."""
         with self._writing() as change:
-            check_ids(self.history, ids)
-            if len(waiting := ids[self.history.status[ids] == PENDING]):
-                raise ValueError(f"trial {waiting[0]} has no result to correct yet; use tell")
-            self._record(change, Event(ids, None, self._admitted(outcomes, ids), Action.CORRECT))
+            check_ids(self.history, ids := np.array([number]))
+            outcomes = corrected(self.definition, self.history, number, value, noise)
+            outcomes = self._admitted(outcomes, ids, replacing=ids)
+            if outcomes.marks.get(0, 0) & Mark.MISFIT:
+                raise ValueError(outcomes.reasons[0])
+            self._record(change, Event(ids, None, outcomes, Action.CORRECT))
 
     def drop(self, ids: Ids) -> Ids:
         """Withdraw trials, and return those that were not dropped already."""
@@ -301,7 +321,7 @@ class Engine:
         return ids
 
     def retry(self, ids: Ids | None = None) -> Ids:
-        """Make failed or dropped trials pending again, and return them.
+        """Make failed, dropped or incomplete trials pending again, and return them.
 
         By default, these are all the failed ones that the spaces still allow.
         """
@@ -324,13 +344,19 @@ class Engine:
         journal = self._journal
         with ExitStack() as stack:
             with journal.writing() as change:
-                if event := amendment(journal, definition, method, budget, previously):
+                event, notes = amendment(journal, definition, method, budget, previously)
+                errors = journal.history.noise
+                if event:
                     if not stack.enter_context(closing(TrialLocks(self.path))).alone:
                         raise ValueError(f"a run is at work on {self.path}. Stop it, then amend")
                     state = method.state_after_amending(journal.plan.state)
                     change.events.append(event)
                     change.plan = Plan(np.empty((0, definition.width)), state)
             self._adopt(method, definition.known)
+        with self.reading() as history:
+            notes += idle_errors(Record(journal.past, history, self.definition), errors)
+        for note in notes:
+            self.say_once(note)
 
     # Keeping in step with other threads and processes
 
@@ -466,6 +492,10 @@ class Engine:
         learned = np.asarray(self._journal.plan.state.get("agreement", ()) if count else ())
         return learned if learned.shape == (count,) else np.full(count, np.nan)
 
+    def in_earlier_units(self, points: Array, present: Array, error: float) -> Mask:
+        """Mark the codes in ``points`` (n, W) that are the ``present`` ones, in a former unit."""
+        return in_earlier_units(self._journal.past.columns, self.definition, points, present, error)
+
     def trials(self, ids: Ids) -> Trials:
         return Trials(self.definition, self.history, ids)
 
@@ -474,8 +504,11 @@ class Engine:
         return self.method.task_list(self.definition, self.planned_budget)
 
     def snapshot(self) -> StudySnapshot:
-        """Return the study as it stands. Its generator has no effect on the trials to come."""
-        return self._snapshot(Stream.MODEL)[0]
+        """Return the failures and the results that have their objectives, as they stand.
+
+        Its generator has no effect on the trials to come.
+        """
+        return self._snapshot(Stream.MODEL, scored=True)[0]
 
     @property
     def has_task_model(self) -> bool:
@@ -488,5 +521,5 @@ class Engine:
 
     def predictor(self) -> Predictor:
         """Return the task model of the results so far, fitting it only if they have changed."""
-        snapshot = self.snapshot()
+        snapshot = self._snapshot(Stream.MODEL)[0]
         return self._models.fitted(self.method, snapshot)

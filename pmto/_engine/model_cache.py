@@ -5,7 +5,10 @@ from __future__ import annotations
 import io
 import json
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from pmto._core import History, StorageError
 from pmto._model import Predictor, pack_model, unpack_model
@@ -48,7 +51,8 @@ class ModelCache:
         _check_results(snapshot)
         method.check(definition, history.n_told)
         policy = method.fit(snapshot)
-        predictor = Predictor.of(definition, policy, snapshot.elites, snapshot.evaluations)
+        scored = replace(snapshot, evaluations=snapshot.evaluations.scored())
+        predictor = Predictor.of(definition, policy, scored.elites, scored.evaluations)
         version = history.n_told, history.revision
         self._latest = {version: predictor}
         if self._store:
@@ -59,7 +63,7 @@ class ModelCache:
 
 
 def _check_results(snapshot: StudySnapshot) -> None:
-    definition, evaluations = snapshot.definition, snapshot.evaluations
+    definition, evaluations = snapshot.definition, snapshot.evaluations.scored()
     if not definition.has_task_parameters:
         raise ValueError(
             "the tasks of a MultiTask have no parameters, so there is no task model. "
@@ -77,3 +81,10 @@ def _check_results(snapshot: StudySnapshot) -> None:
             "a task model needs at least one successful evaluation at the true fidelity, "
             f"{definition.fidelities[-1].name!r}; there is none"
         )
+    limited = snapshot.evaluations.values.T[len(definition.goal) :]
+    for limit, values in zip(definition.goal.limits, limited, strict=True):
+        if np.isnan(values).all():
+            raise ValueError(
+                f"a task model needs at least one result with the limited output {limit.name!r}; "
+                "there is none. Run some trials, or complete a result with correct"
+            )

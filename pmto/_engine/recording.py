@@ -2,27 +2,46 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 
-from pmto._core import FAILED, OK, PENDING, Action, Definition, Event, History, Ids, Trial, Trials
+from pmto._core import (
+    FAILED,
+    OK,
+    PENDING,
+    Action,
+    Definition,
+    Event,
+    History,
+    Ids,
+    Trial,
+    Trials,
+    stated_noise,
+    usual_lengths,
+    with_fixed_lengths,
+)
 from pmto._engine.matching import match_results
 from pmto.methods._base import Method
 from pmto.methods._registry import check_refinements
-from pmto.problems._definition import Outcomes
-from pmto.problems._spaces import Array
+from pmto.problems._base import native, one_of
+from pmto.problems._definition import Mark, Outcomes, standard_error
+from pmto.problems._spaces import Array, is_number
+
+EXAMINED_ROWS = 20  # Of a batch, for an output that a parameter hides.
 
 
 def admitted(
     outcomes: Outcomes,
+    where: Array | Ids,
     replacing: Ids,
     definition: Definition,
     history: History,
     method: Method,
     say_once: Callable[[str], None],
 ) -> Outcomes:
-    """Fail the results whose lists have changed their length, and check their noise.
+    """Fail the results whose lists have changed their length, and point out what is doubtful.
 
     The trials that they are ``replacing`` do not set those lengths.
     """
@@ -32,9 +51,61 @@ def admitted(
         if row not in outcomes.reasons and not outcomes.noise and not history.noise:
             if doubt := definition.reader.missing_noise(raw):
                 say_once(doubt)
-    if not definition.formulas or not outcomes.outputs:
+    if not definition.formulas:
         return outcomes
-    return definition.reader.with_fixed_lengths(outcomes, history.latest_outputs(replacing))
+    for row in range(min(len(outcomes), EXAMINED_ROWS)):
+        point = where[row] if where.ndim > 1 else history.points[where[row]]
+        raw = outcomes.outputs.get(row) or outcomes.row(row)
+        if doubt := definition.reader.hidden_output(raw, point):
+            say_once(doubt)
+    usual = usual_lengths(definition, history, replacing.tolist()) if outcomes.outputs else {}
+    return with_fixed_lengths(definition, outcomes, usual)
+
+
+def read_told(
+    definition: Definition, history: History, point: Array, value: Any, noise: float | None
+) -> Outcomes:
+    """Read what a user tells of ``point`` (W,). They are still there to put a slip right."""
+    errors = {} if noise is None else {0: standard_error(noise)}
+    outcomes = definition.read_result(value, point, strict=True)
+    if definition.formulas and outcomes.outputs and history.n_told == history.n_failed:
+        if misfit := definition.reader.misfit(outcomes.outputs[0]):
+            raise ValueError(misfit)
+    return outcomes.with_stated_noise(errors)
+
+
+def corrected(
+    definition: Definition, history: History, number: int, value: Any, noise: float | None
+) -> Outcomes:
+    """Return a trial's result with ``value`` in it. Its other outputs and its error stay."""
+    if history.status[number] == PENDING:
+        raise ValueError(f"trial {number} has no result to correct yet; use tell")
+    point, formulas = history.points[number], definition.formulas
+    goal, reader = definition.goal_at(point), definition.reader
+    pairs = zip(goal.outputs, history.values[number].tolist(), strict=False)
+    held = {name: v for name, v in pairs if name not in formulas and v == v}
+    held |= history.outputs.get(number) or {}
+    if isinstance(value, Mapping):
+        if computed := [name for name in value if name in formulas]:
+            raise ValueError(
+                f"{computed[0]!r} is a formula. Correct the outputs that it is made of: "
+                f"{', '.join(formulas.outputs(computed[0]))}"
+            )
+        needed = reader.needed if formulas else goal.outputs
+        for name in value if set(needed).isdisjoint(value) and held else ():
+            one_of("the output to correct", name, held)
+        value = held | dict(value)
+    elif held and goal.names and not reader.goal_formulas:
+        if len(goal) == 1 and is_number(native(value)):
+            value = held | {goal.names[0]: value}
+        elif not (given := goal.read(value, strict=True)).reasons:
+            pairs = zip(goal.outputs, given.values[0].tolist(), strict=True)
+            value = held | {name: v if v == v else None for name, v in pairs}
+    noise = stated_noise(history, number, definition) if noise is None else noise
+    if isinstance(value, Mapping) and history.has_mark(number, Mark.UNSCORED):
+        outcomes = reader.read(value, point, strict=True, excused=reader.needed)
+        return outcomes.with_stated_noise({} if noise is None else {0: standard_error(noise)})
+    return read_told(definition, history, point, value, noise)
 
 
 def new_trials(
@@ -56,7 +127,6 @@ def told(
     keep_both: bool,
 ) -> list[Event]:
     """Return the events for results of trials that exist. The arguments are ``Engine.tell``'s."""
-    check_ids(history, ids)
     pending, values = history.status[ids] == PENDING, outcomes.values
     if points is None and pending.all():
         return [Event(ids, None, outcomes)]
@@ -112,7 +182,7 @@ def retryable(history: History, ids: Ids | None) -> Ids:
     if ids is None:
         ids = np.setdiff1d(np.flatnonzero(history.status == FAILED), history.unrunnable)
     check_ids(history, ids := np.unique(ids))
-    if len(worked := ids[history.status[ids] == OK]):
+    if len(worked := ids[(history.status[ids] == OK) & ~history.is_incomplete(ids)]):
         raise ValueError(f"trial {worked[0]} did not fail. To run it again anyway, drop it first")
     if len(outside := np.intersect1d(ids, history.outside)):
         raise ValueError(f"trial {outside[0]} lies outside the present spaces")

@@ -51,7 +51,7 @@ def validation_chart(found: Validation) -> Chart:
     chart = forecast_chart(HeldOut("", real, expected, *ends))
     answers, *rest = chart.marks
     marks = [replace(answers, notes=list(map(_about, worked)), label="Answer"), *rest]
-    if broken := [row for row, check in enumerate(worked) if not check.trial.feasible]:
+    if broken := [row for row, check in enumerate(worked) if check.trial.feasible is False]:
         notes, place = [_about(worked[row]) for row in broken], (real[broken], expected[broken])
         marks.append(Mark("dots", *place, label=BROKE_A_LIMIT, colour=ALARM, notes=notes))
     return replace(chart, marks=marks)

@@ -166,7 +166,7 @@ def _alert(engine: Engine, check: Check) -> str:
         return f"{opening}, failed."
     results = history.values[trial.id, len(goal) :].tolist()
     breaches = [
-        f"{limit.name} was {number(value, 6)}, against {limit}"
+        f"{limit.name} was {'missing' if np.isnan(value) else number(value, 6)}, against {limit}"
         for limit, value in zip(goal.limits, results, strict=True)
         if not limit.bounds[0] <= value <= limit.bounds[1]
     ]

@@ -18,16 +18,16 @@ def rescue(unsaved: list[tuple[Ids, Outcomes]], definition: Definition) -> str:
     width = definition.n_results
     values = np.vstack([np.broadcast_to(done.values, (len(done), width)) for _, done in unsaved])
     columns = dict(zip(result_columns(definition), values.T.tolist(), strict=True))
-    if definition.formulas:  # Only the raw outputs can be told.
-        raw = [
-            done.outputs.get(row) or done.row(row)
-            for _, done in unsaved
-            for row in range(len(done))
-        ]
-        status = ["failed" if failed else "ok" for failed in np.isnan(values[:, 0])]
-        columns = {"status": status, "outputs": list(map(json.dumps, raw))}
+    rows = [(done, row) for _, done in unsaved for row in range(len(done))]
+    reasons = [done.reasons.get(row) for done, row in rows]
+    raw = [done.outputs.get(row) or done.row(row) for done, row in rows]
+    columns = {} if definition.formulas else columns  # Only the raw outputs can be told.
+    columns["status"] = ["ok" if reason is None else "failed" for reason in reasons]
+    columns["reason"] = reasons
+    if any(raw) or definition.formulas:
+        columns["outputs"] = [json.dumps(named) if named else None for named in raw]
     if any(done.noise for _, done in unsaved):
-        columns[NOISE] = [done.noise.get(row) for _, done in unsaved for row in range(len(done))]
+        columns[NOISE] = [done.noise.get(row) for done, row in rows]
     pairs = dict(zip(ids, (values[:, 0] if width == 1 else values).tolist(), strict=True))
     try:
         with tempfile.NamedTemporaryFile(

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from pmto._analysis import levels_in_brief
-from pmto._core import PENDING, Ids, SimulatorError, StorageError
+from pmto._core import PENDING, Ids, StorageError
 from pmto._engine import Engine
 from pmto._running.declarations import CostWatch, OutputWatch
 from pmto._running.outage import OutageWatch
@@ -29,7 +29,6 @@ from pmto._workers import JOB_SECONDS, Backend, Interrupted, Simulator, Workers
 from pmto.problems._definition import Outcomes
 from pmto.problems._spaces import Array
 
-FIRST_TRIALS = 8  # If so many fail and nothing has worked, the simulator itself is at fault.
 POLL_SECONDS = 0.25  # How often a waiting run updates its progress and recounts its workers.
 SAFE = "All but the last moment's results are safe, and the same call resumes."
 
@@ -77,7 +76,6 @@ class Scheduler:
         self.running: dict[Any, tuple[Ids, float]] = {}
         self.durations: deque[float] = deque(maxlen=self.lookahead.n_durations)
         self.plan_seconds = 0.0
-        self.first: list[int] = []
         self.news = threading.Event()
         self.planner = ThreadPoolExecutor(1, "pmto-planner")
         self.planning: Future[bool] | None = None
@@ -111,6 +109,7 @@ class Scheduler:
             stack.enter_context(self.planner)
             self.locks = stack.enter_context(closing(TrialLocks(self.engine.path)))
             self.unfinished = self._left_over()
+            self.outage.start()
             self.backend = stack.enter_context(closing(self.workers.open(self.simulator)))
             stack.callback(self.engine.flush)
             self.backend.check()
@@ -138,14 +137,12 @@ class Scheduler:
                     self._record_finished()
                     show()
                     self.outputs.stop_if_formulas_misfit()
-                    self._stop_if_nothing_works()
             except KeyboardInterrupt:
                 if self.progress:  # Ending the workers and a refit can take some seconds.
                     print("Stopping, and saving what has finished.", file=sys.stderr, flush=True)
                 self._record_finished(stopping=True)
                 raise
         self.outage.conclude()
-        self._stop_if_nothing_works(ended=True)
 
     def _seconds_left(self) -> float | None:
         history, now = self.history, time.monotonic()
@@ -173,7 +170,6 @@ class Scheduler:
         """Give each free worker a trial; return False once there is nothing left to wait for."""
         while len(self.running) < self.backend.slots() and len(ids := self._next()):
             if len(ids := self._locked(ids)):
-                self.first.extend(ids[: FIRST_TRIALS - len(self.first)].tolist())
                 self._submit(ids)
         if self.outage.is_confirmed:
             return bool(self.running)
@@ -206,11 +202,12 @@ class Scheduler:
     def _runs_in_rounds(self) -> bool:
         """Whether a cheap method's whole batches are evaluated in this very thread."""
         inline = self.workers.takes_batches(self.simulator) and not self.simulator.isolated
-        return inline and self.plans_cheaply
+        return inline and self.plans_cheaply and not self.outage.has_streak
 
     def _next(self) -> Ids:
-        if self.outage.holds_up_trials(self.budget):
-            return self.outage.next_check()
+        running = [ids for ids, _ in self.running.values()]
+        if (check := self.outage.holds_up_trials(self.budget, running)) is not None:
+            return check
         if not self.unfinished and not self._is_overdrawn:
             self.unfinished.extend(self._retried_meanwhile().tolist())
         if self.unfinished:
@@ -252,6 +249,8 @@ class Scheduler:
 
     def _job_size(self, planned: int) -> int:
         """Return how many of a batch of ``planned`` trials go to a worker at once."""
+        if self.outage.has_streak and not self.simulator.vectorized:
+            return 1
         if self.workers.takes_batches(self.simulator):
             return planned
         if not self.plans_cheaply:
@@ -349,27 +348,3 @@ class Scheduler:
                 unsaved = [job for job in finished[index:] if job[0].max() < self.history.size]
                 advice = rescue(unsaved, self.engine.definition) if unsaved else SAFE
                 raise StorageError(f"{error}. {advice}") from error
-
-    def _stop_if_nothing_works(self, *, ended: bool = False) -> None:
-        history = self.history
-        if history.n_failed < history.n_told:
-            return
-        failed = [number for number in self.first if number in history.reasons]
-        # A dict with no objective named can never work, so one is enough.
-        unnamed = any(
-            history.outputs.get(number) is not None
-            and not self.engine.definition.goal_at(history.points[number]).names
-            for number in failed
-        )
-        if failed and (ended or unnamed or len(failed) == FIRST_TRIALS):
-            path = self.engine.path
-            afresh = (
-                f"Once that is mended, `pmto retry {path}` gives their budget back. "
-                if path
-                else ""
-            )
-            raise SimulatorError(
-                f"The run stopped, because all {history.n_failed} evaluations so far failed. "
-                f"{afresh}"
-                f"Trial {failed[0]}: {history.reasons[failed[0]]}"
-            )

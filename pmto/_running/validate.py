@@ -13,9 +13,9 @@ from pmto._core import Definition, Ids, SimulatorError, Validation, definition_o
 from pmto._engine import Engine, validation_of
 from pmto._model import Predictor
 from pmto._running.exported import Exported
+from pmto._running.outage import FIRST_TRIALS
 from pmto._running.progress import progress_display
 from pmto._running.robust import disturbed_design
-from pmto._running.scheduler import FIRST_TRIALS
 from pmto._workers import FunctionSimulator, Simulator, Workers, as_finished
 from pmto.methods._base import Stream
 from pmto.methods._designs import latin_hypercube
@@ -156,7 +156,7 @@ def _evaluate(
 ) -> None:
     """Add the result at each of ``points`` (n, W) as it arrives, and put its id in ``ids`` (n,).
 
-    Failures wait for a first success: those of a wrong function must not teach the model.
+    Failures wait for a success: those of a wrong function or an outage must not teach the model.
     """
     first, total = engine.history.size, engine.history.n_counted + len(points)
     waiting: list[tuple[Ids, Outcomes]] = []
@@ -166,19 +166,26 @@ def _evaluate(
     ):
         for part in finished:
             waiting.append(part)
-            if ids.max() < 0 and len(part[1].reasons) == len(part[1]):
-                if sum(len(rows) for rows, _ in waiting) >= FIRST_TRIALS:
-                    break
-                continue
-            rows = np.concatenate([rows for rows, _ in waiting])
-            ends = np.cumsum([len(done) for _, done in waiting])
-            places = np.split(np.arange(len(rows)), ends[:-1])
-            parts = [(at, done) for at, (_, done) in zip(places, waiting, strict=True)]
-            outcomes = Outcomes.placed(parts, len(rows), engine.definition.n_results)
-            ids[rows], waiting = engine.add(points[rows], outcomes), []
-            show()
+            if len(part[1].reasons) < len(part[1]):
+                _add(engine, points, ids, waiting)
+                show()
+            elif sum(len(rows) for rows, _ in waiting) >= FIRST_TRIALS:
+                break
+        else:
+            if waiting and ids.max() >= 0:
+                _add(engine, points, ids, waiting)
     if waiting:
-        raise SimulatorError(
-            "The validation stopped, because all its evaluations failed; the study is unchanged. "
-            f"The first: {waiting[0][1].reasons[0]}"
-        )
+        count, reason = sum(len(rows) for rows, _ in waiting), waiting[0][1].reasons[0]
+        what = f"{count} evaluations in a row failed; they are left out"
+        what = what if ids.max() >= 0 else "all its evaluations failed; the study is unchanged"
+        raise SimulatorError(f"The validation stopped, because {what}. The first: {reason}")
+
+
+def _add(engine: Engine, points: Array, ids: Ids, waiting: list[tuple[Ids, Outcomes]]) -> None:
+    """Move the ``waiting`` rows into the study."""
+    rows = np.concatenate([rows for rows, _ in waiting])
+    places = np.split(np.arange(len(rows)), np.cumsum([len(done) for _, done in waiting])[:-1])
+    parts = [(at, done) for at, (_, done) in zip(places, waiting, strict=True)]
+    outcomes = Outcomes.placed(parts, len(rows), engine.definition.n_results)
+    ids[rows] = engine.add(points[rows], outcomes)
+    waiting.clear()

@@ -19,10 +19,13 @@ from pmto._core import (
     Definition,
     Event,
     History,
+    Past,
     Plan,
+    Record,
     carried_history,
     pack,
     read_definition,
+    settle_lengths,
     unpack,
 )
 from pmto._storage.signals import interrupt_held
@@ -66,13 +69,13 @@ class Journal:
     for writing meanwhile, so that no other process can hand out the same ids.
 
     It starts from the study's first ``header``. Each amendment replaces that, the ``definition``
-    and the ``history``.
+    and the ``history``, and adds to the ``past``.
     """
 
     def __init__(self, header: dict[str, Any], store: Store | None) -> None:
         self.store, self.header = store, header
         self.definition = definition = read_definition(header)
-        self.history = History.of(definition)
+        self.history, self.past = History.of(definition), Past()
         self.plan, self.cursor = self.no_plan, Cursor()
         self.batching_writes = self._frozen = False
         self.lock = threading.RLock()
@@ -176,13 +179,16 @@ class Journal:
         """Return what takes the event back."""
         history, definition = self.history, self.definition
         if event.amendment is not None:
-            undo = partial(self._become, self.header, definition, history)
-            header, previously = event.amendment["definition"], event.amendment["previously"]
-            new = read_definition(header)
-            self._become(header, new, carried_history(history, definition, new, previously))
+            undo = partial(self._become, self.header, definition, history, self.past)
+            new = read_definition(header := event.amendment["definition"])
+            record = Record(self.past, history, definition)
+            self._become(header, new, *carried_history(record, new, event.amendment))
             return undo
         if event.action not in (None, Action.OUTSIDE):
-            return partial(history.revert, history.mend(event))
+            before = history.mend(event)
+            if event.action != Action.REISSUE:
+                settle_lengths(definition, history)
+            return partial(history.revert, before)
         history.apply(event)
         if event.action and (points := event.points) is not None:
             history.set_apart(
@@ -190,8 +196,10 @@ class Journal:
             )
         return partial(history.undo, event)
 
-    def _become(self, header: dict[str, Any], definition: Definition, history: History) -> None:
-        self.header, self.definition, self.history = header, definition, history
+    def _become(
+        self, header: dict[str, Any], definition: Definition, history: History, past: Past
+    ) -> None:
+        self.header, self.definition, self.history, self.past = header, definition, history, past
 
     def save_note(self, name: str, data: bytes) -> None:
         """Save a note that is no part of the trials."""

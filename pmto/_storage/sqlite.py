@@ -27,8 +27,9 @@ from pmto._core import (
 from pmto.problems._definition import Outcomes
 
 APPLICATION_ID = 0x504D544F  # "PMTO"
-FORMAT_VERSION = 3
-NEW_IN_3 = {"action", "levels", "lists", "noise"}  # Keys of an event's notes.
+FORMAT_VERSION = 4
+# The format that brought each key of an event's notes.
+SINCE = {"columns": 2, "action": 3, "levels": 3, "lists": 3, "noise": 3, "marks": 4, "amendment": 4}
 LOCK_WAIT_SECONDS = 120  # For another process's write, before giving up.
 RETRY_SECONDS = 0.001  # Short, to catch the gap between two batches of writes.
 SMALL_PAGES, LARGE_PAGES = 2**12, 2**15  # Large pages write big batches twice as fast.
@@ -89,11 +90,14 @@ class Session:
             columns = {name: column.tolist() for name, column in outcomes.columns.items()}
             outputs, lists = _packed_lists(outcomes.outputs)
             kinds |= {"reasons": outcomes.reasons, "outputs": outputs, "columns": columns}
-            kinds |= {"lists": lists, "noise": outcomes.noise}
+            kinds |= {"lists": lists, "noise": outcomes.noise, "marks": outcomes.marks}
         filled = {kind: entries for kind, entries in kinds.items() if entries}
         notes = json.dumps(filled) if filled else None
         # An old file keeps its format for as long as that can hold its events.
-        needed = 3 if filled.keys() & NEW_IN_3 else 2 if "columns" in filled else 1
+        needed = max((SINCE.get(kind, 1) for kind in filled), default=1)
+        if outcomes is not None and outcomes.values.shape[1] > 1:
+            has_gaps = np.isnan(outcomes.values).any(axis=1).sum() > len(outcomes.reasons)
+            needed = 4 if has_gaps else needed
         if needed > 1 and self.pragma("user_version") < needed:
             self.run(f"PRAGMA user_version = {needed}")
         row = (_blob(event.ids, "<i8") if len(event.ids) else b"", points, results, notes)

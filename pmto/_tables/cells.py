@@ -29,6 +29,7 @@ _TRUTH = {
 _WITH_SUFFIX = re.compile(r"([+-]?[\d.,]*\d\.?(?:[eE][+-]?\d+)?) *((?:[^\W\d]|[%°])[^\s.,]{0,20})")
 # Excel's errors in any language, such as #REF! and #WERT!, and LibreOffice's numbered ones.
 _ERROR_VALUE = re.compile(r"#[¡¿]?[\w/.]+[!?]|#(n/?[abdv]|getting_data)|err:\d{3}", re.IGNORECASE)
+_NOT_MEASURED = re.compile(r"[<#]?n/?[av]>?|none|null|nan", re.IGNORECASE)
 _NO_RESULT = re.compile(r"<?n/?a>?|none|null|fail(ed)?|error", re.IGNORECASE)
 
 
@@ -61,6 +62,13 @@ def is_no_result(cell: Any) -> bool:
     return isinstance(cell, str) and bool(
         _NO_RESULT.fullmatch(cell.strip()) or is_error_value(cell)
     )
+
+
+def is_gap(cell: Any) -> bool:
+    """Whether a cell says only that nothing was measured, and not that something went wrong."""
+    if isinstance(cell, str) and _NOT_MEASURED.fullmatch(cell.strip()):
+        return True
+    return is_blank(cell) or (isinstance(cell, float) and cell != cell)
 
 
 def is_error_value(cell: Any) -> bool:

@@ -21,21 +21,23 @@ from pmto._core import (
     is_blank,
     key_of,
     space_columns,
-    unguarded,
     warn,
     with_targets,
 )
 from pmto._engine import Engine, contradicted
-from pmto._tables.cells import Numbers, is_no_result
+from pmto._tables.cells import Numbers, is_gap, is_no_result
 from pmto._tables.executed import executed_codes
 from pmto._tables.reader import Table, read_table
 from pmto._tables.refinements import (
     computed_outcomes,
+    failed_row,
+    failure_reason,
     levels_in,
     noise_in,
     optional_columns,
     stored_outputs,
     target_codes,
+    unmeasured,
 )
 from pmto._tables.results import (
     NOTES,
@@ -47,9 +49,10 @@ from pmto._tables.results import (
 )
 from pmto._tables.states import STATE_COLUMNS, State, read_states
 from pmto._tables.trials import parameter_columns, result_widths
-from pmto.problems._definition import Outcomes, level_index
+from pmto.problems._definition import Outcomes, level_index, plain
 from pmto.problems._spaces import Array, as_float
 
+SHEET_ERROR = 1e-3  # Relative: the rounding in a sheet that was printed before a change of unit.
 _REASONS = ("reason", "status_reason", "fail_reason", "system_attrs_fail_reason", "xopt_error_str")
 _NOTES = NOTES | STATE_COLUMNS | {"reason": _REASONS}
 
@@ -108,15 +111,9 @@ def _outcomes(
         read(table, failures, definition, points),
         np.flatnonzero([not f for f in failures]),
     )
-    stated = {
-        int(done[row]): error for row, error in noise_in(table.select(done), definition).items()
-    }
-    noise = {
-        row: error
-        for row, error in (stated | outcomes.noise).items()
-        if row not in outcomes.reasons
-    }
-    return replace(outcomes, noise=noise)
+    errors = {int(done[row]): e for row, e in noise_in(table.select(done), definition).items()}
+    stated = {row: error for row, error in errors.items() if outcomes.noise.get(row) != error}
+    return outcomes.with_stated_noise(stated)
 
 
 def _stated_outcomes(
@@ -128,33 +125,41 @@ def _stated_outcomes(
     values[done] = np.column_stack([_results(part, key, names[j:]) for j, key in enumerate(keys)])
     values[np.arange(len(keys)) >= result_widths(definition, points)[:, None]] = 0
     cells = [table.columns[keys[j]][row] for row, j in enumerate(np.isnan(values).argmax(axis=1))]
-    values[np.isnan(values).any(axis=1)] = np.nan
-    nothing = [None] * len(table)
-    given, reasons = table.columns.get("reason", nothing), {}
-    for row in np.flatnonzero(np.isnan(values[:, 0])).tolist():
-        if not is_blank(given[row]):
-            reasons[row] = unguarded(str(given[row]))
-        elif failures[row]:
-            reasons[row] = f"the state was {failures[row]}"
-        else:
-            blank = is_blank(cells[row])
-            reasons[row] = "no value was given" if blank else f"the value was {cells[row]}"
-    outputs = {}
-    for row, cell in enumerate(table.columns.get("outputs", nothing)):
-        inline = cells[row] if isinstance(cells[row], dict) else None
-        if (named := stored_outputs(cell or inline)) is not None:
+    outputs = {row: plain(cell) for row, cell in enumerate(cells) if isinstance(cell, dict)}
+    for row, cell in enumerate(table.columns.get("outputs", ())):
+        if (named := stored_outputs(cell)) is not None:
             outputs[row] = named
-    return Outcomes(values, reasons, outputs)
+    gappy, excused = np.isnan(values).any(axis=1), unmeasured(part, definition)
+    parts = [(np.flatnonzero(~gappy), Outcomes(values, {}, outputs).select(~gappy))]
+    for row in np.flatnonzero(gappy).tolist():
+        cause = "no value was given" if is_blank(cells[row]) else f"the value was {cells[row]}"
+        state, raw = failures[row], outputs.get(row)
+        reason = failure_reason(table, row, f"the state was {state}" if state else cause)
+        if state or not names or np.isnan(values[row]).all():
+            outcome = failed_row(definition, points[row], raw, reason)
+        else:
+            gaps = [is_gap(table.columns[key][row]) for key in keys]
+            pairs = zip(names, values[row].tolist(), gaps, strict=True)
+            given = {name: None if gap else v for name, v, gap in pairs if name not in excused}
+            outcome = definition.reader.read((raw or {}) | given, points[row], excused=excused)
+            outcome = replace(outcome, reasons={0: reason}) if outcome.failed else outcome
+        parts.append((np.array([row]), outcome))
+    return Outcomes.placed(parts, len(table), len(keys))
 
 
-def _unpack_outputs(table: Table, names: dict[str, str]) -> None:
+def _unpack_outputs(table: Table, names: dict[str, str], definition: Definition) -> None:
     """Give each result that has no column of its own one from the column ``outputs``."""
     cells = table.read("outputs", lambda c: json.loads(c) if isinstance(c, str) and c else c)
     for key in names.keys() - table.columns.keys():
-        found = [cell.get(names[key]) if isinstance(cell, dict) else None for cell in cells]
-        if all(number is None for number in found):
+        name = definition.formulas.output_name(names[key])
+        found = [cell.get(name) if isinstance(cell, dict) else None for cell in cells]
+        if all(number is None for number in found) and not _has_only_failures(table):
             raise ValueError(f"no output is named {names[key]!r}")
         table.columns[key], table.positions[key] = found, table.positions["outputs"]
+
+
+def _has_only_failures(table: Table) -> bool:
+    return bool((read_states(table)[0] == State.FAILED).all())
 
 
 def _table_of_trials(
@@ -171,8 +176,16 @@ def _table_of_trials(
     notes |= {key: parameters.pop(key) for key in _target_keys(definition)}
     read = partial(read_table, source, spaces=(definition.solution, definition.task), sheet=sheet)
     hint = "Say which column holds the result, with value= or --value."
+    limits = "If it was never measured, add an empty column of that name."
+    pairs = zip(results, told_names(definition), strict=False)
+    hints = {key: limits for key, name in pairs if name not in definition.reader.scoring}
     return _with_results(
-        partial(read, hints={"value": hint}), definition, parameters, results, notes, not value
+        partial(read, hints=hints | {"value": hint}),
+        definition,
+        parameters,
+        results,
+        notes,
+        not value,
     )
 
 
@@ -196,7 +209,7 @@ def _with_results(
             raise
         try:
             table = read({**required, "outputs": optional["outputs"]}, {**results, **optional})
-            _unpack_outputs(table, dict(zip(results, names, strict=True)))
+            _unpack_outputs(table, dict(zip(results, names, strict=True)), definition)
         except ValueError:
             raise error from None
     return table
@@ -255,6 +268,7 @@ def add_table(
         added = engine.merge(points, outcomes, levels)
     if added:
         _warn_of_doubtful_rows(table, definition.beyond(points), earlier)
+        _warn_of_gaps(table, definition, outcomes)
     return added, whole
 
 
@@ -272,6 +286,18 @@ def _warn_of_doubtful_rows(table: Table, outside: np.ndarray, earlier: Ids) -> N
             f"point: row {table.numbers[row]} is at that of trial {earlier[row]}. Both are kept "
             "as repeats. To replace the earlier one, drop the new trial and use "
             f"study.correct({earlier[row]}, value) or `pmto correct STUDY {earlier[row]} VALUE`."
+        )
+
+
+def _warn_of_gaps(table: Table, definition: Definition, outcomes: Outcomes) -> None:
+    gaps = np.isnan(outcomes.values)
+    gaps[outcomes.failed] = False
+    if (rows := gaps.any(axis=1)).any():
+        names = " or ".join(np.array(definition.goal.outputs)[gaps.any(axis=0)])
+        warn(
+            f"{table.name} has {counted(int(rows.sum()), 'row')} without {names}, from row "
+            f"{table.numbers[rows.argmax()]} on. Their other outputs are used. If such a run "
+            "failed, use `pmto correct STUDY ID --failed REASON` or study.correct(id, None)."
         )
 
 
@@ -342,6 +368,7 @@ def tell_table(engine: Engine, source: Any) -> tuple[int, list[str]]:
         return 0, []
     ids, planned = ids[rows], planned[rows]
     points = _executed_points(table, definition, planned)
+    points = np.where(engine.in_earlier_units(points, planned, SHEET_ERROR), planned, points)
     edited = np.flatnonzero((points != planned).any(axis=1))
     outcomes = _outcomes(table, failures, definition, points)
     levels = levels_in(table, definition, planned_levels[rows])

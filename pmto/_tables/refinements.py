@@ -5,15 +5,16 @@ from __future__ import annotations
 import json
 import math
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from pmto._core import Definition, Ids, folded, is_blank, key_of, unguarded
-from pmto._tables.cells import Numbers, is_no_result, parse_list, truth_of
+from pmto._tables.cells import Numbers, is_gap, is_no_result, parse_list, truth_of
 from pmto._tables.reader import Table
 from pmto._tables.results import FIDELITY, NOISE, result_keys, told_names
-from pmto.problems._definition import Outcomes, level_index, plain, standard_error
+from pmto.problems._definition import Mark, Outcomes, level_index, plain, standard_error
 from pmto.problems._spaces import Array
 
 
@@ -101,30 +102,60 @@ def stored_outputs(cell: Any) -> dict[str, Any] | None:
     return None
 
 
+def unmeasured(table: Table, definition: Definition) -> list[str]:
+    """Return the needed outputs whose columns are empty throughout, if others are not.
+
+    In a column that has numbers, a gap in an objective is a run that failed.
+    """
+    pairs = zip(told_names(definition), result_keys(definition), strict=False)
+    empty = [name for name, key in pairs if all(map(is_gap, table.columns[key]))]
+    return empty if len(empty) < len(told_names(definition)) else []
+
+
+def failed_row(
+    definition: Definition, point: Array, raw: dict[str, Any] | None, reason: str
+) -> Outcomes:
+    """A row that says it failed has done so under any goal, unless its outputs show the reason."""
+    if raw is None:
+        return Outcomes.failure(reason)
+    for excused in ((), definition.reader.needed) if definition.has_task_parameters else ():
+        outcome = definition.reader.read(raw, point, excused=excused)
+        if outcome.reasons and reason.startswith(outcome.reasons[0]):
+            return replace(outcome, reasons={0: reason})
+    return replace(Outcomes.failure(reason), outputs={0: raw}).marked([0], Mark.STATED_FAILURE)
+
+
+def failure_reason(table: Table, row: int, usual: str) -> str:
+    given = table.columns["reason"][row] if "reason" in table.columns else None
+    return usual if is_blank(given) else unguarded(str(given))
+
+
 def computed_outcomes(
     table: Table, failures: list[str | None], definition: Definition, points: Array
 ) -> Outcomes:
     """Apply the formulas to each row. ``failures`` has the state of each row that failed."""
     keys = {name: key for name, key in output_keys(definition).items() if key in table.columns}
-    done = np.flatnonzero([state is None for state in failures])
-    columns = {name: iter(_outputs(table.select(done), key)) for name, key in keys.items()}
-    nothing, parts = [None] * len(table), []
-    stored, reasons = (table.columns.get(key, nothing) for key in ("outputs", "reason"))
+    done = table.select(np.flatnonzero([state is None for state in failures]))
+    columns = {name: iter(_outputs(done, key)) for name, key in keys.items()}
+    stored, parts = table.columns.get("outputs", [None] * len(table)), []
+    excused, own_name = unmeasured(done, definition), definition.formulas.output_name
     for row, (point, state) in enumerate(zip(points, failures, strict=True)):
         raw = stored_outputs(stored[row]) or {}
         raw = {name: value for name, value in raw.items() if name not in definition.targets}
-        if state is None:
-            for name, column in columns.items():
-                if (value := next(column)) is not None or name in told_names(definition):
-                    raw[name] = value
-            try:
-                outcome = definition.read_result(raw, point, strict=True)
-            except ValueError as error:
-                raise ValueError(f"{table.name}, row {table.numbers[row]}: {error}") from None
-        else:
-            outcome = Outcomes.failure(f"the state was {state}")
-            outcome.outputs.update({0: raw} if raw else {})
-        if outcome.reasons and not is_blank(reasons[row]):
-            outcome.reasons[0] = unguarded(str(reasons[row]))
+        if state is not None:
+            reason = failure_reason(table, row, f"the state was {state}")
+            parts.append((row, failed_row(definition, point, raw or None, reason)))
+            continue
+        for name, column in columns.items():
+            if (value := next(column)) is not None:
+                raw[own_name(name)] = value
+            elif name in told_names(definition) and name not in excused:
+                raw[own_name(name)] = None if is_gap(table.columns[keys[name]][row]) else math.nan
+        try:
+            outcome = definition.reader.read(raw, point, strict=True, excused=excused)
+        except ValueError as error:
+            raise ValueError(f"{table.name}, row {table.numbers[row]}: {error}") from None
+        if outcome.reasons:
+            outcome.reasons[0] = failure_reason(table, row, outcome.reasons[0])
         parts.append((row, outcome))
     return Outcomes.placed(parts, len(table), definition.n_results)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from pmto._core import (
+    FAILED,
     OK,
     STATUSES,
     Definition,
@@ -24,6 +25,7 @@ from pmto._core import (
 )
 from pmto._engine import Engine
 from pmto._tables.results import FIDELITY, NOISE, NOTES, result_columns, told_columns, told_names
+from pmto.problems._definition import Mark
 from pmto.problems._spaces import Array
 
 ROWS_AT_ONCE = 2**14
@@ -66,12 +68,24 @@ def _raw_columns(
     definition: Definition, history: History, numbers: list[int]
 ) -> dict[str, list[Any]]:
     """The numbers that the goal's formulas are made of. Lists stay in the column of outputs."""
-    outputs, columns = [history.outputs.get(number) or {} for number in numbers], {}
+    keyed, columns = definition.formulas.keyed_outputs, {}
+    outputs = [keyed(history.outputs.get(number) or {}) for number in numbers]
     for heading, name in zip(told_columns(definition), told_names(definition), strict=True):
         cells = [named.get(name) for named in outputs]
         if name not in definition.goal.outputs and list not in map(type, cells):
             columns[heading] = cells
     return columns
+
+
+def _feasibility(definition: Definition, history: History, ids: Ids) -> list[bool | None]:
+    """A trial without a result has none, and one that failed is not feasible."""
+    points, values = history.points[ids], history.values[ids]
+    unknown = ~np.isin(history.status[ids], (OK, FAILED))
+    unknown |= np.isin(ids, history.marked(Mark.UNSCORED))
+    met = np.ma.array(definition.scores(points, values)[:, -1] == 0, mask=unknown).tolist()
+    for row in np.flatnonzero(history.is_incomplete(ids)):
+        met[row] = definition.goal_at(points[row]).is_met(values[row])
+    return met
 
 
 def asked_columns(definition: Definition, history: History, ids: Ids) -> dict[str, list[Any]]:
@@ -92,15 +106,15 @@ def trial_columns(definition: Definition, history: History, ids: Ids) -> dict[st
         columns[FIDELITY] = [levels[index].name for index in history.levels_of(ids)]
     widths = result_widths(definition, points)
     for index, heading in enumerate(result_columns(definition)):
-        known = (status == OK) & (index < widths)
+        known = (status == OK) & (index < widths) & ~np.isnan(history.values[ids, index])
         columns[heading] = np.ma.array(history.values[ids, index], mask=~known).tolist()
     if definition.formulas:
         columns |= _raw_columns(definition, history, numbers)
     if history.noise:
         columns[NOISE] = [history.noise.get(number) for number in numbers]
     if definition.constrained:
-        met = definition.scores(points, history.values[ids])[:, -1] == 0
-        columns["trial.feasible" if "feasible" in columns else "feasible"] = met.tolist()
+        heading = "trial.feasible" if "feasible" in columns else "feasible"
+        columns[heading] = _feasibility(definition, history, ids)
     columns["status"] = [STATUSES[state] for state in status]
     columns["reason"] = [history.reasons.get(number) for number in numbers]
     if history.outputs:

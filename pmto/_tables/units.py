@@ -3,40 +3,24 @@
 from __future__ import annotations
 
 import re
-import unicodedata
 from decimal import Decimal
 
-PREFIXES = {"f": -15, "p": -12, "n": -9, "u": -6, "m": -3, "k": 3, "M": 6, "G": 9}
-# The units that a prefix simply scales. That leaves out the likes of m2, min and dB.
-_SYMBOL = re.compile("[mgsAKNJWCVFΩSTHLl]|mol|Hz|Pa|Wb|rad|bar|eV|Wh|Ah|VA|Nm")
+from pmto._core import PREFIXES, SYMBOL, spelled, split_prefix
+
 _OTHER_SYMBOL = re.compile("%|°[CF]?|deg|dB|cm|min|h|rpm|psi|in|ft|lb|ppm")
 _NO_UNIT = ("", "-", "–", "—", "1")
-
-
-def spelled(unit: str) -> str:
-    """Return what two ways to write one unit share. Case matters: mΩ is not MΩ."""
-    plain = unicodedata.normalize("NFKC", unit).strip().replace("μ", "u")
-    if plain[:1] + plain[-1:] in ("[]", "()"):
-        plain = plain[1:-1]
-    return re.sub(r"[Oo]hms?", "Ω", re.sub(r"[\s^·*]", "", plain))
 
 
 def contradicts(stated: str, declared: str) -> bool:
     return bool(declared) and spelled(stated) not in (*_NO_UNIT, spelled(declared))
 
 
-def _split(unit: str) -> tuple[int, str] | None:
-    """Return the power of ten and the symbol, if the unit is one that prefixes scale."""
-    if _SYMBOL.fullmatch(unit):
-        return 0, unit
-    prefixed = unit[:1] in PREFIXES and _SYMBOL.fullmatch(unit[1:])
-    return (PREFIXES[unit[0]], unit[1:]) if prefixed else None
-
-
 def looks_like_unit(text: str, declared: str) -> bool:
     unit = spelled(text)
     parts = re.split(r"/", re.sub(r"-?\d", "", unit))
-    known = any(parts) and all(not p or _split(p) or _OTHER_SYMBOL.fullmatch(p) for p in parts)
+    known = any(parts) and all(
+        not p or split_prefix(p) or _OTHER_SYMBOL.fullmatch(p) for p in parts
+    )
     return known or text.strip()[:1] in "[(" or unit in (*_NO_UNIT[:-1], spelled(declared))
 
 
@@ -49,11 +33,11 @@ def in_unit(number: float, suffix: str, declared: str) -> float:
     given, unit = spelled(suffix), spelled(declared)
     if given == unit:
         return number
-    source, target = _split(given), _split(unit)
+    source, target = split_prefix(given), split_prefix(unit)
     if source and target and source[1] == target[1]:
         return scaled(source[0] - target[0])
     # 5k may be 5 or 5000 where the unit is kN, 5n a slip for 5 N, and 5m minutes.
-    if given in PREFIXES and _SYMBOL.fullmatch(unit) and given.lower() != unit.lower():
+    if given in PREFIXES and SYMBOL.fullmatch(unit) and given.lower() != unit.lower():
         if (given, unit) != ("m", "s"):
             return scaled(PREFIXES[given])
     if declared:

@@ -17,6 +17,7 @@ from pmto._workers.command import (
 from pmto._workers.readout import Readout
 from pmto._workers.simulator import (
     JOB_SECONDS,
+    LEAST_STREAK,
     FileFunction,
     FunctionSimulator,
     Interrupted,
@@ -33,6 +34,7 @@ __all__ = [
     "FunctionSimulator",
     "Interrupted",
     "JOB_SECONDS",
+    "LEAST_STREAK",
     "PARAMETERS_FILE",
     "Readout",
     "STDERR_FILE",

@@ -37,6 +37,7 @@ class Readout:
     pattern: re.Pattern[str] | dict[str, re.Pattern[str]] | None
     names: tuple[str, ...]
     formulas: ResultReader | None = None
+    optional: tuple[str, ...] = ()  # Those of the names that only a limit needs.
 
     def read(self, folder: Path, log: str) -> Any:
         """Return what a function would have: a number, or a dict if the results are named."""
@@ -57,6 +58,7 @@ class Readout:
             return {self.names[0]: _number(found)} if self.names else _number(found)
         outputs = _flattened(found)
         names = self.names or [next(iter(outputs)) if len(outputs) == 1 else "value"]
+        names = [n for n in names if n not in self.optional or outputs.get(n) is not None]
         for name in names:
             if name not in outputs:
                 remedy = "" if self.names else "; set objective= to one of its outputs"
@@ -78,7 +80,7 @@ class Readout:
             raise ValueError(f"the pattern {pattern.pattern!r} does not occur in {source}")
         if isinstance(found, dict):
             for name in self.names or (found if len(found) == 1 else ["value"]):
-                if found.get(name, "") is None:
+                if found.get(name, "") is None and name not in self.optional:
                     raise ValueError(f"the pattern for {name!r} does not occur in {source}")
         return found
 
@@ -97,6 +99,7 @@ class Readout:
 def _columns(path: Path, reader: ResultReader) -> Any:
     """Return a table's last row, or its whole columns where the formulas take lists."""
     names = [*reader.needed, *reader.formulas.outputs(), *filter(None, [reader.noise])]
+    names = list(map(reader.formulas.output_name, names))
     wanted = {name: (name,) for name in names}
     try:
         table = read_table(path, {name: (name,) for name in names[:1]}, wanted, keep_others=True)

@@ -27,6 +27,7 @@ from pmto.problems._definition import (
 from pmto.problems._spaces import Array
 
 JOB_SECONDS = 0.2  # Quick evaluations share a job this long, as sending one takes time too.
+LEAST_STREAK = 5  # So many failures in a row may be an outage, and the run must get to see them.
 
 
 class Interrupted(KeyboardInterrupt):
@@ -38,12 +39,13 @@ class Interrupted(KeyboardInterrupt):
 
 
 def in_turn(evaluate: Callable[[Ids, Array], Outcomes], ids: Ids, points: Array) -> Outcomes:
-    """Evaluate row by row. After ``JOB_SECONDS``, hand back the first rows' results to be saved."""
-    done, deadline = [], time.monotonic() + JOB_SECONDS
+    """Evaluate row by row. After ``JOB_SECONDS`` or a streak of failures, return those done."""
+    done, streak, deadline = [], 0, time.monotonic() + JOB_SECONDS
     try:
         for row in range(len(ids)):
             done.append(evaluate(ids[row : row + 1], points[row : row + 1]))
-            if time.monotonic() > deadline:
+            streak = streak + 1 if done[-1].reasons else 0
+            if streak == LEAST_STREAK or time.monotonic() > deadline:
                 break
     except KeyboardInterrupt:
         if done:

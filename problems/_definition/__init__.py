@@ -14,8 +14,10 @@ from pmto.problems._definition.fidelities import (
 from pmto.problems._definition.goal import (
     Constraints,
     Goal,
+    Mark,
     Outcomes,
     describe_error,
+    is_misspelt,
     plain,
 )
 from pmto.problems._definition.gymnasium import from_gymnasium
@@ -34,6 +36,7 @@ __all__ = [
     "InputConstraints",
     "KnownConstraints",
     "Level",
+    "Mark",
     "Mask",
     "Member",
     "MultiTask",
@@ -52,6 +55,7 @@ __all__ = [
     "members_of",
     "describe_error",
     "from_gymnasium",
+    "is_misspelt",
     "is_pymoo",
     "plain",
     "position_of",

@@ -66,7 +66,9 @@ def _equation(source: Source, node: ast.expr, solution: Space, task: Space) -> E
         return None
     left, right = source.spelling(node.left), source.spelling(node.comparators[0])
     try:
-        residual = Condition(source, ast.Compare(node.left, [ast.LtE()], node.comparators), solution, task)
+        residual = Condition(
+            source, ast.Compare(node.left, [ast.LtE()], node.comparators), solution, task
+        )
     except ValueError:
         return None  # It compares an option that is no number.
     rng = np.random.default_rng(0)
@@ -94,11 +96,12 @@ def _equation(source: Source, node: ast.expr, solution: Space, task: Space) -> E
                 return Equation(residual, frozenset(columns), TOLERANCE * float(size))
     if not smooth:
         return None
+    spread = np.std(finite) if len(finite := here[np.abs(here) < 1e150]) else 1
     raise ValueError(
         f"the known constraint '{left} == {right}' is an equality that is not linear in "
         f"{', '.join(solution.names[j] for j in smooth)}. Remove one of them from the solution and "
         "compute it in your simulator, or allow a band, as in "
-        f"'abs({left} - ({right})) <= {0.01 * np.nanstd(here):.1g}'"
+        f"'abs({left} - ({right})) <= {0.01 * spread:.1g}'"
     )
 
 

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import math
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from difflib import get_close_matches
+from enum import IntFlag
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -20,9 +22,22 @@ LONGEST_REASON = 4000
 Constraints = Mapping[str, Sequence[float | None]]
 
 
+class Mark(IntFlag):
+    """What a row's outputs and values do not show. Study files hold these numbers."""
+
+    STATED_NOISE = 1  # Its standard error was told, and not read from an output.
+    STATED_FAILURE = 2  # It was told as failed, whatever its outputs say.
+    MISFIT = 4  # It fails only because a list of it has another length than the other results'.
+    UNSCORED = 8  # An objective was never measured. That is no failure of its point.
+    USELESS = 16  # Nor was anything else that the goal needs.
+
+
 @dataclass(frozen=True)
 class Outcomes:
-    """Results of a batch. ``values`` is (n, R); a failed row is NaN, and has a reason by position.
+    """Results of a batch. ``values`` is (n, R), with NaN for what a row lacks.
+
+    A row without its objectives has a reason by position. Unless it is marked as ``UNSCORED``, it
+    has failed, and is all NaN.
 
     A dict that the function returned is in ``outputs``, or if it held plain columns for the
     whole batch, in ``columns``. ``noise`` has the standard errors that are known, by position.
@@ -33,6 +48,7 @@ class Outcomes:
     outputs: dict[int, dict[str, Any]] = field(default_factory=dict)
     columns: dict[str, np.ndarray] = field(default_factory=dict)
     noise: dict[int, float] = field(default_factory=dict)
+    marks: dict[int, int] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.values)
@@ -65,10 +81,24 @@ class Outcomes:
                 whole.reasons.update((at[row], text) for row, text in part.reasons.items())
                 whole.outputs.update((at[row], named) for row, named in part.outputs.items())
                 whole.noise.update((at[row], error) for row, error in part.noise.items())
+                whole.marks.update((at[row], mark) for row, mark in part.marks.items())
                 if part.columns and not whole.columns:
                     whole.outputs.update((to, part.row(row)) for row, to in enumerate(at))
-        whole.values[list(whole.reasons)] = np.nan
+        whole.values[whole.failed] = np.nan
         return whole
+
+    @property
+    def failed(self) -> list[int]:
+        return [row for row in self.reasons if not self.marks.get(row, 0) & Mark.UNSCORED]
+
+    def marked(self, rows: Iterable[int], mark: Mark) -> Outcomes:
+        marks = {row: self.marks.get(row, 0) | mark.value for row in rows}
+        return replace(self, marks=self.marks | marks)
+
+    def with_stated_noise(self, errors: Mapping[int, float]) -> Outcomes:
+        """Return these with standard errors that were told. A failure without outputs has none."""
+        kept = {r: e for r, e in errors.items() if r in self.outputs or r not in self.reasons}
+        return replace(self, noise=self.noise | kept).marked(kept, Mark.STATED_NOISE)
 
     def row(self, row: int) -> dict[str, Any]:
         return {name: column[row].item() for name, column in self.columns.items()}
@@ -83,6 +113,7 @@ class Outcomes:
             {int(position[row]): named for row, named in self.outputs.items() if mask[row]},
             {name: column[mask] for name, column in self.columns.items()},
             {int(position[row]): error for row, error in self.noise.items() if mask[row]},
+            {int(position[row]): mark for row, mark in self.marks.items() if mask[row]},
         )
 
 
@@ -105,6 +136,17 @@ def plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
     return value if value is None or isinstance(value, str | int | float) else repr(value)
+
+
+def is_misspelt(name: str, others: Iterable[Any]) -> bool:
+    """Whether one of the ``others`` may be meant by ``name``."""
+    return bool(get_close_matches(name.casefold(), [str(o).casefold() for o in others], 1, 0.75))
+
+
+def _as_result(entry: Any) -> float:
+    if entry is None:
+        return math.nan
+    return float(entry) if isinstance(entry, bool | np.bool_) else as_float(entry)
 
 
 def _entries(returned: Any) -> list[Any]:
@@ -232,18 +274,29 @@ class Goal:
         return np.array([1.0 if entry == "minimize" else -1.0 for entry in self.directions])
 
     def violation(self, values: Array) -> Array:
-        """Return (n,): the total shortfall of each row of ``values`` (n, R). 0 is feasible."""
+        """Return (n,): the total shortfall of each row of ``values`` (n, R). 0 is feasible.
+
+        It is NaN for a row that lacks a limited output.
+        """
         if not self.limits:
             return np.zeros(len(values))
         low, high = np.array([limit.bounds for limit in self.limits]).T
         limited = values[:, len(self) : self.width]
         return np.maximum(np.maximum(low - limited, limited - high), 0).sum(axis=1)
 
+    def is_met(self, results: Array) -> bool | None:
+        """Whether ``results`` (R,) keep the limits, or ``None`` if a missing output decides."""
+        pairs = zip(self.limits, results[len(self) :].tolist(), strict=False)
+        if any(value < limit.bounds[0] or value > limit.bounds[1] for limit, value in pairs):
+            return False
+        return None if np.isnan(results[: self.width]).any() else True
+
     def read(self, returned: Any, *, strict: bool = False) -> Outcomes:
         """Read one return value: a number, a sequence or a dict.
 
         None, NaN, an infinity and an exception are failures. So is anything else, unless
         ``strict``, which raises for it: a caller who is still there can put it right.
+        A limited output that is absent or None is only missing.
         """
         outputs = {0: plain(returned)} if isinstance(returned, Mapping) else {}
         try:
@@ -263,19 +316,20 @@ class Goal:
                 raise ValueError(
                     f"got the outputs {list(returned)}; say which to optimise with objective="
                 )
-            for name in self.outputs:
-                if name not in returned:
+            for name in (name for name in self.outputs if name not in returned):
+                if name in self.names or is_misspelt(name, returned.keys() - self.outputs):
                     raise ValueError(f"got no output {name!r}. {suggest(name, map(str, returned))}")
-            returned = [returned[name] for name in self.outputs]
+            returned = [returned.get(name) for name in self.outputs]
         entries = _entries(returned)
-        for entry in entries:
-            if entry is None or (isinstance(entry, float | np.floating) and not np.isfinite(entry)):
+        for place, entry in enumerate(entries):
+            is_number = isinstance(entry, float | np.floating)
+            if (entry is None and place < len(self)) or (is_number and not np.isfinite(entry)):
                 raise Failure(f"returned {entry}")
         if len(entries) != self.width:
             limits = f" and {len(self.limits)} constraint(s)" if self.limits else ""
             raise ValueError(f"got {len(entries)} values for {len(self)} direction(s){limits}")
         try:
-            return [float(e) if isinstance(e, bool | np.bool_) else as_float(e) for e in entries]
+            return list(map(_as_result, entries))
         except ValueError as error:
             raise ValueError(f"got no usable value: {error}") from None
 

@@ -1,11 +1,12 @@
 """From what a simulator returned to a goal's numbers, through the formulas.
 
-Only the raw outputs are recorded. A formula's result is computed from them whenever it is needed.
+Only the raw outputs are recorded. Objectives, limits, status and noise follow from them and the
+declaration in ``ResultReader.read``, whether a result has just come or the study was amended.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -14,11 +15,20 @@ from typing import Any
 import numpy as np
 
 from pmto.problems._base import positive_number, suggest
-from pmto.problems._definition.goal import Failure, Goal, Outcomes, as_rows, plain
-from pmto.problems._formulas import Compiled, Formulas, Run
-from pmto.problems._spaces import Array, Space
+from pmto.problems._definition.goal import (
+    Failure,
+    Goal,
+    Mark,
+    Outcomes,
+    as_rows,
+    is_misspelt,
+    plain,
+)
+from pmto.problems._formulas import Compiled, Formulas, Run, written
+from pmto.problems._spaces import Array, Space, is_number
 
 Lengths = dict[str, int | None]
+ECHO_ERROR = 1e-5  # Relative: what six digits leave.
 MOST_COMPILED = 256  # Lists that keep changing their length must not fill the memory.
 
 
@@ -27,7 +37,9 @@ def standard_error(value: Any, name: str = "noise") -> float:
 
 
 def _lengths(outputs: Mapping[str, Any], names: Iterable[str]) -> Lengths:
-    return {n: len(outputs[n]) if isinstance(outputs[n], list) else None for n in names}
+    return {
+        n: len(outputs[n]) if isinstance(outputs[n], list | np.ndarray) else None for n in names
+    }
 
 
 def _numbers(name: str, value: Any) -> Array:
@@ -67,25 +79,51 @@ class ResultReader:
         direct = [name for name in self.goal.outputs if name not in self.formulas]
         return tuple(dict.fromkeys([*direct, *self.formulas.outputs(self.goal_formulas)]))
 
+    @cached_property
+    def _sources(self) -> dict[str, tuple[str, ...]]:
+        """The raw outputs behind each of the goal's numbers."""
+        formulas = self.formulas
+        return {n: formulas.outputs(n) if n in formulas else (n,) for n in self.goal.outputs}
+
+    @cached_property
+    def scoring(self) -> set[str]:
+        """The raw outputs behind the objectives. Any other may be missing from a result."""
+        return {output for name in self.goal.names for output in self._sources[name]}
+
+    @cached_property
+    def possible_lists(self) -> tuple[str, ...]:
+        """The outputs that the goal's formulas read. Each must keep its length."""
+        return self.formulas.outputs(self.goal_formulas)
+
+    def missing(self, raw: Mapping[str, Any]) -> list[str]:
+        """Return the needed outputs that a result lacks."""
+        keyed = self.formulas.keyed_outputs(raw)
+        return [name for name in self.needed if keyed.get(name) is None]
+
     def lists_among(self, lengths: Mapping[str, int]) -> set[str]:
         """Return the series that the formulas take whole, and not by their last value."""
+        lengths = self.formulas.keyed_outputs(lengths)
         lists = self.formulas.lists_among(self.goal.outputs, lengths)
         further = {name: length for name, length in lengths.items() if name not in self.needed}
         for name in self.formulas:
             known = {name: lengths[name] for name in lists}
             lists |= self.formulas.lists_among(name, known | further)
-        return lists
+        return set(map(self.formulas.output_name, lists))
 
-    def read(self, returned: Any, point: Array, *, strict: bool = False) -> Outcomes:
-        """Read one return value, as ``Goal.read`` does."""
+    def read(
+        self, returned: Any, point: Array, *, strict: bool = False, excused: Container[str] = ()
+    ) -> Outcomes:
+        """Read one return value, as ``Goal.read`` does.
+
+        No one had asked for the ``excused`` outputs, so even an objective may lack them.
+        """
         if not isinstance(returned, Mapping):
             return self._read_unnamed(returned, strict)
-        if not self.formulas and not self.noise:
+        if not self.goal.names or not (self.formulas or self.noise or excused):
             return self.goal.read(returned, strict=strict)
         raw = plain(returned)
         try:
-            named = raw | self._goal_results(raw, point)
-            outcomes = self.goal.read({n: named[n] for n in self.goal.outputs} or raw, strict=True)
+            outcomes = self._read_named(raw, point, excused)
             noise = {} if outcomes.reasons else self._noise(raw, point)
         except ValueError as error:
             if strict and not isinstance(error, Failure):
@@ -94,7 +132,27 @@ class ResultReader:
         if not self.formulas.keys().isdisjoint(raw):  # A trial's own outputs may be passed back.
             results = self.results(raw, point)
             raw = {name: value for name, value in raw.items() if results.get(name, ...) != value}
-        return Outcomes(outcomes.values, outcomes.reasons, {0: raw}, noise=noise)
+        return replace(outcomes, outputs={0: raw}, noise=noise)
+
+    def _read_named(self, raw: dict[str, Any], point: Array, excused: Container[str]) -> Outcomes:
+        goal, sources, keyed = self.goal, self._sources, self.formulas.keyed_outputs(raw)
+        scoring = self.scoring
+        absent, spare = [n for n in self.needed if n not in keyed], raw.keys() - self.needed
+        for name in absent:
+            if name not in excused and (name in scoring or is_misspelt(name, spare)):
+                self._refuse_absent(name, raw)
+        gaps = {name for name in self.missing(raw) if name not in scoring or name in excused}
+        whole = [name for name in sources if gaps.isdisjoint(sources[name])]
+        named = keyed | self._goal_results(whole, keyed, point)
+        # A stand-in for an objective that is missing lets the goal check the other numbers.
+        given = dict.fromkeys(goal.names, 0.0) | {name: named[name] for name in whole}
+        outcomes = goal.read(given, strict=True)
+        if outcomes.reasons or gaps.isdisjoint(scoring):
+            return outcomes
+        outcomes.values[0, [name not in whole for name in goal.outputs]] = np.nan
+        lacked = next(name for name in self.needed if name in gaps & scoring)
+        outcomes.reasons[0] = f"it has no output {lacked!r}, which the goal needs"
+        return outcomes.marked([0], Mark.UNSCORED | Mark(Mark.USELESS * (gaps >= {*self.needed})))
 
     def _read_unnamed(self, returned: Any, strict: bool) -> Outcomes:
         if self.goal_formulas and returned is not None and not isinstance(returned, BaseException):
@@ -132,11 +190,12 @@ class ResultReader:
             and np.isfinite(c).all()
             for name, c in columns.items()
         )
-        if not flat or self.noise or not columns.keys() >= set(self.needed):
+        keyed = self.formulas.keyed_outputs(columns)
+        if not flat or self.noise or not keyed.keys() >= set(self.needed):
             return None
         with suppress(ValueError):
-            run = self._run(self.goal_formulas, dict.fromkeys(self.needed), columns, points)
-            named = columns | run.values
+            run = self._run(self.goal_formulas, dict.fromkeys(self.needed), keyed, points)
+            named = keyed | run.values
             values = np.column_stack([named[name] for name in self.goal.outputs])
             if values.shape == (len(points), self.goal.width) and np.isfinite(values).all():
                 copies = {name: column.copy() for name, column in columns.items()}
@@ -146,21 +205,25 @@ class ResultReader:
     def _run(
         self, names: tuple[str, ...], lengths: Lengths, arrays: Mapping[str, Any], points: Array
     ) -> Run:
-        key, size = (names, *lengths.items()), len(self.solution)
+        key = (names, *lengths.items())
         if (compiled := self._compiled.get(key)) is None:
             if len(self._compiled) >= MOST_COMPILED:
                 self._compiled.clear()
             compiled = self._compiled[key] = self.formulas.compile(names, lengths)
-        x, task = self.solution.columns(points[:, :size]), self.task.columns(points[:, size:])
-        return compiled({**arrays, **self.formulas.parameter_values(x, task)})
+        return compiled({**arrays, **self._parameter_values(points)})
+
+    def _parameter_values(self, points: Array) -> dict[str, Any]:
+        x, task = np.hsplit(points, [len(self.solution)])
+        return self.formulas.parameter_values(self.solution.columns(x), self.task.columns(task))
 
     def _run_one(self, names: tuple[str, ...], raw: Mapping[str, Any], point: Array) -> Run:
         arrays = {name: _numbers(name, raw[name])[None] for name in self.formulas.outputs(names)}
         return self._run(names, _lengths(raw, arrays), arrays, point[None])
 
-    def _goal_results(self, raw: dict[str, Any], point: Array) -> dict[str, float]:
-        self._check_returned(raw)
-        if not (names := self.goal_formulas):
+    def _goal_results(
+        self, wanted: list[str], raw: dict[str, Any], point: Array
+    ) -> dict[str, float]:
+        if not (names := tuple(name for name in wanted if name in self.formulas)):
             return {}
         run = self._run_one(names, raw, point)
         for name in names:
@@ -170,14 +233,12 @@ class ResultReader:
                 raise Failure(reason)
         return {name: run.values[name].item() for name in names}
 
-    def _check_returned(self, raw: dict[str, Any]) -> None:
-        if not (missing := [name for name in self.needed if name not in raw]):
-            return
-        if missing[0] not in self.goal.outputs:
+    def _refuse_absent(self, name: str, raw: dict[str, Any]) -> None:
+        if name not in self.goal.outputs:
             self.formulas.check_outputs(_lengths(raw, [n for n in raw if n not in self.formulas]))
-        hint = suggest(missing[0], [*raw, *self.formulas])
+        hint = suggest(name, [*raw, *self.formulas])
         raise ValueError(
-            f"the goal needs {missing[0]!r}, but the simulator returned "
+            f"the goal needs {name!r}, but the simulator returned "
             f"{', '.join(raw) or 'no named output'}." + f" {hint}" * hint.endswith("?")
         )
 
@@ -190,6 +251,7 @@ class ResultReader:
     def results(self, raw: Mapping[str, Any], point: Array) -> dict[str, Any]:
         """Return each formula's result. One that cannot be computed is ``None``."""
         results: dict[str, Any] = dict.fromkeys(self.formulas)
+        raw = self.formulas.keyed_outputs(raw)
         for name in results:
             with suppress(KeyError, ValueError):
                 run = self._run_one((name,), raw, point)
@@ -199,13 +261,15 @@ class ResultReader:
 
     def misfit(self, raw: dict[str, Any]) -> str | None:
         """Say why the formulas cannot work on outputs like these, unless they show a failure."""
+        keyed = self.formulas.keyed_outputs(raw)
         try:
             with suppress(Failure):
-                for name in raw.keys() & {*self.needed, *self.formulas.outputs()}:
-                    _numbers(name, raw[name])
-                self.formulas.check_outputs(lengths := _lengths(raw, raw))
-                self._check_returned(raw)
-                self.formulas.check_numbers(self.goal.outputs, lengths)
+                for name in keyed.keys() & {*self.needed, *self.formulas.outputs()}:
+                    _numbers(name, keyed[name])
+                self.formulas.check_outputs(_lengths(raw, raw))
+                for name in (name for name in self.needed if name not in keyed):
+                    self._refuse_absent(name, raw)
+                self.formulas.check_numbers(self.goal.outputs, _lengths(keyed, keyed))
         except ValueError as error:
             return str(error)
         return None
@@ -218,24 +282,37 @@ class ResultReader:
             "It is used without a standard error."
         )
 
-    def with_fixed_lengths(self, outcomes: Outcomes, earlier: dict[str, Any] | None) -> Outcomes:
-        """Fail the rows whose lists are not as long as in ``earlier``, or in the first row."""
-        names, reasons = self.formulas.outputs(self.goal_formulas), {}
-        for row, raw in sorted(outcomes.outputs.items()):
-            if earlier is None:
-                earlier = None if row in outcomes.reasons else raw
-                continue
-            for name in names:
-                now, before = raw.get(name), earlier.get(name)
-                if list in (type(now), type(before)) and None not in (now, before):
-                    sizes = [len(e) if isinstance(e, list) else "no list of" for e in (now, before)]
-                    if sizes[0] != sizes[1]:
-                        reasons[row] = (
-                            f"the list {name!r} has changed its length: it has {sizes[0]} values, "
-                            f"and earlier results have {sizes[1]} values"
-                        )
-        if not reasons:
-            return outcomes
-        values = outcomes.values.copy()
-        values[list(reasons)] = np.nan
-        return replace(outcomes, values=values, reasons=outcomes.reasons | reasons)
+    def hidden_output(self, raw: Mapping[str, Any], point: Array) -> str | None:
+        """Say so if a formula reads a parameter, and an output of that name differs from it."""
+        for name in sorted(self.formulas.bare_parameters & raw.keys()):
+            [value] = self._parameter_values(point[None])[name].tolist()
+            if (output := raw[name]) is not None and not _is_echo(output, value):
+                role, spelling = "x" if name in self.solution.names else "task", written(name)
+                return (
+                    f"The simulator returns an output {name!r} that differs from the parameter of "
+                    f"that name, and the formulas read the parameter. Write output.{spelling} for "
+                    f"the output, or {role}.{spelling} to say that the parameter is meant."
+                )
+        return None
+
+    def list_lengths(self, raw: Mapping[str, Any]) -> Lengths:
+        """Return the length of each of the ``possible_lists`` that a result has."""
+        keyed = self.formulas.keyed_outputs(raw)
+        return _lengths(keyed, [n for n in self.possible_lists if keyed.get(n) is not None])
+
+    def changed_length(self, raw: Mapping[str, Any], usual: Lengths) -> str | None:
+        for name, length in self.list_lengths(raw).items():
+            if (before := usual.get(name, length)) != length:
+                now, then = ("no list of" if n is None else n for n in (length, before))
+                return (
+                    f"the list {name!r} has changed its length: it has {now} values, "
+                    f"and earlier results have {then} values"
+                )
+        return None
+
+
+def _is_echo(output: Any, value: Any) -> bool:
+    """A program may print its inputs again, in fewer digits."""
+    if is_number(output) and is_number(value):
+        return abs(output - value) <= ECHO_ERROR * abs(value)
+    return bool(output == value)

@@ -10,7 +10,7 @@ from pmto.problems._formulas.graph import Graph, Node
 from pmto.problems._formulas.parameters import Parameters
 from pmto.problems._formulas.program import Program, Run
 from pmto.problems._formulas.reader import Reader
-from pmto.problems._formulas.source import Source
+from pmto.problems._formulas.source import Source, written
 
 __all__ = [
     "Compiled",
@@ -22,4 +22,5 @@ __all__ = [
     "Reader",
     "Run",
     "Source",
+    "written",
 ]

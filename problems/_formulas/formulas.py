@@ -26,7 +26,8 @@ class Formulas(Mapping[str, str]):
     """An ordered mapping from names to texts, checked as far as that is possible without a result.
 
     A name in a text is a parameter, a target or an earlier formula. Any other is taken for an
-    output of the simulator, until ``check_outputs`` sees the first result.
+    output of the simulator, until ``check_outputs`` sees the first result. An output that has
+    a parameter's name is known as ``output.name``; ``output_keys`` maps the one to the other.
 
     >>> formulas = Formulas({"miss": "cl - 0.5", "cost": "drag + miss ** 2"})
     >>> formulas.outputs("cost")
@@ -49,6 +50,8 @@ class Formulas(Mapping[str, str]):
         self._texts = dict(texts)
         self._sources: dict[str, Source] = {}
         self._named: dict[str, list[str]] = {}
+        self.bare_parameters: set[str] = set()  # Named without x. or task.
+        self.output_keys = {n: self._parameters.output_key(n) for n in self._parameters.names}
         self._parameter_keys = {
             self._parameters.key(role, name)
             for role, space in self._parameters.spaces.items()
@@ -92,9 +95,22 @@ class Formulas(Mapping[str, str]):
         """
         return self._parameters.keyed(x, task)
 
+    def keyed_outputs(self, outputs: Mapping[str, Any]) -> dict[str, Any]:
+        """Return the outputs, with each that has a parameter's name as ``output.name`` too."""
+        keys = self.output_keys
+        return {**outputs, **{keys[name]: v for name, v in outputs.items() if name in keys}}
+
+    def output_name(self, key: str) -> str:
+        """Return what the simulator calls an output."""
+        return next((name for name, own in self.output_keys.items() if own == key), key)
+
     def lengths(self, lengths: Lengths) -> dict[str, int | None]:
         """Return each formula's length, given the outputs' lengths."""
         return {name: node.length for name, node in self.build(Graph(), None, lengths).items()}
+
+    def texts_behind(self, name: str) -> list[str]:
+        """Return the text of a formula, and of each that it uses. An output has none."""
+        return [self[each] for each in self._reached(name) if each in self]
 
     def check_outputs(self, returned: Lengths) -> None:
         """Refuse a result that does not fit. ``returned`` has all its outputs, with lengths."""
@@ -105,7 +121,7 @@ class Formulas(Mapping[str, str]):
                     "Rename one of them"
                 )
         for name, named in self._named.items():
-            known = [*returned, *self._parameter_keys, *self]
+            known = [*self.keyed_outputs(returned), *self._parameter_keys, *self]
             if missing := [each for each in named if each not in known]:
                 hint = suggest(missing[0], map(written, known))
                 raise ValueError(
@@ -113,7 +129,7 @@ class Formulas(Mapping[str, str]):
                     f"{', '.join(map(written, returned)) or 'no named output'}."
                     + (f" {hint}" if hint.endswith("?") else "")
                 )
-        self.lengths(returned)
+        self.lengths(self.keyed_outputs(returned))
 
     def check_numbers(self, names: Names, lengths: Lengths | None = None) -> None:
         """Refuse a list as an objective or a limit. Without ``lengths``, refuse what is sure."""
@@ -187,6 +203,7 @@ class Formulas(Mapping[str, str]):
         other = partial(self._other, name, named, graph, earlier, lengths)
         reader = Reader(self._sources[name], graph, self._parameters, other)
         node = reader.read(self._sources[name].tree)
+        self.bare_parameters |= reader.bare
         return node, list(dict.fromkeys(named + [found.key for found in reader.used]))
 
     def _other(

@@ -10,6 +10,7 @@ from pmto.problems._formulas.source import written
 from pmto.problems._spaces import Space
 
 Spaces = Space | Mapping[str, Any]
+OUTPUT = "output"
 
 
 class Found(NamedTuple):
@@ -35,6 +36,9 @@ class Parameters:
 
     def key(self, role: str, name: str) -> str:
         return f"{role}.{name}" if name in self._in_both else name
+
+    def output_key(self, name: str) -> str:
+        return f"{OUTPUT}.{name}" if name in self.names else name
 
     def keyed(self, x: Mapping[str, Any], task: Mapping[str, Any]) -> dict[str, Any]:
         roles = {"x": x, "task": task}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import ast
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from contextlib import contextmanager
 from functools import partial, reduce
 from itertools import pairwise
@@ -12,7 +12,7 @@ from itertools import pairwise
 from pmto.problems._base import suggest
 from pmto.problems._formulas.functions import FUNCTIONS, OTHER_NAMES
 from pmto.problems._formulas.graph import UNKNOWN, Graph, Node, one_number, whole_constant
-from pmto.problems._formulas.parameters import Found, Parameters
+from pmto.problems._formulas.parameters import OUTPUT, Found, Parameters
 from pmto.problems._formulas.source import QUOTING, FormulaError, Source
 
 ARITHMETIC: dict[type, str] = {
@@ -38,7 +38,8 @@ OPERATORS = "The operators are + - * / ** // %, comparisons, and, or and not"
 class Reader:
     """Adds the steps of one text to a graph. ``used`` collects the parameters that it names.
 
-    ``other(name)`` gives the node of a name that is no parameter. Without it there are none.
+    ``bare`` has those that it names without ``x.`` or ``task.``. ``other(name)`` gives the node of
+    a name that is no parameter. Without it there are none.
     A condition's value is 1 where it holds, and 0 elsewhere.
     """
 
@@ -51,6 +52,7 @@ class Reader:
     ) -> None:
         self._source, self._graph, self._parameters, self._other = source, graph, parameters, other
         self.used: list[Found] = []
+        self.bare: set[str] = set()
         self._read: dict[ast.expr, Node] = {}
 
     def read(self, node: ast.expr) -> Node:
@@ -97,6 +99,8 @@ class Reader:
         graph = self._graph
         if found := self._parameter(node):
             return self._value_of(found)
+        if self._other and (member := self._member(node, [OUTPUT])):
+            return self._other(self._parameters.output_key(member[1]))
         match node:
             case ast.Constant(value=int() | float() as value):
                 return graph.constant(float(value))
@@ -129,7 +133,7 @@ class Reader:
             case ast.Tuple():
                 raise ValueError("a list needs square brackets, and a decimal number a point")
             case ast.Attribute():
-                raise ValueError(f"only x and task can stand before a dot. {QUOTING}")
+                raise ValueError(f"only x, task and output can stand before a dot. {QUOTING}")
         raise ValueError(f"this cannot be part of a formula. {OPERATORS}")
 
     def _parameter(self, node: ast.expr) -> Found | None:
@@ -137,22 +141,30 @@ class Reader:
         parameters = self._parameters
         with self._place(node):
             if isinstance(node, ast.Name):
-                return parameters.find(self._name(node))
-            if not isinstance(node, ast.Attribute | ast.Subscript):
+                if found := parameters.find(self._name(node)):
+                    self.bare.add(found.key)
+                return found
+            if member := self._member(node, parameters.spaces):
+                return parameters.of(*member)
+            if not isinstance(node, ast.Subscript) or not isinstance(node.value, ast.Name):
                 return None
-            if not isinstance(node.value, ast.Name) or node.value.id not in parameters.spaces:
+            if (role := node.value.id) not in parameters.spaces:
                 return None
-            role = node.value.id
-            if isinstance(node, ast.Attribute):
-                return parameters.of(role, self._name(node))
-            if isinstance(node.slice, ast.Constant) and isinstance(node.slice.value, str):
-                return parameters.of(role, node.slice.value)
             # Where the parameters have names, x[-1] may be the end of an output called x.
             if isinstance(node.slice, ast.Slice) or (
                 self._other and role not in parameters.unnamed
             ):
                 return None
             return parameters.of(role, whole_constant(self.read(node.slice), "an index"))
+
+    def _member(self, node: ast.expr, roles: Container[str]) -> tuple[str, str] | None:
+        """Return both parts of ``role.name`` or ``role["name"]``."""
+        match node:
+            case ast.Attribute(ast.Name(role)) if role in roles:
+                return role, self._name(node)
+            case ast.Subscript(ast.Name(role), ast.Constant(str(name))) if role in roles:
+                return role, name
+        return None
 
     def _name(self, node: ast.Name | ast.Attribute) -> str:
         typed, folded = (

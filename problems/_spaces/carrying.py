@@ -39,7 +39,7 @@ def is_same(old: Parameter, new: Parameter) -> bool:
 def carried(old: Parameter, new: Parameter, tried: Sequence[Any]) -> Parameter:
     """Return ``new``, able to hold each of the distinct values ``tried`` under ``old``."""
     if isinstance(new, Choice):
-        retired = _lacking(new, tried)
+        retired = _lacking(new.with_retired(()), tried)
         return new.with_retired(zip(retired, _ranks(old, new, retired), strict=True))
     if isinstance(new, Fixed) and not is_number(new.value):
         if not (others := _lacking(choice := Choice(new.options), tried)):

@@ -1,5 +1,4 @@
 import os
-import resource
 import sqlite3
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -10,7 +9,7 @@ import numpy as np
 import pytest
 
 import pmto
-from tests.support import SPACES, Counted, bowl, new_study, python, run
+from tests.support import SPACES, Counted, bowl, new_study, posix_only, python, run
 
 
 def test_results_can_be_told_in_any_order_and_are_on_disk_at_once():
@@ -192,7 +191,10 @@ def test_another_kind_of_file_is_not_overwritten():
     assert Path("notes.txt").read_text() == "precious"
 
 
+@posix_only("Windows has no limit on a file's size, which stands in for the full disk")
 def test_a_full_disk_is_a_clear_error_and_loses_no_result(tmp_path):
+    import resource
+
     script = f"""if True:
         import pmto
         def simulate(x, task):
@@ -215,6 +217,7 @@ def test_a_full_disk_is_a_clear_error_and_loses_no_result(tmp_path):
     assert len(trials) == done.stdout.count("called")
 
 
+@posix_only("on Windows, chmod does not protect a folder")
 def test_a_read_only_folder_is_a_clear_error_and_the_study_still_opens(tmp_path):
     run(budget=3, path="s.pmto")
     script = f"""if True:

@@ -1,6 +1,7 @@
 import json
 import runpy
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 import gymnasium
@@ -27,6 +28,7 @@ def test_values_match_the_published_code(name):
     assert errors(name).max() < 1e-9
 
 
+@pytest.mark.skipif(not find_spec("pybullet"), reason="PyBullet has no wheel here")
 def test_the_hexapod_matches_the_published_code_whatever_ran_before():
     first = errors("hexapod")
     assert np.mean(first < 1e-6) > 0.6  # Contacts amplify another processor's rounding.

@@ -44,7 +44,8 @@ class Labelled:
         signs = [*goal.signs, *[1] * len(goal.limits)]
         table = np.clip(evaluations.values * signs, -LARGEST, LARGEST)
         levels = fidelities.renumbered(evaluations.levels)
-        kept = ~fidelities.misleading[levels]
+        unscored = evaluations.ok & np.isnan(table[:, : len(goal)]).any(axis=1)
+        kept = ~fidelities.misleading[levels] & ~unscored
         usable, tasks = evaluations.ok & kept, features[:, definition.solution.n_features :]
         on_edge = np.zeros(len(features), dtype=bool)
         for excess in definition.input_constraints if len(features) else ():
@@ -55,7 +56,8 @@ class Labelled:
             costs[own] = levelled_on_edge(costs[own], on_edge[own])
             usable[own] = ~off_scale(costs[own], tasks[own], step_ratio)
         for column in table.T:
-            column[usable] = levelled(column[usable])
+            rows = usable & ~np.isnan(column)
+            column[rows] = levelled(column[rows])
         return cls(features, table, levels, evaluations.noise, kept, usable, evaluations)
 
     @cached_property

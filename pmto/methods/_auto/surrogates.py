@@ -92,6 +92,7 @@ class Surrogates:
 
     def _limits(self, k: int) -> list[Limit]:
         limit, column, usable = self._goal.limits[k], len(self._goal) + k, self._results.usable
+        usable = usable & ~np.isnan(self._results.table[:, column])
         (low, high), tuning = limit.bounds, self._tuning
         values, label = self._results.table[usable, column], f"limited{k}"
         formulas = self._quantities.formulas

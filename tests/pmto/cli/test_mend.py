@@ -2,6 +2,7 @@
 
 import json
 import shlex
+import sys
 from pathlib import Path
 
 import pytest
@@ -21,11 +22,11 @@ metal = "steel"
 [task]
 load = { low = 0, high = 1, step = 0.25 }
 """
-SIMULATOR = """[simulator]
-command = ["awk", "-f", "sim.awk"]
-templates = { "sim.awk" = "sim.template" }
+SIMULATOR = f"""[simulator]
+command = [{json.dumps(sys.executable)}, "-S", "sim.py"]
+templates = {{ "sim.py" = "sim.template" }}
 """
-TEMPLATE = "BEGIN { if ({{id}} % 4 == 1) TYPO; print {{gap}} + {{wall}} + 0 * {{ohm}} * {{load}} }"
+TEMPLATE = "print(TYPO if {{id}} % 4 == 1 else {{gap}} + {{wall}} + 0 * {{ohm}} * {{load}})"
 
 
 @pytest.fixture
@@ -39,10 +40,10 @@ def command(capsys):
 
 def test_a_mended_template_is_noticed_and_its_failures_are_retried(command):
     Path("study.toml").write_text(STUDY + SIMULATOR)
-    Path("sim.template").write_text(TEMPLATE.replace("TYPO", "exit 3"))
-    assert (failed := command("run")["failed"])
     Path("sim.template").write_text(TEMPLATE)
-    with pytest.warns(pmto.PmtoWarning, match=r"template of sim\.awk.*pmto retry"):
+    assert (failed := command("run")["failed"])
+    Path("sim.template").write_text(TEMPLATE.replace("TYPO", "{{gap}} + {{wall}}"))
+    with pytest.warns(pmto.PmtoWarning, match=r"template of sim\.py.*pmto retry"):
         command("run")
     assert len(command("retry")["retried"]) == failed
     with pytest.warns(pmto.PmtoWarning, match="has changed"):

@@ -3,6 +3,7 @@
 import json
 import re
 import shlex
+import sys
 from pathlib import Path
 
 import pytest
@@ -25,13 +26,15 @@ cost = "(max(flow) - aim) ** 2 + 0.1 * mass"
 coarse = 0.25
 fine = 1
 """
-SIMULATOR = """[simulator]
-command = ["awk", "-f", "sim.awk", "{fidelity}"]
-templates = { "sim.awk" = "sim.template" }
+SIMULATOR = f"""[simulator]
+command = [{json.dumps(sys.executable)}, "-S", "sim.py", "{{fidelity}}"]
+templates = {{ "sim.py" = "sim.template" }}
 result_file = "out.csv"
 """
-TEMPLATE = """BEGIN { printf "flow,mass,sem\\n0,2,%s\\n{{gap}},2,\\n", \\
-  (ARGV[1] == "fine" ? 0.01 : 0.5) > "out.csv" }"""
+TEMPLATE = r"""import sys
+with open("out.csv", "w") as file:
+    file.write("flow,mass,sem\n0,2,%s\n{{gap}},2,\n" % (0.01 if sys.argv[1] == "fine" else 0.5))
+"""
 
 
 @pytest.fixture

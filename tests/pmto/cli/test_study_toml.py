@@ -10,6 +10,7 @@ import pytest
 
 from pmto._cli.setup import load_setup
 from pmto._cli.simulator_table import build_simulator
+from tests.support import WINDOWS
 
 HEAD = """# Réglage
 budget = 10
@@ -89,7 +90,7 @@ def test_a_named_objective_keeps_the_other_outputs():
     ("keys", "script", "cause"),
     [
         ("", "print(1); sys.exit('mesh is bad')", "status 1: mesh is bad"),
-        ("", "import os; os.abort()", "SIGABRT"),
+        ("", "import os; os.abort()", "status 0xC" if WINDOWS else "SIGABRT"),
         ("", "print('done in 3 s')", "neither a number nor JSON"),
         ("", "print('NaN')", "returned nan"),
         ("", "", "is empty"),

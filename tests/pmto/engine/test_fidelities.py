@@ -163,12 +163,17 @@ def test_a_study_gains_a_cheap_level_and_keeps_an_older_simulators_results():
     assert levels(LEVELS) == (["fine"] * 4, 4)
     assert levels({"old": None, "new": 2}, {"fidelity": "old"}) == (["old"] * 4, 0)
     with pytest.raises(ValueError, match="'old' cannot be removed"):
-        levels(None)
+        levels({"legacy": None, "new": 2})
+    with pytest.warns(pmto.PmtoWarning, match="'old' count as they did before"):
+        assert levels(None) == ([None] * 4, 4)
+    assert levels({"old": None, "new": 2}) == (["old"] * 4, 0)
     study = run(bowl, fidelities={"old": None, "new": 2}, budget=4, path="s.pmto")
     assert [trial.fidelity for trial in study.trials[4:]] == ["new"] * 2
     assert study._engine.history.n_failed and study.retry() == []
     again = levels({"old": None, "new": 3}, {"fidelity": "old"})
     assert again == (["old"] * 4 + ["new"] * 2, 6)
+    with pytest.raises(ValueError, match="cannot be removed"):  # That would mix the two.
+        levels(None)
 
 
 def test_noise_comes_from_tell_an_output_or_a_formula_and_lasts():

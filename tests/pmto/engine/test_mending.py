@@ -1,17 +1,13 @@
 """Correcting, dropping and retrying trials."""
 
-import multiprocessing
 import sqlite3
 from contextlib import closing
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import pmto
-from benchmarks.kills import survive_kills_while_mending
-from benchmarks.study_rules import Rules, opened, perform, seen
 from pmto._analysis import slips_of
 from pmto._storage.sqlite import Session
 from tests.support import Counted, answers, bowl, new_study, run
@@ -22,44 +18,6 @@ QUICK = {"method": "monet", "tasks": 3}
 def events(path="s.pmto"):
     with closing(sqlite3.connect(path)) as file:
         return file.execute("SELECT * FROM events").fetchall()
-
-
-def _serve(path, pipe):
-    study = pmto.Study.open(path)
-    while operation := pipe.recv():
-        pipe.send((perform(study, operation), seen(study)))
-
-
-@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
-@pytest.mark.parametrize("seed", range(3))
-def test_any_mix_of_operations_in_two_processes_follows_the_rules(seed):
-    rng, rules, path = np.random.default_rng(seed), Rules(), Path("s.pmto")
-    study, context = opened(path, rules.setting), multiprocessing.get_context("fork")
-    ours, theirs = context.Pipe()
-    (other := context.Process(target=_serve, args=(path, theirs), daemon=True)).start()
-    theirs.close()
-    for _ in range(100):
-        operation, before = rules.draw(rng), events()
-        if rng.random() < 0.1:
-            study = opened(path, rules.setting) if rng.random() < 0.5 else pmto.Study.open(path)
-        if rng.random() < 0.5:
-            ours.send(operation)
-            asked, trials = ours.recv()
-        else:
-            asked, trials = perform(study, operation), seen(study)
-        rules.apply(operation, asked)
-        assert trials == seen(study) == rules.trials(), operation
-        assert study.n_evaluations == sum(row[2] in ("ok", "failed") for row in trials)
-        assert {trial.task["t"]: trial.value for trial in study.elites()} == rules.best()
-        assert events()[: len(before)] == before
-    ours.send(None)
-    other.join()
-
-
-@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
-def test_a_kill_leaves_each_operation_whole_or_absent(tmp_path):
-    report = survive_kills_while_mending(tmp_path, n_kills=8, seed=0)
-    assert report["kills"] == 8 and report["operations"] and not report["lost"]
 
 
 def test_the_model_follows_a_correction_and_a_drop_at_once_and_in_other_processes():

@@ -2,7 +2,6 @@
 
 import json
 import os
-import signal
 import sqlite3
 import subprocess
 import sys
@@ -145,7 +144,7 @@ def test_a_killed_run_resumes_to_the_same_trials_and_lets_others_write_meanwhile
             pmto.Study.open("s.pmto").task_model()  # This writes the model into the file.
             assert process.poll() is None
         finally:
-            process.send_signal(signal.SIGKILL)
+            process.kill()
     options = {"method": "monet", "budget": 200_000, "vectorized": True}
     np.testing.assert_array_equal(arrays(run(**options, path="s.pmto")), arrays(run(**options)))
     with sqlite3.connect("s.pmto") as database:

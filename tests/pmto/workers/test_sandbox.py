@@ -18,10 +18,10 @@ import pytest
 import pmto
 from pmto._workers import FunctionSimulator, Readout
 from pmto._workers.sandbox import Cargo, Sandbox, _shielded_from_ctrl_c, describe_exit
-from tests.support import ROOT, SPACES, is_running, python, wait_until
+from tests.support import ROOT, SLEEPER, SPACES, WINDOWS, is_running, posix_only, python, wait_until
 
 
-@pytest.fixture(params=["fork", "no fork"])
+@pytest.fixture(params=["native"] if WINDOWS else ["native", "no fork"])
 def _platform(request, tmp_path, monkeypatch):
     """Without ``os.fork``, new processes take the path that they would on Windows."""
     if request.param == "no fork":
@@ -47,7 +47,7 @@ def test_an_exit_status_is_not_mistaken_for_a_signal():
 
     with sandbox_of(simulate) as sandbox:
         assert evaluate(sandbox, 137).reasons[0].endswith("exited with status 137")
-        assert "SIGKILL" in evaluate(sandbox, -9).reasons[0]
+        assert ("status 9" if WINDOWS else "SIGKILL") in evaluate(sandbox, -9).reasons[0]
         assert evaluate(sandbox, 0).values == 5
 
 
@@ -56,6 +56,7 @@ def test_windows_gets_its_own_flag_and_its_own_crash_codes():
     assert describe_exit(3221225477) == "exited with status 0xC0000005"
 
 
+@posix_only("Windows ends a process without a signal")
 def test_a_sigterm_is_not_reported_before_the_rest_of_the_job_can_get_it():
     def simulate(x, task):
         import os
@@ -76,7 +77,7 @@ def test_a_killed_run_takes_the_simulators_of_its_process_pool_with_it():
     Path("run.py").write_text(f"""if __name__ == "__main__":
         import concurrent.futures as futures, multiprocessing, os, pmto, subprocess
         def simulate(x, task):
-            child = subprocess.Popen(["sleep", "600"])
+            child = subprocess.Popen({SLEEPER})
             os.mkdir(f"pids {{os.getpid()}} {{child.pid}}")
             child.wait()
         pool = futures.ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))

@@ -16,7 +16,20 @@ import pytest
 import pmto
 from benchmarks.kills import survive_kills
 from pmto.methods import Auto
-from tests.support import SPACES, TASKS, answers, bowl, cli, is_running, python, run, wait_until
+from tests.support import (
+    SLEEPER,
+    SPACES,
+    TASKS,
+    WINDOWS,
+    answers,
+    bowl,
+    cli,
+    is_running,
+    posix_only,
+    python,
+    run,
+    wait_until,
+)
 
 SPAWN = multiprocessing.get_context("spawn")
 BACKENDS = ["serial", "local", "threads", "processes", "dask"]
@@ -61,18 +74,18 @@ def test_a_hang_and_a_segfault_cost_one_trial_each(name, tmp_path):
     def simulate(x, task):
         print("chatter that must not reach the pipe")
         if first("hang"):
-            child = subprocess.Popen(["sleep", "3600"], start_new_session=True)
+            child = subprocess.Popen(SLEEPER, start_new_session=True)
             (tmp_path / "pids").write_text(f"{os.getpid()} {child.pid}")
             time.sleep(3600)
         if first("crash"):
-            ctypes.string_at(0)
+            os.abort() if WINDOWS else ctypes.string_at(0)  # There, ctypes catches a segfault.
         return (x["x"] - task["t"]) ** 2
 
     with backend(name) as options:
         study = run(simulate, timeout=2, **options)
         assert not any(map(is_running, (tmp_path / "pids").read_text().split()))
     crash, hang = sorted(trial.reason for trial in study.trials if trial.status != "ok")
-    assert "SIGSEGV" in crash and "timed out" in hang
+    assert ("status 0xC" if WINDOWS else "SIGSEGV") in crash and "timed out" in hang
     assert study.n_evaluations == len(study.trials) == 30
     np.testing.assert_allclose(answers(study), TASKS, atol=0.02)
 
@@ -196,6 +209,7 @@ def test_two_runs_on_one_file_share_the_budget():
     assert pmto.Study.open("s.pmto").n_evaluations == 16
 
 
+@posix_only("on Windows, Ctrl-C comes from a console, and a test has none")
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
 def test_ctrl_c_ends_the_simulators_and_leaves_a_usable_study(stop):
     cli("init")
@@ -222,6 +236,7 @@ def test_ctrl_c_ends_the_simulators_and_leaves_a_usable_study(stop):
     assert [trial.status for trial in pmto.Study.open("study.pmto").trials] == ["pending"] * 2
 
 
+@posix_only("its simulator is a shell script that leaves its session")
 def test_kills_at_random_moments_lose_nothing(tmp_path):
     report = survive_kills(tmp_path, n_kills=3, seed=0)
     assert (report["kills"], report["lost"], report["left_running"]) == (3, 0, 0)

@@ -63,7 +63,7 @@ def test_a_space_without_names_is_a_list():
         ("clip(cl, 1)", "write clip(a, low, high)"),
         ("mean(cl, axis=0)", "write mean(list)"),
         ("open('written', 'w')", "'open' is not a function"),
-        ("cl.__class__", "only x and task"),
+        ("cl.__class__", "only x, task and output"),
         ("[c for c in cl]", "cannot be part of a formula"),
         ("1,5 * cl", "a decimal number a point"),
         ("2j", "cannot be part of a formula"),
