@@ -10,7 +10,6 @@ import sys
 import tempfile
 import time
 import tracemalloc
-from dataclasses import replace
 from pathlib import Path
 from unittest.mock import patch
 
@@ -19,8 +18,8 @@ import pandas as pd
 
 import pmto
 from benchmarks import families, records, regret
+from benchmarks.ablations import changed
 from pmto.methods import Auto
-from pmto.surrogates._base import FitTuning
 
 
 def startup() -> None:
@@ -75,9 +74,9 @@ def long_run() -> None:
 
 
 def wide() -> None:
-    """Twenty solution variables, against the same method with only its plain GP."""
+    """Twenty solution variables, against the same method without its aligned GP."""
     regret.compare("auto", "auto", families.WIDE, 0, [2000])
-    with patch.object(Auto, "tuning", replace(Auto.tuning, fit=FitTuning(specs=("rbf",)))):
+    with patch.object(Auto, "tuning", changed(Auto.tuning, {"output.aligned_from": np.inf})):
         regret.compare("plain", "auto", families.WIDE, 0, [2000])
 
 

@@ -20,7 +20,7 @@ from pmto.problems._definition import (
     declaration_of,
     is_pymoo,
 )
-from pmto.problems._spaces import SpaceLike
+from pmto.problems._spaces import Points, SpaceLike
 
 
 def optimize(
@@ -37,7 +37,7 @@ def optimize(
     method: MethodLike = "auto",
     seed: int | None = None,
     path: PathLike | None = None,
-    tasks: Any = None,
+    tasks: int | Points | None = None,
     workers: int = 1,
     executor: Any = None,
     timeout: float | None = None,

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from pmto import surrogates
 from pmto._analysis import bounds_advice, facts_of, note_regret, quality_of, spaces_of
 from pmto._core import (
     Convergence,
@@ -42,6 +43,7 @@ from pmto._engine import (
 )
 from pmto._model import Quality, TaskModel
 from pmto._tables import add_table, export, trial_frame
+from pmto.methods._auto import surrogate_of
 from pmto.methods._registry import MethodLike
 from pmto.problems._base import native, switch, whole_number
 from pmto.problems._definition import (
@@ -55,7 +57,7 @@ from pmto.problems._definition import (
     declare_statement,
     level_index,
 )
-from pmto.problems._spaces import ROUND_OFF, Array, Space, SpaceLike, is_number
+from pmto.problems._spaces import ROUND_OFF, Array, Points, Space, SpaceLike, is_number
 
 TrialIds = Trial | int | Iterable[Trial | int]
 
@@ -94,7 +96,7 @@ class Study:
         direction: str | Sequence[str] = "minimize",
         seed: int | None = None,
         path: PathLike | None = None,
-        tasks: Any = None,
+        tasks: int | Points | None = None,
         objective: str | Sequence[str] | None = None,
         constraints: Constraints | None = None,
         known_constraints: KnownConstraints | None = None,
@@ -148,7 +150,7 @@ class Study:
         with self._engine.reading() as history:
             return history.charged
 
-    def ask(self, n: int = 1, task: Any = None) -> list[Trial]:
+    def ask(self, n: int = 1, task: Points | str | int | None = None) -> list[Trial]:
         """Return ``n`` new trials, at ``task`` if one is given; pending ones are kept in mind.
 
         Trials that are to be retried come first.
@@ -175,8 +177,8 @@ class Study:
 
     def add(
         self,
-        x: Any,
-        task: Any,
+        x: Points,
+        task: Points | str | int,
         value: Any,
         *,
         fidelity: str | None = None,
@@ -273,6 +275,16 @@ class Study:
                     self._bounds_told = self._engine.n_amendments
                     warn(sentence)
         return self._model
+
+    def surrogate(self, output: str | None = None) -> surrogates.OutputModel:
+        """Return a fitted BoTorch model of one output, by default the objective.
+
+        Its inputs are the solution and then the task, in declared order and your own units. A
+        choice of numbers takes one of them, and any other choice its place in the list. Samples of
+        its posterior are in the output's own units and direction. This does not change the trials
+        to come.
+        """
+        return surrogate_of(self._engine.method, self._engine.snapshot(), output)
 
     def quality(self) -> Quality:
         """Say how much better than the answers the best solutions are, on average over the tasks.

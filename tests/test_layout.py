@@ -1,9 +1,11 @@
 """The rules of docs/development.md that import-linter and ruff cannot state."""
 
+import inspect
 import json
 import re
 import sys
 import tomllib
+import typing
 from importlib import import_module
 from importlib.metadata import packages_distributions
 
@@ -92,3 +94,19 @@ def test_private_members_of_other_objects_are_used_at_most_forty_times():
     found = python("-m", "ruff", "check", *options, "--output-format=json", *SOURCE, cwd=ROOT)
     uses = [(use["filename"], use["location"]["row"]) for use in json.loads(found.stdout)]
     assert 0 < len(uses) <= 40, uses
+
+
+@pytest.mark.parametrize(
+    "package", ["", ".methods", ".problems", ".surrogates", ".evolution", ".plot"]
+)
+def test_the_types_of_every_public_signature_can_be_read(package):
+    module, signatures = import_module(f"pmto{package}"), []
+    for public in filter(callable, (getattr(module, name) for name in module.__all__)):
+        members = inspect.getmembers(public) if inspect.isclass(public) else []
+        named = [getattr(m, "fget", m) for n, m in members if n == "__init__" or n[0] != "_"]
+        signatures += [public, *filter(inspect.isfunction, named)]
+    own = [each for each in signatures if each.__module__.startswith("pmto")]
+    hints = {each.__qualname__: typing.get_type_hints(each) for each in own}
+    assert hints
+    if not package:
+        assert typing.Any not in hints["TaskModel.predict"].values()

@@ -1,7 +1,6 @@
 """What MONET, MT-ME and PT-ME share: one elite for each task or cell."""
 
-from __future__ import annotations
-
+# Annotations are not postponed here, since a subclass's __init__ could not resolve them.
 from dataclasses import dataclass
 from typing import Any
 

@@ -4,8 +4,7 @@ Every individual has as many genes as the largest task has variables, and a task
 first ones. ``state.genes`` is (tasks, members, genes), and each population is kept best first.
 """
 
-from __future__ import annotations
-
+# Annotations are not postponed here, since a subclass's __init__ could not resolve them.
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, replace

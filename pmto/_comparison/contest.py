@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import time
 import zlib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from pmto._comparison.log import KEY, Log
-from pmto._comparison.scores import Record, Scorer
+from pmto._comparison.scores import Measure, Record, Scorer
 from pmto._core import Ids
 from pmto._running import Scheduler
 from pmto._study import Study
@@ -22,8 +22,6 @@ from pmto._workers import Simulator, Workers, as_finished, located
 from pmto.methods._registry import MethodLike
 from pmto.problems._definition import Outcomes, plain
 from pmto.problems._spaces import Array
-
-Measure = Callable[[Study], Mapping[str, Any]]
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ import numpy as np
 from pmto._comparison.log import LOG_FILE, Log
 from pmto._comparison.outputs import write_outputs
 from pmto._comparison.result import Comparison
-from pmto._comparison.scores import Scorer
+from pmto._comparison.scores import Measure, Scorer
 from pmto._core import Definition, PathLike, SimulatorError, warn
 from pmto._optimize import study_options
 from pmto._study import Study
@@ -25,10 +25,10 @@ from pmto.methods._minimax import RobustMethod
 from pmto.methods._registry import MethodLike, describe, resolve
 from pmto.problems._base import switch, whole_number
 from pmto.problems._definition import MultiTask, Problem
-from pmto.problems._spaces import Array
+from pmto.problems._spaces import Array, Points
 
 if TYPE_CHECKING:
-    from pmto._comparison.contest import Entry, Measure
+    from pmto._comparison.contest import Entry
     from pmto._workers import Simulator, Workers
 
 USUAL_TEST_TASKS = 100  # Each costs an evaluation at every scoring.
@@ -45,8 +45,8 @@ def compare(
     budget: int | Sequence[int],
     seeds: int | Iterable[int] = 5,
     out: PathLike | None = None,
-    tasks: Any = None,
-    test_tasks: Any = None,
+    tasks: int | Points | None = None,
+    test_tasks: int | Points | None = None,
     checkpoints: Sequence[int] | None = None,
     measure: Measure | None = None,
     keep_studies: bool = True,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,10 +10,12 @@ import numpy as np
 
 from pmto._core import Definition
 from pmto._engine import Engine, fronts_of, robust_point_of
+from pmto._study import Study
 from pmto.problems._definition import Goal
 from pmto.problems._spaces import Array
 from pmto.surrogates._optim import lattice
 
+Measure = Callable[[Study], Mapping[str, Any]]
 Record = dict[str, Any]
 QUANTILES = {"median": 0.5, "q05": 0.05, "q25": 0.25, "q75": 0.75, "q95": 0.95}
 PREFERENCES = 15  # Weightings for each test task; each costs an evaluation.

@@ -33,8 +33,8 @@ def listed(point: Mapping[str, Any]) -> str:
     return ", ".join(f"{name} = {number(value)}" for name, value in point.items())
 
 
-def objective_names(goal: Goal) -> list[str]:
-    numbered = [f"objective {index + 1}" for index in range(len(goal))]
+def objective_names(goal: Goal, unnamed: str = "objective ") -> list[str]:
+    numbered = [f"{unnamed}{index + 1}" for index in range(len(goal))]
     return list(goal.names) or (numbered if len(goal) > 1 else ["value"])
 
 

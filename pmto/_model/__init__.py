@@ -5,7 +5,7 @@ It may import ``_distil`` and the layers below it. Loading and querying need onl
 
 from pmto._model.lookup_table import LookupTable
 from pmto._model.model_file import load_model, pack_model, unpack_model
-from pmto._model.predictor import LIKELY, Predictor, too_early
+from pmto._model.predictor import LIKELY, Predictor, Weights, too_early
 from pmto._model.quality import (
     UNSEEN_OPTIMUM,
     Quality,
@@ -26,6 +26,7 @@ __all__ = [
     "Quality",
     "TaskModel",
     "UNSEEN_OPTIMUM",
+    "Weights",
     "about_doubling",
     "about_gain",
     "about_regret",

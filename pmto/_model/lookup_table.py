@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pmto._core import PathLike, counted, warn
 from pmto._deploy import TABLE_SUFFIXES, Export, ExportCheck, Table, checked_destination
 from pmto._model.forms import in_form
-from pmto.problems._spaces import Array, Space
+from pmto.problems._spaces import Array, Points, Space
 
 
 class LookupTable:
@@ -42,7 +42,7 @@ class LookupTable:
         """How it compares with the full model, on fresh tasks."""
         return self._export.check
 
-    def predict(self, task: Any) -> Any:
+    def predict(self, task: Points) -> Points:
         """Return the solution for one task or many, in the forms of ``TaskModel.predict``.
 
         A task beyond the breakpoints gets a warning, and the answer of the nearest within them.

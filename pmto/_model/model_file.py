@@ -22,10 +22,11 @@ from pmto._core import (
 )
 from pmto._model.predictor import Predictor
 from pmto.problems._definition import ABSENT, InputConstraints, KnownConstraints
+from pmto.surrogates._legacy import read_old_policy
 from pmto.surrogates._policies import read_policy
 
 FORMAT_NAME = "pmto task model"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
 
 
@@ -51,7 +52,7 @@ def unpack_model(file: IO[bytes], path: str) -> Predictor:
         composer = FeatureComposer(definition.formulas, definition.solution, definition.task)
         predictor = Predictor(
             definition,
-            read_policy(arrays, composer),
+            read_old_policy(arrays, composer) or read_policy(arrays, composer),
             arrays["trained_range"],
             sides,
             int(arrays.get("n_failed", 0)),

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pmto._core import objective_names
 from pmto._model.predictor import Predictor
 from pmto.problems._spaces import Array
 
@@ -28,8 +29,7 @@ def expected_outputs(
     if not (arrays := predictor.outputs(x, codes)):
         goal, numbers = predictor.definition.goal, predictor.expected(x, codes, weights)
         parts = [numbers[part].reshape(len(x), len(goal)) for part in Expected._fields]
-        numbered = [f"value_{index + 1}" for index in range(len(goal))]
-        names = goal.names or (numbered if len(goal) > 1 else ["value"])
+        names = objective_names(goal, "value_")
         arrays = dict(zip(names, np.stack(parts, axis=-1).swapaxes(0, 1), strict=True))
 
     def shown(part: Array) -> Any:

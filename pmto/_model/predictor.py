@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -25,6 +25,8 @@ LIKELY = 0.5  # A task whose answer is feasible with less probability has "no so
 NEAR_ZERO = 0.01  # Results this near 0, as a share of the largest, suggest a bound there.
 # The regret is judged from about twice the first design on. Before that, it is mere guesswork.
 LEAST_RESULTS, LEAST_RESULTS_A_PARAMETER = 20, 4
+# How much each objective matters: in order or by name, and for all tasks or for each.
+Weights = Mapping[str, Any] | Sequence[Any] | Array
 
 
 @dataclass(frozen=True, eq=False)

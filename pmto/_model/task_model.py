@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pmto._core import (
     Front,
@@ -21,10 +22,10 @@ from pmto._model.forms import in_form
 from pmto._model.lookup_table import LookupTable, answered
 from pmto._model.model_file import load_model, pack_model
 from pmto._model.outputs import Expected, expected_outputs
-from pmto._model.predictor import Predictor
+from pmto._model.predictor import Predictor, Weights
 from pmto.problems._base import switch
-from pmto.problems._definition import KnownConstraints
-from pmto.problems._spaces import Space
+from pmto.problems._definition import KnownConstraints, Mask
+from pmto.problems._spaces import Array, Points, Space
 
 
 @dataclass(frozen=True)
@@ -42,15 +43,15 @@ class Estimate:
     are NaN where nothing can be said; ``Study.quality`` says why.
     """
 
-    x: Any
-    value: Any
-    low: Any
-    high: Any
-    outside: Any
-    feasible: Any = 1.0
-    no_solution: Any = False
-    regret: Any = np.nan
-    regret_high: Any = np.nan
+    x: Points
+    value: float | Array
+    low: float | Array
+    high: float | Array
+    outside: bool | Mask
+    feasible: float | Array = 1.0
+    no_solution: bool | Mask = False
+    regret: float | Array = np.nan
+    regret_high: float | Array = np.nan
 
     @cached_property
     def outputs(self) -> dict[str, Expected]:
@@ -81,7 +82,24 @@ class TaskModel:
     def task(self) -> Space:
         return self._predictor.task
 
-    def predict(self, task: Any, *, weights: Any = None, compact: bool = False) -> Any:
+    @overload
+    def predict(
+        self, task: Mapping[str, Any], *, weights: Weights | None = None, compact: bool = False
+    ) -> dict[str, Any]: ...
+
+    @overload
+    def predict(
+        self, task: NDArray[Any], *, weights: Weights | None = None, compact: bool = False
+    ) -> Array: ...
+
+    @overload
+    def predict(
+        self, task: Points, *, weights: Weights | None = None, compact: bool = False
+    ) -> Points: ...
+
+    def predict(
+        self, task: Points, *, weights: Weights | None = None, compact: bool = False
+    ) -> Points:
         """Return the best solution for one task or many, in the form that they came in.
 
         ``task`` is a dict, a list of dicts, a dict of columns, an array or a data frame.
@@ -103,7 +121,7 @@ class TaskModel:
         self._predictor.warn_if_doubtful(codes, x)
         return in_form(self.solution, x, form, task)
 
-    def front(self, task: Any) -> Front:
+    def front(self, task: Points) -> Front:
         """Return one task's predicted Pareto set, with the values that are expected of it.
 
         Solutions that are unlikely to be feasible are left out.
@@ -113,7 +131,7 @@ class TaskModel:
             raise ValueError(f"front takes one task, but got {len(codes)}")
         return self._predictor.front(codes[0])
 
-    def estimate(self, task: Any, *, weights: Any = None) -> Estimate:
+    def estimate(self, task: Points, *, weights: Weights | None = None) -> Estimate:
         """Return ``predict``'s answer with its expected value and a 90 % interval."""
         codes, form = self.task.read(task, bounded=False)
         shares = self._predictor.read_weights(weights, len(codes))
@@ -126,7 +144,7 @@ class TaskModel:
         vars(estimate)["_forecast"] = forecast
         return estimate
 
-    def outputs(self, x: Any, task: Any) -> dict[str, Expected]:
+    def outputs(self, x: Points, task: Points) -> dict[str, Expected]:
         """Return what is expected of each output and formula for any solution, by name.
 
         Each has a ``value``, and a rough 90 % interval from ``low`` to ``high``. ``x`` and ``task``
@@ -151,7 +169,7 @@ class TaskModel:
         weights = predictor.read_weights(None, count)
         return expected_outputs(predictor, solutions, codes, weights, single=single)
 
-    def export(self, path: PathLike, *, weights: Any = None) -> ExportCheck:
+    def export(self, path: PathLike, *, weights: Weights | None = None) -> ExportCheck:
         """Write a compact policy, as C (``.c``, with a ``.h`` beside it) or as ``.onnx``.
 
         It needs no search, and no Python. Returns how it compares with this model on fresh
@@ -163,7 +181,7 @@ class TaskModel:
         policy.warn_if_poor()
         return policy.check
 
-    def table(self, grid: Mapping[str, Any], *, weights: Any = None) -> LookupTable:
+    def table(self, grid: Mapping[str, Any], *, weights: Weights | None = None) -> LookupTable:
         """Return a lookup table whose interpolated solutions are feasible, and as good as can be.
 
         ``grid`` has a count of breakpoints, or a list of them, for each task parameter. A choice

@@ -107,12 +107,15 @@ class Method(ABC):
 
     def check(self, definition: Definition, n_rows: int | None) -> None:
         """Refuse what this method cannot do, before anything is spent."""
+        self._check_size(definition, n_rows)
+        self._check_goal(definition)
+
+    def _check_size(self, definition: Definition, n_rows: int | None) -> None:
         if not definition.has_task_parameters:
             raise ValueError(
                 f"{self.name} needs tasks with parameters, and a MultiTask has none. "
                 "Use eme-bi, or for several objectives mo-mfea-ii"
             )
-        self._check_goal(definition)
         features = definition.solution.n_features + definition.task.n_features
         for count, most, what in (
             (len(definition.solution), MOST_SOLUTION_PARAMETERS, "solution parameters"),

@@ -15,7 +15,7 @@ from pmto._figures import (
     sweep_chart,
     uncertainty_chart,
 )
-from pmto._model import Predictor, TaskModel
+from pmto._model import Predictor, TaskModel, Weights
 from pmto._study import Study
 from pmto.problems._spaces import Array
 
@@ -36,7 +36,7 @@ def solution(
     against: str | None = None,
     *,
     at: Mapping[str, Any] | None = None,
-    weights: Any = None,
+    weights: Weights | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw a solution variable against a task parameter; by default the first of each.
@@ -56,7 +56,7 @@ def uncertainty(
     against: str | Sequence[str] | None = None,
     *,
     at: Mapping[str, Any] | None = None,
-    weights: Any = None,
+    weights: Weights | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Map the width of the first objective's 90 % interval over one or two task parameters.

@@ -29,6 +29,7 @@ from pmto._figures import (
 from pmto._model import TaskModel
 from pmto._study import Study
 from pmto.plot._model import predictor_of
+from pmto.problems._spaces import Points
 
 
 def _engine_of(study: Any) -> Engine:
@@ -68,7 +69,7 @@ def progress(study: Study, *, ax: Axes | None = None) -> Axes:
     return draw(progress_chart(progress_of(_engine_of(study), None)), ax)
 
 
-def front(source: Study | TaskModel, task: Any = None, *, ax: Axes | None = None) -> Axes:
+def front(source: Study | TaskModel, task: Points | None = None, *, ax: Axes | None = None) -> Axes:
     """Draw a task's Pareto front: the predicted one, or for unlike tasks the one that was found.
 
     By default the task is the middle one, or the first. A third objective is the colour.

@@ -12,7 +12,7 @@ import numpy as np
 from pmto.problems._base import positive_number, suggest
 from pmto.problems._definition.goal import Constraints, Goal, Outcomes, describe_error
 from pmto.problems._definition.pymoo import from_pymoo, is_pymoo
-from pmto.problems._spaces import Array, Space, SpaceLike
+from pmto.problems._spaces import Array, Points, Space, SpaceLike
 
 Key = str | int
 
@@ -85,7 +85,7 @@ class Task:
         self.solution = Space.declare(solution, "solution")
         self.cost = positive_number("cost", cost)
 
-    def evaluate(self, xs: Any) -> Array:
+    def evaluate(self, xs: Points) -> Array:
         """Return a value for each row of ``xs``: shape (n,), or (n, objectives)."""
         x, count = self.solution.read(xs, bounded=False)[0], len(self._goal)
         values = self._call(x).values if len(x) else np.empty((0, count))
@@ -147,7 +147,7 @@ class MultiTask:
     def __getitem__(self, task: Key) -> Task:
         return self._tasks[position_of(task, self._members)]
 
-    def evaluate(self, xs: Any, task: Key) -> Array:
+    def evaluate(self, xs: Points, task: Key) -> Array:
         """Return one task's value for each row of ``xs``."""
         return self[task].evaluate(xs)
 

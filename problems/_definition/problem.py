@@ -13,7 +13,7 @@ from pmto.problems._definition.fidelities import Fidelities, call_at, fidelity_p
 from pmto.problems._definition.goal import Constraints, Goal, Outcomes
 from pmto.problems._definition.known import InputConstraints, KnownConstraints
 from pmto.problems._definition.statement import Statement, declare_statement
-from pmto.problems._spaces import Array, Space, SpaceLike
+from pmto.problems._spaces import Array, Points, Space, SpaceLike
 
 
 @dataclass
@@ -98,7 +98,7 @@ class Problem:
         directions = self._goal.directions
         return directions[0] if len(directions) == 1 else list(directions)
 
-    def evaluate(self, xs: Any, tasks: Any, *, fidelity: str | None = None) -> Array:
+    def evaluate(self, xs: Points, tasks: Points, *, fidelity: str | None = None) -> Array:
         """Return a value for each row of ``xs`` and ``tasks``, in the user's units.
 
         Dicts and data frames work too, and a single solution or task serves every row.

@@ -17,15 +17,17 @@ from pmto.problems._spaces.parameters import (
     is_number,
     is_same_value,
 )
-from pmto.problems._spaces.space import Space, SpaceLike, into_box, is_frame
+from pmto.problems._spaces.space import Frame, Points, Space, SpaceLike, into_box, is_frame
 
 __all__ = [
     "Array",
     "Choice",
     "Fixed",
+    "Frame",
     "Integer",
     "MOST_OPTIONS",
     "Parameter",
+    "Points",
     "ROUND_OFF",
     "Real",
     "Space",

@@ -15,7 +15,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,6 +35,19 @@ from pmto.problems._spaces.parameters import (
 TILED_ENTRIES = 2**12
 SpaceLike = Mapping[str, Any] | Sequence[Any]
 FARTHEST = 10  # Widths of a range from its middle. Results beyond would only distort a GP's scale.
+
+
+class Frame(Protocol):
+    """A data frame of any library."""
+
+    @property
+    def columns(self) -> Any: ...
+
+    def __getitem__(self, name: Any, /) -> Any: ...
+
+
+# One point or many: a dict of values or of columns, a list of dicts, an array or a data frame.
+Points = Mapping[str, Any] | Sequence[Any] | NDArray[Any] | Frame
 
 
 def is_frame(data: object) -> bool:

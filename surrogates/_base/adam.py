@@ -17,7 +17,6 @@ class Adam:
     square_gain: float = 0.001  # 1 − β₂
     epsilon: float = 1e-8  # Added to the root of the mean square.
     damping: float = 0.0  # Added under that root, so that a faint gradient gives a short step.
-    debiased: bool = True  # Whether to make up for the averages' start at zero.
 
     def __post_init__(self) -> None:
         self.mean: Array = np.zeros(())
@@ -31,7 +30,7 @@ class Adam:
         self._square = self._square + self.square_gain * (gradient**2 - self._square)
 
     def _bias(self, gain: float) -> float:
-        return 1 - (1 - gain) ** self._count if self.debiased else 1.0
+        return 1 - (1 - gain) ** self._count
 
     @property
     def mean_bias(self) -> float:

@@ -54,19 +54,3 @@ def scored(score: Score, candidates: Array, tasks: Array) -> Array:
 def lowest(candidates: NDArray[Any], scores: Array) -> NDArray[Any]:
     """Pick for each row of ``candidates`` (n, k, S) the one with the least of ``scores`` (n, k)."""
     return candidates[np.arange(len(candidates)), scores.argmin(axis=1)]
-
-
-def climb(score: Score, domain: Domain, x: Array, tasks: Array, sweeps: int = 4) -> Array:
-    """Round to legal points, then change one integer or choice at a time while that helps.
-
-    ``x`` is (n, S), and ``tasks`` (n, T).
-    """
-    x, active = domain.snap(x), np.arange(len(x))
-    for _ in range(0 if is_continuous(domain) else sweeps):
-        options = np.stack([x[active], *domain.neighbours(x[active])], axis=1)
-        scores = scored(score, options, tasks[active])
-        x[active] = lowest(options, scores)
-        active = active[scores.argmin(axis=1) > 0]
-        if not len(active):
-            break
-    return x

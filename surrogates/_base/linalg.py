@@ -4,27 +4,33 @@ from __future__ import annotations
 
 import numpy as np
 
+from pmto.surrogates._base.arrays import ArrayOrTensor
 from pmto.surrogates._base.types import Array
 
-BLOCK_ROWS, CHUNK_CELLS = 8, 32_000
+BLOCK_ROWS, CHUNK_CELLS = 8, 56_000
+# A matrix with more entries leaves the cache, so it is read for many rows at once.
+LARGE_MATRIX, LARGE_BLOCK_ROWS = 10**6, 64
 SMALLEST_SPLIT = 48  # Below this size a triangle is inverted faster whole than by halves.
 
 
-def blockwise(rows: Array, matrix: Array) -> Array:
-    """Return ``rows @ matrix`` for (..., n, k) and (..., k, m), rounded alike whatever n is.
+def blockwise(rows: ArrayOrTensor, matrix: ArrayOrTensor) -> ArrayOrTensor:
+    """Return ``rows @ matrix`` for (…, n, k) and (…, k, m); for arrays, rounded alike at any n.
 
     BLAS picks its routine by the shapes, so it always gets blocks of one shape. That is several
     times faster than a product for each row.
     """
-    *batch, count, size = rows.shape
-    blocks = -(-count // BLOCK_ROWS)
-    if count % BLOCK_ROWS:
-        padded = np.zeros((*batch, blocks * BLOCK_ROWS, size))
+    if not isinstance(rows, np.ndarray):
+        return rows @ matrix
+    (*batch, count, size), width = rows.shape, matrix.shape[-1]
+    block = LARGE_BLOCK_ROWS if size * width > LARGE_MATRIX else BLOCK_ROWS
+    blocks = -(-count // block)
+    if count % block:
+        padded = np.zeros((*batch, blocks * block, size))
         padded[..., :count, :] = rows
     else:
         padded = np.ascontiguousarray(rows)
-    product = padded.reshape(*batch, blocks, BLOCK_ROWS, size) @ matrix[..., None, :, :]
-    return product.reshape(*batch, blocks * BLOCK_ROWS, matrix.shape[-1])[..., :count, :]
+    product = padded.reshape(*batch, blocks, block, size) @ matrix[..., None, :, :]
+    return product.reshape(*product.shape[:-3], blocks * block, width)[..., :count, :]
 
 
 def cholesky(covariance: Array) -> Array:
@@ -56,7 +62,11 @@ def _inverse_of_lower(factor: Array) -> Array:
     return inverse
 
 
-def row_chunks(count: int, width: int) -> list[slice]:
-    """Split ``count`` rows of ``width`` entries into whole blocks that fit in the cache."""
+def row_chunks(count: int, width: int, matrix_size: int = 0) -> list[slice]:
+    """Split ``count`` rows of ``width`` entries into whole blocks that fit in the cache.
+
+    ``matrix_size`` counts the entries of the largest matrix that will multiply them.
+    """
     size = BLOCK_ROWS * max(CHUNK_CELLS // (BLOCK_ROWS * max(width, 1)), 2)
-    return [slice(start, start + size) for start in range(0, count, size)]
+    size = LARGE_BLOCK_ROWS if matrix_size > LARGE_MATRIX else size
+    return [slice(start, start + size) for start in range(0, max(count, 1), size)]

@@ -14,7 +14,6 @@ from pmto.surrogates._base.types import Array, Rows
 
 LOG2_E = math.log2(math.e)
 ENTRIES_AT_ONCE = 2**17  # Bounds the memory of a table of distances.
-CHUNK_CELLS = 24_000  # Keeps a chunk's temporaries in the processor's cache.
 
 
 def rowwise_matmul(rows: Array, matrix: Array) -> Array:
@@ -40,11 +39,6 @@ class Centres:
     def rbf(self, rows: Array) -> Array:
         """Return the kernel (n, U) for ``rows`` (n, d)."""
         return np.exp2(np.maximum(self.log2_rbf(rows), -200.0))
-
-
-def chunks(count: int, width: int) -> list[slice]:
-    size = max(1, CHUNK_CELLS // max(width, 1))
-    return [slice(start, start + size) for start in range(0, count, size)]
 
 
 def nearest(known: Array, tasks: Array) -> Rows:

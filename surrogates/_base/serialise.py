@@ -8,8 +8,9 @@ had in ``SAVED_AS``. A class that is one of several kinds in a field is saved un
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields, is_dataclass
+from functools import cache
 from itertools import count, takewhile
 from types import MappingProxyType
 from typing import Any, TypeVar, get_args, get_origin, get_type_hints
@@ -29,6 +30,9 @@ def under(prefix: str, arrays: Mapping[str, Any]) -> dict[str, Any]:
     return {name[len(start) :]: a for name, a in arrays.items() if name.startswith(start)}
 
 
+_hints: Callable[[Any], dict[str, Any]] = cache(get_type_hints)
+
+
 def _keys(record: Any) -> dict[str, str]:
     """Return the key under which each field of a dataclass is saved."""
     renamed = getattr(record, "SAVED_AS", {})
@@ -46,7 +50,9 @@ def flatten(parts: Mapping[str, Any]) -> dict[str, Any]:
         if is_dataclass(part):
             inner = {key: getattr(part, field) for field, key in _keys(part).items()}
             kind = getattr(part, "SAVED_KIND", None)
-            arrays.update(prefixed(f"{name}.{kind}" if kind else name, flatten(inner)))
+            # A kind with no fields still needs a key.
+            saved = flatten(inner) or {"present": np.array(True)}
+            arrays.update(prefixed(f"{name}.{kind}" if kind else name, saved))
         elif isinstance(part, list):
             arrays.update(prefixed(name, flatten({str(i): each for i, each in enumerate(part)})))
         elif part is not None:
@@ -64,7 +70,7 @@ def restore(
     kinds: Mapping[Any, Mapping[str, Any]] = NO_KINDS,
 ) -> Record:
     """``kinds`` are the classes with a ``SAVED_KIND`` that may occur, with their unsaved fields."""
-    hints = get_type_hints(record)
+    hints = _hints(record)
     keys = _keys(record).items()
     saved = {field: _restored(hints[field], key, arrays, kinds) for field, key in keys}
     return record(**saved, **kinds.get(record, {}))
@@ -74,14 +80,15 @@ def _restored(
     hint: Any, name: str, arrays: Mapping[str, Any], kinds: Mapping[Any, Mapping[str, Any]]
 ) -> Any:
     inner = under(name, arrays)
+    first = next(iter(inner), "").partition(".")[0]
     for kind in kinds:
-        if part := under(kind.SAVED_KIND, inner):
-            return restore(kind, part, kinds)
+        if first == kind.SAVED_KIND:
+            return restore(kind, under(first, inner), kinds)
     if isinstance(hint, type) and is_dataclass(hint):
         return restore(hint, inner, kinds)
     if get_origin(hint) is Sequence:
         numbers = takewhile(lambda number: under(number, inner), map(str, count()))
         return [_restored(get_args(hint)[0], number, inner, kinds) for number in numbers]
-    if type(None) in get_args(hint):
+    if type(None) in get_args(hint) and name not in arrays:
         return restore(get_args(hint)[0], inner, kinds) if inner else None
     return arrays[name] if arrays[name].ndim else arrays[name].item()

@@ -7,48 +7,34 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+PENALTY_RATIO = 300.0  # Values so many times further from the lowest are off scale, however spread.
+
 
 @dataclass(frozen=True)
-class FitTuning:
-    """How the GPs are fitted, and how one is selected."""
+class AlignedTuning:
+    """How the aligned GP is fitted."""
 
-    # The candidates, by their names in ``_gp.selection.SPECS``.
-    specs: tuple[str, ...] = ("aligned", "aligned_varying", "rbf")
-    # The candidates where no variable can shift.
-    unaligned_specs: tuple[str, ...] = ("warped", "rbf")
-    # Nats a row. With equal forecasts, an aligned model gives the better answers.
-    unaligned_handicap: float = 0.35
-    # Nats a row. On many rows, a candidate so far behind is not worth its time.
-    drop_gap: float = 0.7
     # A large table is fitted from so many rows upward, as a run would have met it.
     first_rows: int = 30
     # Extra rounds for a table that arrives whole, which has had fewer than a run of its length.
-    settling_rounds: int = 4
+    settling_rounds: int = 2
     # The fewest rows that an Adam step sees. Its time grows with their cube.
     subset_rows: int = 300
     # Shares of a Gauss-Newton step, tried in turn. A full step overshoots the linearisation.
     step_lengths: tuple[float, ...] = (0.8, 0.35, 0.1)
 
-    # The four ways out of a poor local optimum.
+    # The three ways out of a poor local optimum.
     # Search for each shift's direction, which gradient steps cannot find from afar.
     ridge_scan: bool = True
-    # Fit the worse aligned candidate afresh, since early rows can mislead it for good.
-    restart: bool = True
-    # Start afresh a shift that no longer follows its variable.
-    reset_diverged_shifts: bool = True
-    # Give outliers their own noise, so that a few do not shorten every lengthscale.
-    downweight_outliers: bool = True
+    # Fit afresh every so many rounds, since early rows can mislead a fit for good.
+    restart_period: int = 3
+    # A shift starts afresh if it sweeps so many times its variable's range. No optimum does.
+    diverged_range: float = 1.3
 
     # Rows. With more, the fit has settled, and scans, resets and settling rounds only cost time.
     scan_below_rows: int = 1500
     # Rows. With more, a fresh fit cannot catch up in one round.
     restart_below_rows: int = 400
-    # Rounds from one restart to the next, since each costs more than a round does.
-    restart_period: int = 3
-    # A shift has diverged if it sweeps so many times its variable's range. No optimum moves so far.
-    diverged_range: float = 1.3
-    # Standard deviations of leave-one-out error, beyond which noise is an unlikely cause.
-    outlier_n_std: float = 3.0
 
 
 @dataclass(frozen=True)
@@ -73,10 +59,10 @@ class AdditivePriors:
     level_noise: tuple[float, float] = (-5.0, 3.0)
     # Logs of inverse lengthscales. The first two are lowered by half the log of the number of
     # features, so that two random points are as alike in any dimension.
-    rough_rates: tuple[float, float] = (0.5, 1.0)
-    smooth_rates: tuple[float, float] = (-0.5, 1.0)
-    offset_rates: tuple[float, float] = (0.0, 1.0)
-    additive_rates: tuple[float, float] = (0.0, 0.7)
+    rough_inverse_lengthscales: tuple[float, float] = (0.5, 1.0)
+    smooth_inverse_lengthscales: tuple[float, float] = (-0.5, 1.0)
+    offset_inverse_lengthscales: tuple[float, float] = (0.0, 1.0)
+    additive_inverse_lengthscales: tuple[float, float] = (0.0, 0.7)
     n_ridges: int = 2  # Oblique directions: valleys seldom follow the axes.
     ridge_length: float = 0.9  # The expected inverse lengthscale along one.
     bend: float = 0.4  # Lets one end of a range be finer, as a log scale would.
@@ -93,11 +79,13 @@ class OutputTuning:
     priors: AdditivePriors = AdditivePriors()
     # Evaluations of the likelihood in a fit from nothing, and in one that goes on from the last.
     first_calls: int = 40
-    calls: int = 18
+    calls: int = 16
     censored_turns: int = 3  # Of half as many calls each, if some results are only bounds.
     # So many equal results at an end of the range, and such a share, are no chance.
     least_ties: int = 4
     tied_share: float = 0.05
+    # A cost is off scale if it lies so many times further from the lowest than the next below.
+    step_ratio: float = 3.0
     # If the median lies so far up the range, the long tail is the lower one, and the warp turns.
     mirrored_above: float = 0.7
     # Whether forecasts that came out badly widen the standard deviations.
@@ -116,21 +104,34 @@ class OutputTuning:
     # Nats a row by which a formula's own surrogate must beat the formula of the outputs' ones.
     direct_handicap: float = 0.3
 
-    # The aligned GP, which a cost gets too. With no specs it is left out.
-    aligned: FitTuning = FitTuning(specs=("aligned",), settling_rounds=2, downweight_outliers=False)
+    # The aligned GP, which a cost gets too.
+    aligned: AlignedTuning = AlignedTuning()
     # Rows for each hyperparameter of the shifts, beyond 20, before it is first fitted.
     aligned_from: float = 1.5
     # Nats for each such hyperparameter, and for each row. Leave-one-out errors flatter it, since
     # they are taken after fitting so many.
     handicap: tuple[float, float] = (1.0, 0.15)
-    # Nats a row. Further behind, it is only refitted when the rows have grown by this factor.
-    resting_gap: float = 0.25
-    resting_growth: float = 1.4
+    # Nats a row. An aligned GP that leads by less may choose trials, which put it to the test, but
+    # gives no answers: its shifts may only have fitted noise.
+    answer_lead: float = 0.15
+
+    # Failures are avoided once a classifier explains this share of their entropy, but within these
+    # nats. A chance pattern that is avoided is never refuted, while a real one that is ignored
+    # soon gets more failures.
+    pattern_share: float = 0.5
+    pattern_nats: tuple[float, float] = (3.0, 10.0)
+    # Standard deviations kept from the edge of a failing region: by answers, and by the trials of
+    # the methods that have no other way to find that edge.
+    failure_n_std: float = 1.8
+    trial_failure_n_std: float = 0.5
+    # The expected cost and the ends of its 90 % interval, in standard deviations. They lean upward,
+    # because an answer that is chosen where the surrogate is lowest tends to disappoint.
+    interval_n_std: tuple[float, float, float] = (0.15, -1.35, 2.05)
 
 
 @dataclass(frozen=True)
 class ProposalTuning:
-    """How the default method chooses trials. ``_bo.contest`` explains the terms."""
+    """How the default method chooses trials. ``_bo.sampled_optima`` explains the terms."""
 
     # The cases that a batch is chosen from. With too few, it would serve only those.
     least_cases: int = 20
@@ -160,7 +161,7 @@ class ProposalTuning:
     unexplained: float = 0.05
     # The weight of the cost's own uncertainty at an answer, which puts some trials there.
     answer_weight: float = 0.1
-    # If the formulas need more surrogates than the first number, these are least_cases and n_draws.
+    # If the goal needs more surrogates than the first number, these are least_cases and n_draws.
     # Each surrogate costs as much time as the first, and each draw then tells of them all.
     with_many: tuple[int, int, int] = (4, 12, 3)
     # The least share of the cost that goes to the true level, from which the others are judged.
@@ -180,18 +181,3 @@ class RegretTuning:
     # The 90 % bounds, over the expected regret: of one task, and of the mean over tasks.
     task_bound: float = 3.3
     mean_bound: float = 2.3
-
-
-@dataclass(frozen=True)
-class Calibration:
-    """Which rows set the width of a policy's interval."""
-
-    # The share of rows nearest to their own task's answer, whose errors are most like its error.
-    share: float = 0.12
-    # Fewer rows would say little about a 5 % quantile.
-    least_rows: int = 30
-    # Each row considered costs a search for its task's answer.
-    most_rows: int = 2000
-
-
-DEFAULT_FIT = FitTuning()

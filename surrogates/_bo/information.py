@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import log_ndtr, ndtr
 
 from pmto.surrogates._base import Array, ProposalTuning, Rows
-from pmto.surrogates._bo.contest import Questions
+from pmto.surrogates._bo.sampled_optima import Questions
 from pmto.surrogates._predict import Joint, Surrogate
 
 NEGLIGIBLE_RISK = 0.05
@@ -39,7 +39,7 @@ class Spending:
 def most_informative(
     questions: Questions,
     models: Sequence[Surrogate],
-    shunned: Sequence[int],
+    failure_models: Sequence[int],
     candidates: Trials,
     cases: Rows,
     pending: Trials,
@@ -50,14 +50,14 @@ def most_informative(
     """Pick up to ``count`` candidates by gain for cost, each as if the earlier ones were done.
 
     ``cases`` (N,) numbers their cases, each of which gets one trial at most. A trial *fails* if
-    one of the ``shunned`` models' outputs rests at its top: the simulator gave no result, or the
+    one of the ``failure_models`` rests at its top: the simulator gave no result, or the
     worst. It then teaches the other models nothing.
     """
     first, levels = len(pending.levels), candidates.levels
     points = Trials(
         np.vstack([pending.inputs, candidates.inputs]), np.append(pending.levels, levels)
     )
-    learners, working = _learners(questions, models, shunned, points, tuning)
+    learners, working = _learners(questions, models, failure_models, points, tuning)
     for row in range(first):
         for learner in learners:
             learner.observe(row)
@@ -81,13 +81,13 @@ def most_informative(
 def _learners(
     questions: Questions,
     models: Sequence[Surrogate],
-    shunned: Sequence[int],
+    failure_models: Sequence[int],
     points: Trials,
     tuning: ProposalTuning,
 ) -> tuple[list[_Learner], Array]:
     """Return one for each GP that matters, and each point's chance (N,) of not failing."""
     asked = (questions.on_answer != 0) | (questions.on_rival != 0)
-    used = [k for k in range(len(models)) if asked[:, k].any() or k in shunned]
+    used = [k for k in range(len(models)) if asked[:, k].any() or k in failure_models]
     joints = {k: models[k].gp.joint(points.inputs, points.levels) for k in used}
     shares, chances = np.ones((2, len(models), len(points.levels)))
     for k, joint in joints.items():
@@ -97,12 +97,18 @@ def _learners(
                 (model.ends[:, None] - model.gp.mean(points.inputs)) / spread, -8, 8
             )
             shares[k] = uncensored_share(low, high)
-            if k in shunned and model.rests[1]:
+            if k in failure_models and model.rests[1]:
                 chances[k] = ndtr(high if model.sign > 0 else -low)
     working = chances.prod(axis=0)
     shares *= working / chances
     return [
-        _Learner(joint, questions.covariance(k, joint)[asked[:, k]], shares[k], tuning)
+        _Learner(
+            joint,
+            questions.covariance(k, joint)[asked[:, k]],
+            shares[k],
+            models[k].gp.level_noise[points.levels],
+            tuning,
+        )
         for k, joint in joints.items()
     ], working
 
@@ -120,11 +126,11 @@ class _Learner:
     """One GP's covariances (Q, N) of questions with N points, as trials are added."""
 
     def __init__(
-        self, joint: Joint, covariance: Array, shares: Array, tuning: ProposalTuning
+        self, joint: Joint, covariance: Array, shares: Array, noise: Array, tuning: ProposalTuning
     ) -> None:
         self.joint, self.covariance, self.shares = joint, covariance, shares
         self.variance = joint.variance()
-        self.noise = joint.gp.fidelities.noise[joint.levels] + tuning.unexplained * self.variance
+        self.noise = noise + tuning.unexplained * self.variance
         self.factors = np.empty((0, len(shares)))
 
     def gains(self) -> Array:
@@ -132,7 +138,10 @@ class _Learner:
         return self.shares * resolved / (self.variance + self.noise)
 
     def observe(self, row: int) -> None:
-        column = self.joint.covariance_with(row) - self.factors[:, row] @ self.factors
+        column = (
+            self.joint[row : row + 1].covariance(self.joint)[0]
+            - self.factors[:, row] @ self.factors
+        )
         scale = np.sqrt(self.shares[row] / (self.variance[row] + self.noise[row]))
         self.covariance -= np.outer(self.covariance[:, row] * scale, column * scale)
         self.variance = np.maximum(self.variance - np.square(column * scale), 0)

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from pmto.surrogates._base import Array, ProposalTuning, RegretTuning
-from pmto.surrogates._bo.contest import Contest
+from pmto.surrogates._bo.sampled_optima import sampled_optima
 from pmto.surrogates._optim import Criterion, Found
 from pmto.surrogates._policies import Regrets
 
@@ -23,7 +23,9 @@ def estimated_regrets(
 ) -> Regrets:
     """Solve each of the J ``cases`` again under draws of the surrogates, and compare."""
     settings = replace(proposal, n_draws=tuning.n_draws)
-    shares = Contest(criterion, cases, answers, starts, settings, rng, inflated=True).regrets()
+    shares = sampled_optima(
+        criterion, cases, answers, starts, settings, rng, inflated=True
+    ).regrets()
     count = len(criterion.objectives)
     units = cases[:, -count:] if count > 1 else np.full((1, 1), criterion.objectives[0].scale)
     expected = tuning.factor * shares.mean(axis=1, keepdims=True) * units

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from pmto.surrogates._base import Array, Mask, OutputTuning, Rows
+from pmto.surrogates._base import PENALTY_RATIO, Array, Mask, OutputTuning, Rows
 
 
 @dataclass(frozen=True)
@@ -16,11 +16,15 @@ class Observations:
     sides: Array  # (n,): 1 where the truth is at least the value, −1 where at most, and else 0
     levels: Rows  # (n,): of fidelity, where 0 is the truth
     errors: Array  # (n,): known standard errors, or 0
+    numbers: Rows  # (n,), rising: the rows of the study, of which an output may lack some
 
     @classmethod
     def exact(cls, inputs: Array, values: Array) -> Observations:
         zeros = np.zeros(len(values))
-        return cls(inputs, values, zeros, zeros.astype(np.intp), zeros)
+        return cls(inputs, values, zeros, zeros.astype(np.intp), zeros, np.arange(len(zeros)))
+
+    def as_exact(self) -> Observations:
+        return replace(self, sides=0 * self.sides)
 
     def __len__(self) -> int:
         return len(self.values)
@@ -36,3 +40,14 @@ def tied_ends(values: Array, tuning: OutputTuning) -> Array:
         return 1.0 * highest - lowest
     least = max(tuning.least_ties, tuning.tied_share * len(values))
     return 1.0 * highest * (highest.sum() >= least) - lowest * (lowest.sum() >= least)
+
+
+def cap_penalties(costs: Array) -> Array:
+    """Lower the ``costs`` (n,) that stand far above all others to twice the others' range.
+
+    A simulator's "1e10 means infeasible" would otherwise flatten the rest.
+    """
+    rises = np.unique(costs - costs.min())[1:]
+    gaps = np.flatnonzero(rises[1:] > PENALTY_RATIO * rises[:-1])
+    gaps = gaps[gaps >= max(2, len(rises) // 2)]
+    return np.minimum(costs, costs.min() + 2 * rises[gaps[0]]) if len(gaps) else costs

@@ -1,30 +1,24 @@
-"""The PMTO paper's GPs: GPyTorch's RBF kernel and likelihood, solved by our own Cholesky.
-
-GPyTorch's own solves turn into random estimates above 800 rows, unless BoTorch
-happens to have been imported.
-"""
+"""The PMTO paper's GP: an RBF kernel, with GPyTorch's parameters and no priors, fitted by Adam."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
-import torch
-from gpytorch.constraints import GreaterThan, Interval
-from gpytorch.kernels import RBFKernel, ScaleKernel
-from gpytorch.likelihoods import GaussianLikelihood
-from scipy.special import expit
-from torch import Tensor
-from torch.nn.utils import parameters_to_vector, vector_to_parameters
 
-from pmto.surrogates._base import Adam, Array
-from pmto.surrogates._gp.marginal_likelihood import pullback, safe_rbf
-from pmto.surrogates._gp.torch_utils import array, cholesky, tensor, whiten
+from pmto.surrogates._base import Adam, Array, ArrayOrTensor, Rows, namespace
+from pmto.surrogates._gp.fit import Fit
+from pmto.surrogates._gp.observations import Observations
+from pmto.surrogates._gp.optimise import by_adam
+from pmto.surrogates._gp.regression import GaussianProcess
+from pmto.surrogates._kernels import RBF, Hyperparameters, Prior
 from pmto.surrogates._policies import PerVariable
+from pmto.surrogates._predict import Surrogate
 
 SUBSET_ROWS = 400
 NOISE_FLOOR, SHORTEST, LONGEST = 1e-6, 0.02, 50.0
+FIRST_NOISE = 0.05
 
 
 @dataclass(frozen=True)
@@ -39,110 +33,89 @@ class Schedule:
 FROM_SCRATCH, COLD, WARM = Schedule(500, 0.01, False), Schedule(60, 0.15), Schedule(12, 0.08)
 
 
-def gradient(raw: Array, inputs: Array, targets: Array, device: str) -> Array:
-    """Return the gradient of the negative log marginal likelihood by GPyTorch's raw parameters.
-
-    With autograd, a fit takes two to four times as long.
-
-    ``raw`` is (p,), ``inputs`` (n, d), and ``targets`` (k, n).
-    """
-    count = len(targets)
-    scales, lengths, noises = raw[:count], raw[count:-count].reshape(count, 1, -1), raw[-count:]
-    shares = expit(lengths)
-    lengthscales, outputscales = SHORTEST + (LONGEST - SHORTEST) * shares, np.logaddexp(0, scales)
-    scaled = (inputs - inputs.mean(axis=0)) / lengthscales
-    k_rbf = safe_rbf(tensor(scaled, device))
-    matrix = k_rbf * tensor(outputscales[:, None, None], device)
-    matrix.diagonal(0, 1, 2).add_(tensor(NOISE_FLOOR + np.logaddexp(0, noises)[:, None], device))
-    factor = cholesky(matrix)
-    weights = torch.cholesky_solve(tensor(targets[..., None], device), factor)
-    sensitivity = torch.cholesky_inverse(factor).mT.baddbmm_(weights, weights.mT, alpha=-1)
-    sums, by_input = pullback(k_rbf.mul_(sensitivity), scaled, np.ones_like(scaled[..., :1]))
-    by_length = (
-        -outputscales[:, None, None] * (by_input * scaled).sum(1, keepdims=True) / lengthscales
-    )
-    parts = (
-        sums.sum(axis=1) * expit(scales),
-        (by_length * (LONGEST - SHORTEST) * shares * (1 - shares)).ravel(),
-        array(sensitivity.diagonal(0, 1, 2).sum(1)) * expit(noises),
-    )
-    return 0.5 * np.concatenate(parts)
-
-
-class RbfGP(torch.nn.Module):
-    """A GP for each row of ``targets`` (k, n), all on the same ``inputs`` (n, d).
-
-    ``raw`` (p,) may give the hyperparameters of an earlier fit.
-    """
-
-    def __init__(
-        self, inputs: Array, targets: Array, raw: Array | None = None, device: str = "cpu"
-    ) -> None:
-        super().__init__()
-        batch = torch.Size([len(targets)])
-        rbf = RBFKernel(inputs.shape[1], batch, lengthscale_constraint=Interval(SHORTEST, LONGEST))
-        self.kernel = ScaleKernel(rbf, batch_shape=batch)
-        self.likelihood = GaussianLikelihood(
-            noise_constraint=GreaterThan(NOISE_FLOOR), batch_shape=batch
-        )
-        self.to(device, torch.float64)
-        self.device = device
-        self.means = targets.mean(axis=1)
-        self.stds = np.where(np.ptp(targets, axis=1) > 0, targets.std(axis=1), 1.0)
-        self.inputs = tensor(inputs, device)
-        self.targets = tensor((targets - self.means[:, None]) / self.stds[:, None], device)
-        if raw is not None and raw.shape == self.raw.shape:
-            vector_to_parameters(tensor(raw, device), self.parameters())
-        else:
-            rbf.lengthscale = tensor(0.25 * inputs.shape[1] ** 0.5, device)
-            self.likelihood.noise = tensor(0.05, device)
-
-    @property
-    def raw(self) -> Array:
-        """The hyperparameters, to start a later fit from."""
-        return array(parameters_to_vector(self.parameters()))
-
-    @property
-    def inverse_lengthscales(self) -> Array:
-        return 1 / array(self.kernel.base_kernel.lengthscale[:, 0])
-
-    def _factor(self, inputs: Tensor) -> Tensor:
-        """Return the Cholesky factors (k, n, n) of the noisy covariances of ``inputs`` (n, d)."""
-        noise = torch.diag_embed(self.likelihood.noise.expand(-1, len(inputs)))
-        return cholesky(self.kernel.forward(inputs, inputs) + noise)
-
-    def fit(self, schedule: Schedule, rng: np.random.Generator) -> RbfGP:
-        """Run Adam on the negative log marginal likelihood."""
-        raw, inputs, targets = self.raw, array(self.inputs), array(self.targets)
-        adam = Adam()
-        for _ in range(schedule.steps):
-            rows = rng.permutation(len(inputs))[: SUBSET_ROWS if schedule.subsets else None]
-            slope = gradient(raw, inputs[rows], targets[:, rows], self.device)
-            raw = raw - adam.step(slope, schedule.rate)
-        vector_to_parameters(tensor(raw, self.device), self.parameters())
-        return self.requires_grad_(False)
-
+@dataclass(frozen=True)
+class RbfFit(Fit):
     @cached_property
-    def _solved(self) -> tuple[Tensor, Tensor]:
-        factor = self._factor(self.inputs).detach()
-        return factor, torch.cholesky_solve(self.targets[..., None], factor)
+    def basis_rows(self) -> Rows:
+        """The paper's GP is exact on any number of rows."""
+        return np.arange(len(self.data))
 
-    def add_pending(self, pending: Array) -> None:
-        """Take ``pending`` (q, d) as observed at their mean, which shrinks only the variance."""
-        if len(pending):
-            inputs = tensor(pending, self.device)
-            self.targets = torch.cat([self.targets, self.moments(inputs)[0]], dim=1)
-            self.inputs = torch.cat([self.inputs, inputs])
-            del self._solved
 
-    def moments(self, inputs: Tensor) -> tuple[Tensor, Tensor]:
-        """Return the standardised mean and its std, each (k, n), at ``inputs`` (n, d)."""
-        (factor, weights), cross = self._solved, self.kernel.forward(self.inputs, inputs)
-        variance = self.kernel.outputscale[:, None] - whiten(factor, cross).square().sum(1)
-        return (cross * weights).sum(1), variance.clamp_min(1e-18).sqrt()
+def _softplus(raw: ArrayOrTensor) -> ArrayOrTensor:
+    return namespace(raw).logaddexp(raw, 0 * raw)
 
-    def per_variable(self) -> PerVariable:
-        weights = array(self._solved[1][..., 0] * self.kernel.outputscale[:, None])
-        return PerVariable(
-            array(self.inputs), self.inverse_lengthscales, weights * self.stds[:, None], self.means
-        )
+
+def _noise(raw: ArrayOrTensor) -> ArrayOrTensor:
+    return _softplus(raw) + NOISE_FLOOR
+
+
+def _inverse_lengthscale(raw: ArrayOrTensor) -> ArrayOrTensor:
+    return 1 / (SHORTEST + (LONGEST - SHORTEST) / (1 + namespace(raw).exp(-raw)))
+
+
+def rbf_process(n_ordered: int, scales: Array) -> GaussianProcess:
+    """``scales`` (D,) is 1 for each feature that the GP sees, and 0 for the others."""
+    flat = partial(Prior, 0, np.inf, low=-60, high=1e3)
+    length = 0.25 * scales.sum() ** 0.5
+    start = np.log((length - SHORTEST) / (LONGEST - length))
+    kernel = flat(link=_softplus) * RBF(flat((1, len(scales)), _inverse_lengthscale, scales, start))
+    noise = flat(link=_noise, start=np.log(np.expm1(FIRST_NOISE)))
+    return GaussianProcess(kernel, noise, np.zeros((1, n_ordered)))
+
+
+def fit_rbf(
+    prior: GaussianProcess,
+    inputs: Array,
+    targets: Array,
+    earlier: Array | None,
+    schedule: Schedule,
+    rng: np.random.Generator,
+    device: str = "cpu",
+) -> list[RbfFit]:
+    """Fit each row of ``targets`` (K, n) on ``inputs`` (n, D), from ``earlier`` theta (K, p)."""
+    start = np.tile(Hyperparameters(prior).start, (len(targets), 1))
+    theta = earlier if earlier is not None and earlier.shape == start.shape else start
+    each = zip(targets, theta, strict=True)
+    fits = [RbfFit(prior, Observations.exact(inputs, values), own) for values, own in each]
+
+    def subset() -> Rows:
+        return rng.permutation(len(inputs))[: SUBSET_ROWS if schedule.subsets else None]
+
+    return by_adam(fits, Adam(), np.full(schedule.steps, schedule.rate), subset, device)
+
+
+def fit_task_model(
+    tasks: Array,
+    x: Array,
+    earlier: Array | None,
+    schedule: Schedule,
+    rng: np.random.Generator,
+    device: str = "cpu",
+) -> tuple[PerVariable, Array]:
+    """Fit the map from ``tasks`` (n, T) to solutions ``x`` (n, S). Also return its theta."""
+    prior = rbf_process(0, np.ones(tasks.shape[1]))
+    fits = fit_rbf(prior, tasks, x.T, earlier, schedule, rng, device)
+    each = []
+    for fit in fits:
+        kernel, (mean, above) = vars(fit.gp.kernel), fit.warp.invert(np.arange(2.0))
+        weights = fit.posterior.weights[0] * kernel["variance"][0] * (above - mean)
+        each.append((kernel["term"].inverse_lengthscales[0], weights, mean))
+    model = PerVariable(tasks, *map(np.array, zip(*each, strict=True)))
+    return model, np.stack([fit.theta for fit in fits])
+
+
+def fit_rbf_surrogate(
+    inputs: Array,
+    costs: Array,
+    n_ordered: int,
+    n_seen: int,
+    earlier: Array | None,
+    schedule: Schedule,
+    rng: np.random.Generator,
+    device: str = "cpu",
+) -> tuple[Surrogate, Array]:
+    """Fit ``costs`` (n,) on the first ``n_seen`` features of ``inputs``. Also return its theta."""
+    prior = rbf_process(n_ordered, np.where(np.arange(inputs.shape[1]) < n_seen, 1.0, 0.0))
+    [fit] = fit_rbf(prior, inputs, costs[None], earlier, schedule, rng, device)
+    extremes, rests = np.array([costs.min(), costs.max()]), np.zeros(2, dtype=bool)
+    return Surrogate(fit.posterior, fit.warp, 1.0, 1.0, extremes, rests, False), fit.theta[None]

@@ -9,15 +9,15 @@ from __future__ import annotations
 from itertools import combinations
 
 import numpy as np
-import torch
+from scipy.linalg import solve_triangular
 
-from pmto.surrogates._base import Array, Rows
-from pmto.surrogates._gp.marginal_likelihood import NegLogPosterior
-from pmto.surrogates._gp.torch_utils import array, cholesky, tensor, whiten
-from pmto.surrogates._predict import Points, rbf
+from pmto.surrogates._base import Array, cholesky
+from pmto.surrogates._gp.aligned import AlignedFit
+from pmto.surrogates._kernels import RBF, Shifts
+from pmto.surrogates._predict import basis_of
 
 N_BUMPS = 11
-OFF_RIDGE_RATE = 0.15
+OFF_RIDGE_INVERSE_LENGTHSCALE = 0.15
 
 
 def _directions(size: int, rng: np.random.Generator) -> Array:
@@ -35,67 +35,56 @@ def _directions(size: int, rng: np.random.Generator) -> Array:
     return np.vstack([axes, *mixed, dense / np.linalg.norm(dense, axis=1, keepdims=True)])
 
 
-def scan_ridges(
-    objective: NegLogPosterior, theta: Array, rows: Rows, variables: Rows, rng: np.random.Generator
-) -> Array:
-    """Give each of ``variables`` the best ridge of a scan, where that raises the evidence.
-
-    ``theta`` is (p,). ``rows`` (n,) numbers the data to use, and ``variables`` (V,) orders the
-    shifts.
-    """
-    space, device = objective.space, objective.device
-    targets, slopes, _ = objective.targets(theta, rows)
-    context = objective.points.context[rows]
-    points = Points(objective.points.z[rows], context, slopes).map(lambda a: tensor(a, device))
-    observed = tensor(targets, device)[:, None]
-
+def scan_ridges(fit: AlignedFit, rng: np.random.Generator) -> Array:
+    """Return ``theta`` with the best ridge of a scan for each shift, where the evidence rises."""
+    space, priors, theta, rows = fit.hyperparameters, fit.prior.shifts, fit.theta, fit.subset(rng)
+    points, targets = fit.points[rows], (fit.warped - fit.prior_mean)[rows]
+    context, slopes = fit.context[rows], points[:, -fit.n_ordered :]
     directions = _directions(context.shape[1], rng)
     positions = context @ directions.T
     spans = np.maximum(np.ptp(positions, axis=0), 1e-3)
     positions = (positions - positions.min(axis=0)) / spans * (N_BUMPS - 3) + 1
     # Bumps of unit width and spacing stand for an RBF kernel of lengthscale √2.
     bumps = np.exp(-0.5 * (positions[:, :, None] - np.arange(N_BUMPS)) ** 2) / np.pi**0.25
-    bumps_on_device = tensor(bumps - bumps.mean(axis=0), device)
+    bumps -= bumps.mean(axis=0)
 
-    def term(hyper: Array, v: int) -> torch.Tensor:
-        kernel = space.kernel(hyper, context)
-        view = tensor(kernel.shift_inputs(context)[v], device)
-        slope = points.slopes[:, v]
-        k_rbf = rbf(view, view)
-        less = k_rbf.mean(0) - k_rbf.mean() / 2
-        return (k_rbf - less - less[:, None]) * torch.outer(
-            slope * kernel.shift_variances[v], slope
-        )
+    def term(raw: Array, v: int) -> Array:
+        every, one = space.bind(priors, raw), slice(v, v + 1)
+        kernel = RBF(every.kernel.inverse_lengthscales[one], every.kernel.ridges[one])
+        alone = Shifts(kernel, every.variances[one], every.reference)
+        return np.asarray(alone(np.hstack([points[:, one], context, slopes[:, one]])))
 
-    def loss(matrix: torch.Tensor, hyper: Array) -> float:
-        factor = cholesky(matrix.clone())
-        data_fit = 0.5 * whiten(factor, observed).square().sum()
-        return float(data_fit + factor.diagonal().log().sum()) + space.neg_log_prior(hyper)[0]
+    def loss(matrix: Array, raw: Array) -> float:
+        factor = cholesky(matrix)
+        misfit = np.square(solve_triangular(factor, targets, lower=True)).sum() / 2
+        return float(misfit + np.log(factor.diagonal()).sum()) + space.neg_log_prior(raw)
 
-    kernel = space.kernel(theta, context)
-    on_device = kernel.map(lambda a: tensor(a, device))
-    matrix = on_device.latent(points.z, points.context, points.z, points.context)
-    terms = [term(theta, v) for v in range(len(kernel.shift_variances))]
-    matrix += sum(terms)
-    matrix.diagonal().add_(tensor(space.noise(theta) + objective.extra_noise[rows], device))
+    matrix = basis_of(fit.gp.kernel, points, np.full(len(rows), fit.gp.noise.item())).covariance()
     best_loss = loss(matrix, theta)
-    for v in variables:
-        without = matrix - terms[v]
-        factor = cholesky(without.clone())
-        variance = max(kernel.shift_variances[v], 0.01)
-        features = bumps_on_device * (points.slopes[:, v, None, None] * variance**0.5)
-        features = whiten(factor, features.flatten(1)).view(features.shape).permute(1, 2, 0)
-        inner = cholesky(features @ features.mT + torch.eye(N_BUMPS).to(features))
-        gains = 0.5 * whiten(inner, features @ whiten(factor, observed)).square().sum((1, 2))
-        best = int(array(gains - inner.diagonal(dim1=1, dim2=2).log().sum(1)).argmax())
+    for v in rng.permutation(fit.n_ordered):
+        without = matrix - term(theta, v)
+        log_variance = max(space.part(theta, priors.variances)[v, 0], np.log(0.01))
+        features = bumps * (slopes[:, v, None, None] * np.exp(log_variance / 2))
+        best = _best_direction(cholesky(without), features, targets)
         for sharpness in (1.0, 0.5):
-            trial = theta.copy()
-            rate = sharpness * (N_BUMPS - 3) / spans[best] / np.sqrt(2)
-            space.part(trial, "shift_ridges")[v] = directions[best] * rate
-            space.part(trial, "shift_inverse_lengthscales")[v] = np.log(OFF_RIDGE_RATE)
-            space.part(trial, "shift_variances")[v] = np.log(variance)
+            trial, steepness = theta.copy(), sharpness * (N_BUMPS - 3) / spans[best] / np.sqrt(2)
+            space.part(trial, priors.kernel.ridges)[v, :, 0] = directions[best] * steepness
+            off_ridge = space.part(trial, priors.kernel.inverse_lengthscales)
+            off_ridge[v] = np.log(OFF_RIDGE_INVERSE_LENGTHSCALE)
+            space.part(trial, priors.variances)[v] = log_variance
             trial = np.clip(trial, space.low, space.high)
             trial_matrix = without + term(trial, v)
             if (trial_loss := loss(trial_matrix, trial)) < best_loss:
                 theta, matrix, best_loss = trial, trial_matrix, trial_loss
     return theta
+
+
+def _best_direction(factor: Array, features: Array, targets: Array) -> int:
+    """Return whose ``features`` (n, directions, bumps) add most evidence to a Cholesky factor's."""
+    columns = np.column_stack([features.reshape(len(targets), -1), targets])
+    whitened = solve_triangular(factor, columns, lower=True, check_finite=False).T
+    loadings = whitened[:-1].reshape(*features.shape[1:], -1)
+    inner = loadings @ loadings.mT + np.eye(N_BUMPS)
+    pulls = loadings @ whitened[-1, :, None]
+    gains = (pulls * np.linalg.solve(inner, pulls)).sum(axis=(1, 2)) - np.linalg.slogdet(inner)[1]
+    return int(gains.argmax())

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 from typing import Any
@@ -23,35 +23,9 @@ def array(values: Tensor) -> Array:
     return values.detach().cpu().numpy()
 
 
-def cholesky(matrix: Tensor) -> Tensor:
-    """Factor ``matrix`` (…, n, n), adding to the diagonal, in place, only what rounding demands."""
-    diagonal = matrix.detach().diagonal(dim1=-2, dim2=-1)
-    for jitter in (0.0, 1e-13, 1e-11, 1e-9, 1e-7, 1e-5, 1e-3):
-        if jitter:
-            diagonal += jitter * diagonal.max()
-        factor, failed = torch.linalg.cholesky_ex(matrix)
-        if not failed.any():
-            return factor
-    raise FloatingPointError("the surrogate's covariance is not finite")
-
-
-def whiten(factor: Tensor, columns: Tensor) -> Tensor:
-    """Solve the lower triangular ``factor`` (…, n, n) for ``columns`` (…, n, k)."""
-    return torch.linalg.solve_triangular(factor, columns, upper=False)
-
-
 @cache
 def _libraries() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
-
-
-def with_gradient(
-    function: Callable[[Tensor], Tensor], x: Array, device: str
-) -> tuple[Array, Array]:
-    """Return a function's value (n,) for each row of ``x`` (n, d), and its gradient (n, d)."""
-    leaf = tensor(x, device).requires_grad_()
-    values = function(leaf)
-    return array(values), np.nan_to_num(array(torch.autograd.grad(values.sum(), leaf)[0]))
 
 
 @contextmanager
@@ -61,6 +35,9 @@ def one_thread() -> Iterator[None]:
     These matrices are too small to gain from more, spinning threads would fight the
     simulators for cores, and results would depend on the number of cores.
     """
+    # Once it has freed so large a block, glibc keeps the smaller ones that follow. Otherwise it
+    # maps fresh pages for every matrix, which takes a third of the time.
+    np.empty(3_500_000)
     before = torch.get_num_threads()
     torch.set_num_threads(1)
     try:

@@ -14,7 +14,7 @@ from typing import ClassVar, Protocol
 import numpy as np
 
 from pmto.surrogates._base import Array
-from pmto.surrogates._optim.criterion import Belief, Sensitive
+from pmto.surrogates._optim.quantities import Belief, Sensitive
 from pmto.surrogates._predict import RawOutput
 
 LEAST_SIGNS, QUANTILE_DRAWS, CELLS_AT_ONCE = 4, 101, 2**21

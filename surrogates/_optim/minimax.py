@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pmto.surrogates._base import Array, Domain, Score, paired, scored
-from pmto.surrogates._optim.acquisition import FiniteDifferenced
-from pmto.surrogates._optim.multistart import AcquisitionOptimizer
+from pmto.surrogates._base import Array, Domain, Score, lowest, paired, scored
+from pmto.surrogates._optim.criterion import Criterion
+from pmto.surrogates._optim.search import Search
 
 WORST_STARTS = 3  # Local worst cases of a design: at the best design, several tie.
 WORST_STEPS = 6  # BFGS steps toward each.
@@ -25,6 +25,15 @@ def scenarios(domain: Domain, count: int, rng: np.random.Generator) -> Array:
     return np.unique(domain.snap(drawn), axis=0)
 
 
+def _best_of_basins(candidates: Array, scores: Array, count: int) -> Array:
+    """Return the best (n, count, d) of ``candidates`` (n, k, d), ``APART`` where possible."""
+    chosen = []
+    for _ in range(count):
+        chosen.append(lowest(candidates, scores))
+        scores = scores + 1e6 * (np.abs(candidates - chosen[-1][:, None]).max(axis=2) < APART)
+    return np.stack(chosen, axis=1)
+
+
 @dataclass(frozen=True)
 class MinimaxProblem:
     """``cost`` takes rows of S design features and T disturbance features."""
@@ -33,18 +42,14 @@ class MinimaxProblem:
     designs: Domain
     disturbances: Domain
 
-    @property
-    def _adversary(self) -> AcquisitionOptimizer:
-        size = self.disturbances.n_features
-        return AcquisitionOptimizer(
-            FiniteDifferenced(lambda rows: -self.cost(np.roll(rows, -size, axis=1))),
-            self.disturbances,
-        )
+    def _gain(self, rows: Array) -> Array:
+        """What an adversary lowers, on rows that have the disturbance first."""
+        return -self.cost(np.roll(rows, -self.disturbances.n_features, axis=1))
 
     def costs(self, designs: Array, disturbances: Array) -> Array:
         """Return costs (n, k): ``designs`` (n, S) under ``disturbances``, (n, k, T) or (k, T)."""
         shape = (len(designs), *disturbances.shape[-2:])
-        return -scored(self._adversary.score, np.broadcast_to(disturbances, shape), designs)
+        return -scored(self._gain, np.broadcast_to(disturbances, shape), designs)
 
     def worst_cases(self, designs: Array, starts: Array) -> Array:
         """Return local worst cases (n, WORST_STARTS, T) of ``designs`` (n, S), the worst first.
@@ -52,9 +57,10 @@ class MinimaxProblem:
         ``starts`` is (n, k, T) or (k, T).
         """
         starts = np.broadcast_to(starts, (len(designs), *starts.shape[-2:]))
-        adversary = self._adversary
-        selected = adversary.select_starts(starts, designs, WORST_STARTS, APART)
-        found = adversary.local_search_each(selected, designs, WORST_STEPS)
+        selected = _best_of_basins(starts, -self.costs(designs, starts), WORST_STARTS)
+        rows = np.hsplit(paired(selected, designs), [self.disturbances.n_features])
+        found = Search(Criterion.of(self._gain, self.disturbances), WORST_STEPS).descend(*rows).x
+        found = found.reshape(selected.shape)
         order = (-self.costs(designs, found)).argsort(axis=1)
         return np.take_along_axis(found, order[..., None], axis=1)
 
@@ -66,11 +72,8 @@ class MinimaxProblem:
         ``candidates`` is (n, S), the disturbances ``starts`` are (k, T), and the result is (count,
         S).
         """
-        worst, chosen = self.costs(candidates, starts).max(axis=1), []
-        for _ in range(count):
-            chosen.append(candidates[worst.argmin()])
-            worst = worst + 1e6 * (np.abs(candidates - chosen[-1]).max(axis=1) < APART)
-        designs = np.array(chosen)
+        worst = self.costs(candidates, starts).max(axis=1)
+        designs = chosen = _best_of_basins(candidates[None], worst[None], count)[0]
         own = np.broadcast_to(starts, (count, *starts.shape))
         for softness in SOFTNESSES:
             own = np.concatenate([self.worst_cases(designs, own), own], axis=1)
@@ -96,6 +99,5 @@ class MinimaxProblem:
             return softness * np.logaddexp.reduce(costs / softness, axis=1)
 
         numbers = np.arange(len(designs), dtype=np.float64)[:, None]
-        return AcquisitionOptimizer(FiniteDifferenced(soft_worst), self.designs).local_search(
-            designs, numbers, DESIGN_STEPS
-        )
+        search = Search(Criterion.of(soft_worst, self.designs), DESIGN_STEPS)
+        return search.descend(designs, numbers).x

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,7 +11,6 @@ import numpy as np
 from pmto.surrogates._base import Array, Rows, is_continuous, lowest, paired
 from pmto.surrogates._optim.criterion import Criterion
 from pmto.surrogates._optim.sqp import merit, minimise
-from pmto.surrogates._predict import Draws
 
 OTHER_BASIN = 0.12  # Starts that differ by less in every feature would end alike.
 # Of a broken limit, for the first start and the second. One just beyond a limit may well be the
@@ -32,19 +31,17 @@ class Found(NamedTuple):
 
 @dataclass(frozen=True)
 class Search:
-    """With ``draws``, one for each surrogate, a case is solved as if its draw were the truth.
-
-    A case then starts with the number of that draw.
-    """
+    """If the criterion's models are ``drawn``, each case starts with the number of its draw."""
 
     criterion: Criterion
     steps: int
-    draws: Sequence[Draws] | None = None
+    drawn: bool = False
 
     def best(self, candidates: Array, cases: Array, n_basins: int) -> Found:
         """Descend from one or two (``n_basins``) of each case's ``candidates`` (n, each, S)."""
         count, each, _ = candidates.shape
-        values = self._values(paired(candidates, cases), certain=True)
+        # A cautious search can pick its starts by the mean. One that explores cannot.
+        values = self._values(paired(candidates, cases), certain=self.criterion.n_std >= 0)
         starts, owners, taken = [], [], np.zeros((count, each), dtype=bool)
         for price in SCREENING_PRICES[:n_basins]:
             scores = np.where(taken, np.inf, merit(values, price).reshape(count, each))
@@ -112,18 +109,15 @@ class Search:
 
     def _program(self, x: Array, cases: Array) -> Callable[[Array, Rows], tuple[Array, Array]]:
         criterion, choices = self.criterion, x[:, self.criterion.domain.n_ordered :]
-        if self.draws is None:
+        if not self.drawn:
             return criterion.program(np.hstack([choices, cases]))
-        context, draw = np.hstack([choices, cases[:, 1:]]), cases[:, 0].astype(np.intp)
-        sources = [draws(criterion.inputs_of(context), draw) for draws in self.draws]
-        return criterion.program(context, sources)
+        return criterion.program(np.hstack([choices, cases[:, 1:]]), cases[:, 0].astype(np.intp))
 
     def _values(self, rows: Array, certain: bool = False) -> Array:
-        domain = self.criterion.domain
-        if self.draws is None:
+        if not self.drawn:
             return self.criterion.values(rows, certain=certain)
-        x, cases = np.hsplit(rows, [domain.n_features])
-        return self._program(x, cases)(x[:, : domain.n_ordered], np.arange(len(x)))[0]
+        column = self.criterion.domain.n_features
+        return self.criterion.values(np.delete(rows, column, 1), rows[:, column].astype(np.intp))
 
     def _minimised(self, x: Array, cases: Array, relaxed: bool = False) -> Found:
         domain = self.criterion.domain

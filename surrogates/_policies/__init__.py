@@ -1,43 +1,31 @@
 """Policies: the maps from a task to its best solution that model files hold.
 
-It may import ``_optim``, ``_predict`` and ``_base``, and answers with NumPy alone. A stored policy
+It may import ``_optim`` and what lies below, and answers with NumPy alone. A stored policy
 must keep its answers, so the numbers here and in those packages are not for tuning.
 """
 
-from pmto.surrogates._policies.base import Policy, PolicyKind
+from pmto.surrogates._policies.base import ModelledPolicy, Policy
 from pmto.surrogates._policies.elites import ElitePolicy, EliteTable
 from pmto.surrogates._policies.network import Network
-from pmto.surrogates._policies.pareto import (
-    ANSWER_CONSTRAINT_N_STD,
-    OutcomeConstraint,
-    Outputs,
-    ParetoPolicy,
-    ParetoWarmStarts,
-)
-from pmto.surrogates._policies.read import read_policy
+from pmto.surrogates._policies.per_variable import PerVariable, PerVariablePolicy
+from pmto.surrogates._policies.read import kinds_in_files, read_policy
 from pmto.surrogates._policies.regrets import Regrets
-from pmto.surrogates._policies.searching import Anchors, Reported, SearchPolicy, carried
-from pmto.surrogates._policies.single import PerVariable, SinglePolicy, TiedOptimumModel, WarmStarts
+from pmto.surrogates._policies.searching import Anchors, SearchPolicy, carried
+from pmto.surrogates._policies.surrogate import Reported
 
 __all__ = [
-    "ANSWER_CONSTRAINT_N_STD",
     "Anchors",
     "ElitePolicy",
     "EliteTable",
+    "ModelledPolicy",
     "Network",
-    "OutcomeConstraint",
-    "Outputs",
-    "ParetoPolicy",
-    "ParetoWarmStarts",
     "PerVariable",
+    "PerVariablePolicy",
     "Policy",
-    "PolicyKind",
     "Regrets",
     "Reported",
     "SearchPolicy",
-    "SinglePolicy",
-    "TiedOptimumModel",
-    "WarmStarts",
     "carried",
+    "kinds_in_files",
     "read_policy",
 ]

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any, Literal, Protocol
 
 from pmto.surrogates._base import Array, Domain, Score
+from pmto.surrogates._optim import Criterion
 from pmto.surrogates._policies.elites import EliteTable
 from pmto.surrogates._policies.regrets import Regrets
 
@@ -54,3 +55,16 @@ class Policy(Protocol):
 
     def to_arrays(self) -> dict[str, Any]:
         """Return the arrays from which ``read_policy`` restores it."""
+
+
+class ModelledPolicy(Policy, Protocol):
+    """A policy with surrogates, which can judge any solution."""
+
+    @property
+    def imitates(self) -> bool:
+        """Whether it answers by a rule of its own, and not with its criterion's minimum."""
+
+    def criterion(self, domain: Domain, known: Sequence[Score]) -> Criterion: ...
+
+    def starts(self, tasks: Array, weights: Array) -> Array:
+        """Return (n, each, S): solutions from which a search on that criterion may start."""

@@ -4,18 +4,26 @@ from __future__ import annotations
 
 from typing import Any
 
-from pmto.surrogates._base import under
-from pmto.surrogates._optim import Composer
+from pmto.surrogates._base import restore, under
+from pmto.surrogates._kernels import saved_kinds
+from pmto.surrogates._optim import Composed, Composer, Modelled
 from pmto.surrogates._policies.base import Policy
 from pmto.surrogates._policies.elites import ElitePolicy
-from pmto.surrogates._policies.pareto import ParetoPolicy
+from pmto.surrogates._policies.per_variable import PerVariablePolicy
 from pmto.surrogates._policies.searching import SearchPolicy
-from pmto.surrogates._policies.single import SinglePolicy
+from pmto.surrogates._predict import AlignedPosterior, Posterior
+
+
+def kinds_in_files(composer: Composer | None = None) -> dict[Any, dict[str, Any]]:
+    """Return the classes that a file names, each with the fields that it does not save."""
+    plain = [*saved_kinds(), Posterior, AlignedPosterior, Modelled]
+    return {kind: {} for kind in plain} | {Composed: {"composer": composer}}
 
 
 def read_policy(arrays: dict[str, Any], composer: Composer) -> Policy:
-    if under("search", arrays):
-        return SearchPolicy.from_arrays(arrays, composer)
-    if under("landmarks", arrays):
-        return ParetoPolicy.from_arrays(arrays)
-    return (ElitePolicy if under("elites", arrays) else SinglePolicy).from_arrays(arrays)
+    kinds = kinds_in_files(composer)
+    if own := under(SearchPolicy.SAVED_UNDER, arrays):
+        return restore(SearchPolicy, own, kinds)
+    if own := under(PerVariablePolicy.SAVED_UNDER, arrays):
+        return restore(PerVariablePolicy, own, kinds)
+    return ElitePolicy.from_arrays(arrays)

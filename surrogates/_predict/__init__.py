@@ -1,66 +1,41 @@
-"""What a fitted model predicts, from arrays alone: kernel, mean, interval and feasible region.
+"""What a fitted model predicts, from arrays alone: the posterior, and the output that it models.
 
-It may import ``_base``. It loads neither torch nor SciPy, since model files answer through it.
+It may import ``_kernels`` and ``_base``. It loads neither torch nor SciPy, since model files answer
+through it.
 """
 
-from pmto.surrogates._predict.additive import AdditivePosterior, bowl
-from pmto.surrogates._predict.additive_kernel import (
-    MODULATION,
-    OFFSET,
-    ROUGH,
-    SMOOTH,
-    AdditiveKernel,
-    Terms,
+from pmto.surrogates._predict.aligned import AlignedPosterior
+from pmto.surrogates._predict.basis import Basis, Joint
+from pmto.surrogates._predict.conditioning import (
+    RELATIVE_JITTER,
+    basis_of,
+    basis_rows,
+    even_rows,
+    through_basis,
 )
-from pmto.surrogates._predict.feasibility import FeasibleRegion, ProbitClassifier
-from pmto.surrogates._predict.fidelities import Fidelities
-from pmto.surrogates._predict.kernel import (
-    Kernel,
-    Points,
-    linear_basis,
-    log2_rbf,
-    matern_parts,
-    rbf,
-    square_basis,
-)
-from pmto.surrogates._predict.latent import Draws, Joint, LatentGP, MomentsAt
-from pmto.surrogates._predict.mean import PosteriorMean
+from pmto.surrogates._predict.model_list import ModelList
 from pmto.surrogates._predict.output import Surrogate
-from pmto.surrogates._predict.predictive import PredictiveModel
+from pmto.surrogates._predict.posterior import Moments, MomentsAt, Posterior, bowl
 from pmto.surrogates._predict.raw_output import RawOutput
-from pmto.surrogates._predict.shifted import AlignedPosterior
-from pmto.surrogates._predict.warp import SCALE_ROWS, Warp, cap_penalties, flat_penalties
+from pmto.surrogates._predict.warp import SCALE_ROWS, Warp, box_cox
 
 __all__ = [
-    "AdditiveKernel",
-    "AdditivePosterior",
     "AlignedPosterior",
-    "Draws",
-    "FeasibleRegion",
-    "Fidelities",
+    "Basis",
     "Joint",
-    "Kernel",
-    "LatentGP",
-    "MODULATION",
+    "ModelList",
+    "Moments",
     "MomentsAt",
-    "OFFSET",
-    "Points",
-    "PosteriorMean",
-    "PredictiveModel",
-    "ProbitClassifier",
-    "ROUGH",
+    "Posterior",
+    "RELATIVE_JITTER",
     "RawOutput",
     "SCALE_ROWS",
-    "SMOOTH",
     "Surrogate",
-    "Terms",
     "Warp",
+    "basis_of",
+    "basis_rows",
     "bowl",
-    "cap_penalties",
-    "flat_penalties",
-    "linear_basis",
-    "log2_rbf",
-    "matern_parts",
-    "rbf",
-    "square_basis",
+    "box_cox",
+    "even_rows",
+    "through_basis",
 ]

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pmto.surrogates._base import Array, Mask
-from pmto.surrogates._predict.latent import LatentGP
+from pmto.surrogates._predict.posterior import Posterior
 from pmto.surrogates._predict.warp import Warp
 
 ENDLESS = np.array([-np.inf, np.inf])
@@ -22,7 +22,7 @@ class Surrogate:
     output stops there while the GP goes on. If it ``classifies``, only the GP's sign counts.
     """
 
-    gp: LatentGP
+    gp: Posterior
     warp: Warp
     sign: float
     inflation: float
@@ -37,6 +37,10 @@ class Surrogate:
             return np.zeros(2)
         ends = np.where(self.rests, self.warp(self.sign * self.extremes), self.sign * ENDLESS)
         return np.sort(ends)
+
+    def believing(self, pending: Array) -> Surrogate:
+        """Take ``pending`` inputs (q, D) as observed at their mean."""
+        return replace(self, gp=self.gp.believing(pending))
 
     def unwarped(self, latent: Array) -> tuple[Array, Array]:
         """Return the output for an array of the GP's values, and its derivative by them."""

@@ -2,37 +2,29 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pmto.surrogates._base import Array
+from pmto.surrogates._base import Array, ArrayOrTensor, namespace
 
 SCALE_ROWS = 40
-PENALTY_GAP, FLAT_PENALTY_GAP = 300.0, 1e4
 
 
-def flat_penalties(costs: Array) -> NDArray[np.bool_]:
-    """Mark the ``costs`` (n,) that share one value, vastly above all others: "infeasible"."""
-    rises = costs - costs.min(initial=np.inf)
-    top = rises >= 0.999 * rises.max(initial=0)
-    others = np.unique(rises[~top])
-    return top & (len(others) >= 4 and rises.max() > FLAT_PENALTY_GAP * others[-1])
+def box_cox(
+    rises: ArrayOrTensor, exponent: ArrayOrTensor, offset: ArrayOrTensor
+) -> tuple[ArrayOrTensor, ArrayOrTensor]:
+    """Return the Box-Cox transform of ``rises + offset``, and the logarithm of its slope.
 
-
-def cap_penalties(costs: Array) -> Array:
-    """Lower the ``costs`` (n,) that stand far above all others to twice the others' range.
-
-    A simulator's "1e10 means infeasible" would otherwise flatten the rest.
+    A straight line continues below a rise of 0, since the transform itself would soon end.
     """
-    rises = np.unique(costs - costs.min())[1:]
-    if len(rises) < 4:
-        return costs
-    gaps = np.flatnonzero(rises[1:] > PENALTY_GAP * rises[:-1])
-    gaps = gaps[gaps >= max(2, len(rises) // 2)]
-    return np.minimum(costs, costs.min() + 2 * rises[gaps[0]]) if len(gaps) else costs
+    xp = namespace(rises)
+    logs = xp.log(rises.clip(0.0, 1e60) + offset)
+    log_slopes = (exponent - 1) * logs
+    below = rises.clip(None, 0.0) * offset ** (exponent - 1)
+    return xp.expm1(exponent * logs) / exponent + below, log_slopes
 
 
 @dataclass(frozen=True)
@@ -67,24 +59,18 @@ class Warp:
         std = float(warped.std()) if np.ptp(warped) > 0 else 1.0
         return replace(raw, mean=float(warped.mean()), std=std)
 
-    def _base(self, costs: Array) -> tuple[Array, Array]:
-        base = (costs - self.lowest) / self.scale + self.offset
-        return base, np.clip(base, self.offset, 1e60)
-
-    def __call__(self, costs: Array) -> Array:
-        # A straight line continues below the lowest cost, where Box-Cox would end.
-        base, inside = self._base(costs)
-        below = np.minimum(base - inside, 0) * self.offset ** (self.exponent - 1)
-        warped = np.expm1(self.exponent * np.log(inside)) / self.exponent + below
+    def __call__(self, costs: ArrayOrTensor) -> ArrayOrTensor:
+        warped = box_cox((costs - self.lowest) / self.scale, self.exponent, self.offset)[0]
         return (warped - self.mean) / self.std
 
     def log_slope(self, costs: Array) -> Array:
         """The log of the derivative, in units of ``scale``."""
-        return (self.exponent - 1) * np.log(self._base(costs)[1]) - np.log(self.std)
+        base = ((costs - self.lowest) / self.scale).clip(0.0, 1e60) + self.offset
+        return (self.exponent - 1) * np.log(base) - math.log(self.std)
 
-    def invert(self, warped: Array) -> Array:
-        warped = warped * self.std + self.mean
-        knee = np.expm1(self.exponent * np.log(self.offset)) / self.exponent
-        power = np.log1p(self.exponent * np.maximum(warped, knee)) / self.exponent
-        below = np.minimum(warped - knee, 0) * self.offset ** (1 - self.exponent)
-        return (np.exp(np.minimum(power, 140)) + below - self.offset) * self.scale + self.lowest
+    def invert(self, warped: ArrayOrTensor) -> ArrayOrTensor:
+        xp, warped = namespace(warped), warped * self.std + self.mean
+        knee = math.expm1(self.exponent * math.log(self.offset)) / self.exponent
+        power = xp.log1p(self.exponent * warped.clip(knee)) / self.exponent
+        below = (warped - knee).clip(None, 0.0) * self.offset ** (1 - self.exponent)
+        return (xp.exp(power.clip(None, 140.0)) + below - self.offset) * self.scale + self.lowest

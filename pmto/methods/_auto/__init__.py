@@ -4,6 +4,6 @@ It may import the loose modules of ``methods`` and what lies below them, but no 
 is loaded with ``rules``, once the first design is done.
 """
 
-from pmto.methods._auto.options import Auto
+from pmto.methods._auto.options import Auto, surrogate_of
 
-__all__ = ["Auto"]
+__all__ = ["Auto", "surrogate_of"]

@@ -2,29 +2,28 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from dataclasses import dataclass, replace
 
 import numpy as np
 from botorch.acquisition import AcquisitionFunction, PosteriorMean, UpperConfidenceBound
 from botorch.exceptions import ModelFittingError
 from botorch.models.model import Model
 
-from pmto._core import Arrays, Definition
-from pmto.methods._auto.interpolation import interpolating_policy
+from pmto._core import Definition
 from pmto.methods._auto.settings import AutoSettings
-from pmto.methods._base import StudySnapshot
-from pmto.methods._output_model import OutputModel
-from pmto.methods._training import ANSWER_N_STD, TRIAL_N_STD, TrainingData
-from pmto.surrogates._base import DEFAULT_FIT, Array, Rows, prefixed
-from pmto.surrogates._bo import BoTorchAcquisition, FittedGP, Spending, Trials, starting_points
-from pmto.surrogates._gp import ModelSelector, one_thread, seeded_from, tensor
-from pmto.surrogates._optim import AcquisitionOptimizer, in_parts
-from pmto.surrogates._policies import Policy
+from pmto.methods._auto.starts import starting_points
+from pmto.methods._fitting import COST, Fits, avoiding_failures
+from pmto.methods._labels import Labelled
+from pmto.surrogates._base import Array, Rows
+from pmto.surrogates._bo import Spending, Trials
+from pmto.surrogates._botorch import Acquired, as_botorch_model, fitted_cost
+from pmto.surrogates._gp import one_thread, seeded_from, tensor
+from pmto.surrogates._optim import Search
 
-TASKS_PER_TRIAL = 3  # With task_choice="uncertainty", the least certain of so many is tried.
+STARTS, STEPS = (7, 5, 32), 15
 
 
-def _users_model(options: AutoSettings, inputs: Array, costs: Array) -> Model | None:
+def _called(options: AutoSettings, inputs: Array, costs: Array) -> Model | None:
     """Call the user's ``model``, if there is one, on ``inputs`` (n, D) and ``costs`` (n,)."""
     if options.model is None:
         return None
@@ -35,86 +34,76 @@ def _users_model(options: AutoSettings, inputs: Array, costs: Array) -> Model | 
     return model.eval()
 
 
+def users_model(options: AutoSettings, results: Labelled) -> Model | None:
+    try:
+        with seeded_from(results.snapshot.rng):
+            return _called(options, results.inputs, results.costs)
+    except ModelFittingError:
+        results.snapshot.say_once("Your model could not be fitted; a plain GP stands in.")
+        return None
+
+
 def _acquisition(options: AutoSettings, model: Model) -> AcquisitionFunction:
     return options.acquisition(model) if options.acquisition else UpperConfidenceBound(model, 1.0)
 
 
 def rehearse(options: AutoSettings, definition: Definition) -> None:
     """Call the user's code on made-up rows, so that a mistake in it costs no evaluation."""
-    rng = np.random.default_rng(0)
+    rng, device = np.random.default_rng(0), options.device
     inputs = np.hstack([definition.solution.draw(12, rng), definition.task.draw(12, rng)])
     costs, size = np.square(inputs - 0.4).sum(axis=1), definition.solution.n_ordered
     with one_thread(), seeded_from(rng):
         try:
-            model = _users_model(options, inputs, costs)
+            model = _called(options, inputs, costs)
         except ModelFittingError:
             return
         if model is None:
-            selector = ModelSelector.fitted(inputs, costs, size, rng, device=options.device)
-            model = FittedGP(selector.best)
-        BoTorchAcquisition(_acquisition(options, model), options.device).values(inputs)
+            model = as_botorch_model(fitted_cost(inputs, costs, size, rng, device), device)
+        Acquired(_acquisition(options, model), device=device).linearised(inputs, 0)
 
 
+@dataclass(frozen=True)
 class BoTorchRule:
     """An ``AcquisitionRule`` that makes one trial at each task.
 
-    The aligned GP still gives the search its starts, and stands in where the user has no model.
+    Our surrogate gives the search its starts, and is the model unless the user has one.
     """
 
-    def __init__(self, options: AutoSettings, snapshot: StudySnapshot, least_new_rows: int) -> None:
-        self.options, self.definition, self.rng = options, snapshot.definition, snapshot.rng
-        self.training = TrainingData(snapshot)
-        self.own = OutputModel(
-            self.training, DEFAULT_FIT, aligned=options.model is None, device=options.device
-        )
-        self.own.update(least_new_rows)
-
-    @cached_property
-    def model(self) -> Model:
-        try:
-            model = _users_model(self.options, self.training.inputs, self.training.costs)
-        except ModelFittingError:
-            self.training.snapshot.say_once("Your model could not be fitted; a plain GP stands in.")
-            model = None
-        return FittedGP(self.own.fit) if model is None else model
+    options: AutoSettings
+    results: Labelled
+    fits: Fits
+    model: Model | None
 
     def n_tasks(self, count: int) -> int:
-        return count * (1 if self.options.task_choice == "sobol" else TASKS_PER_TRIAL)
-
-    def to_arrays(self) -> Arrays:
-        return prefixed("fitted", self.own.to_arrays())
+        wider = self.options.tuning.proposal.wider_choice
+        return count * (1 if self.options.task_choice == "sobol" else wider)
 
     def propose(
         self, tasks: Array, count: int, pending: Trials, spending: Spending
     ) -> tuple[Array, Rows, Rows]:
-        with seeded_from(self.rng):
-            x = self._best(_acquisition(self.options, self.model), tasks, TRIAL_N_STD)
+        tuning = self.options.tuning
+        cost = self.fits[COST].surrogate.believing(pending.inputs[-tuning.proposal.most_pending :])
+        model = as_botorch_model(cost, self.options.device) if self.model is None else self.model
+        with seeded_from(self.results.snapshot.rng):
+            x = self._best(
+                _acquisition(self.options, model), tasks, tuning.output.trial_failure_n_std
+            )
         rows = np.arange(count)
         if len(tasks) > count:
-            posterior = self.own.fit.posterior
-            variance = posterior.variance(posterior.mean.linearise(np.hstack([x, tasks]))[1])
-            rows = np.argsort(-variance)[:count]
+            rows = np.argsort(-cost.gp.moments(np.hstack([x, tasks])).std)[:count]
         return x[rows], rows, 0 * rows
 
-    def agreement(self) -> Array:
-        return np.ones(1)
-
-    def policy(self, tasks: Array) -> Policy:
-        # A model file holds no code, so the user's model leaves its answers behind.
-        with seeded_from(self.rng):
-            x = self._best(PosteriorMean(self.model), tasks, ANSWER_N_STD)
-        return interpolating_policy(self.own, tasks, x, self.options.device)
+    def answers(self, tasks: Array) -> Array:
+        """Return the solutions (n, S) that the model expects to be best at ``tasks`` (n, T)."""
+        own = as_botorch_model(self.fits[COST].surrogate, self.options.device)
+        with seeded_from(self.results.snapshot.rng):
+            mean = PosteriorMean(own if self.model is None else self.model)
+            return self._best(mean, tasks, self.options.tuning.output.failure_n_std)
 
     def _best(self, acquisition: AcquisitionFunction, tasks: Array, failure_n_std: float) -> Array:
-        """Return the solutions (n, S) that maximise ``acquisition`` at ``tasks`` (n, T)."""
-        space, found = self.definition.solution, []
-        optimizer = AcquisitionOptimizer(
-            BoTorchAcquisition(acquisition, self.options.device),
-            space,
-            self.training.boundary(failure_n_std),
-        )
-        for part in in_parts(tasks, 128):
-            starts = starting_points(self.own.fit, space, part, 32, self.rng)
-            candidates = optimizer.select_starts(starts, part, 2)
-            found.append(optimizer.best_of(optimizer.local_search_each(candidates, part, 15), part))
-        return np.vstack(found)
+        results, cost = self.results, self.fits[COST].surrogate
+        criterion = avoiding_failures(results, cost, 0, self.fits, failure_n_std)
+        objective = Acquired(acquisition, device=self.options.device)
+        search = Search(replace(criterion, objectives=[objective]), STEPS)
+        starts = starting_points(results, cost, tasks, STARTS, results.snapshot.rng)
+        return search.best(starts, tasks, 2).x

@@ -2,54 +2,62 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from pmto._core import Arrays
-from pmto.methods._auto.fits import Fits
 from pmto.methods._auto.settings import AutoSettings
-from pmto.methods._auto.surrogates import Surrogates
-from pmto.surrogates._base import Array, Rows
-from pmto.surrogates._bo import Contest, Spending, Trials, estimated_regrets, most_informative
-from pmto.surrogates._optim import Found, Search, lattice
-from pmto.surrogates._policies import Anchors, Policy, SearchPolicy, carried
+from pmto.methods._auto.starts import starting_points
+from pmto.methods._auto.surrogates import Surrogates, fit_reported
+from pmto.methods._fitting import Fitter
+from pmto.surrogates._base import Array, ProposalTuning, Rows
+from pmto.surrogates._bo import (
+    Spending,
+    Trials,
+    estimated_regrets,
+    most_informative,
+    sampled_optima,
+)
+from pmto.surrogates._optim import Criterion, Found, Search, lattice
+from pmto.surrogates._policies import Anchors, Policy, SearchPolicy
 
-RECENT_ROWS = 2000  # Searches start from these, which bounds a table of distances.
 
-
+@dataclass(frozen=True)
 class InformationRule:
     """An ``AcquisitionRule`` for any number of objectives and limits."""
 
-    def __init__(self, options: AutoSettings, fits: Fits, rng: np.random.Generator) -> None:
-        self.options, self.tuning, self.rng = options, options.tuning.proposal, rng
-        self.fits, results = fits, fits.results
-        self.surrogates = Surrogates(self.fits, options.tuning)
-        self.criterion = self.surrogates.criterion
-        many, least_cases, n_draws = self.tuning.with_many
-        goal = [*self.criterion.objectives, *(limit.quantity for limit in self.criterion.limits)]
-        if max(len(quantity.model_numbers) for quantity in goal) > many:
-            self.tuning = replace(self.tuning, least_cases=least_cases, n_draws=n_draws)
-        self.inputs = results.features[results.usable][-RECENT_ROWS:]
-        self.costs = results.table[results.usable, 0][-RECENT_ROWS:]
+    options: AutoSettings
+    fitter: Fitter
+    surrogates: Surrogates
+
+    @property
+    def criterion(self) -> Criterion:
+        return self.surrogates.criterion
+
+    @property
+    def rng(self) -> np.random.Generator:
+        return self.fitter.results.snapshot.rng
+
+    @cached_property
+    def tuning(self) -> ProposalTuning:
+        tuning = self.options.tuning.proposal
+        many, least_cases, n_draws = tuning.with_many
+        if len(self.criterion.models) > many:
+            return replace(tuning, least_cases=least_cases, n_draws=n_draws)
+        return tuning
 
     def n_tasks(self, count: int) -> int:
         usual = max(self.tuning.least_cases, int(self.tuning.cases_per_trial * count))
         return usual * (1 if self.options.task_choice == "sobol" else self.tuning.wider_choice)
-
-    def to_arrays(self) -> Arrays:
-        return self.fits.to_arrays()
-
-    def agreement(self) -> Array:
-        return self.surrogates.cost_fit(0).agreement
 
     def propose(
         self, tasks: Array, count: int, pending: Trials, spending: Spending
     ) -> tuple[Array, Rows, Rows]:
         tuning = self.tuning
         cases, answers, starts = self._answered(tasks, tuning.answer_steps)
-        contest = Contest(self.criterion, cases, answers, starts, tuning, self.rng)
-        x, rows = contest.candidates(self.rng)
+        optima = sampled_optima(self.criterion, cases, answers, starts, tuning, self.rng)
+        x, rows = optima.candidates(self.rng)
         useful = np.flatnonzero(np.isfinite(spending.costs))
         x, rows, levels = (
             np.tile(x, (len(useful), 1)),
@@ -58,9 +66,9 @@ class InformationRule:
         )
         recent = slice(-tuning.most_pending, None)
         chosen = most_informative(
-            contest.questions(),
+            optima.questions(),
             self.criterion.models,
-            self.surrogates.shunned,
+            self.surrogates.failure_models,
             Trials(np.hstack([x, tasks[rows]]), levels),
             rows,
             Trials(pending.inputs[recent], pending.levels[recent]),
@@ -81,14 +89,14 @@ class InformationRule:
         x = search.best(starts, search.with_setting(*rows, self._starts), 2).x
         answered = self._answered(judged, tuning.anchor_steps)
         return SearchPolicy(
-            criterion.models,
+            list(criterion.models),
             criterion.objectives,
             criterion.limits,
-            Anchors(tasks, weights, x.reshape(len(weights), len(tasks), -1)),
             criterion.n_std,
-            np.array(tuning.interval_n_std),
+            np.array(tuning.output.interval_n_std),
             estimated_regrets(criterion, *answered, self.tuning, tuning.regret, self.rng),
-            *self.surrogates.reported(),
+            *fit_reported(self.fitter, self.surrogates),
+            Anchors(tasks, weights, x.reshape(len(weights), len(tasks), -1)),
         )
 
     def _answered(self, tasks: Array, steps: int) -> tuple[Array, Found, Array]:
@@ -106,14 +114,5 @@ class InformationRule:
         return np.where(at_end, weights == weights.max(axis=1, keepdims=True), weights)
 
     def _starts(self, tasks: Array, weights: Array) -> Array:
-        """Return (n, each, S): the solutions of near tasks, some good ones, and random ones."""
-        space, rng, (n_near, n_good, n_random) = self.criterion.domain, self.rng, self.tuning.starts
-        x, known = np.hsplit(self.inputs, [space.n_features])
-        gaps = np.square(tasks[:, None] - known).sum(axis=2)
-        # The jitter varies the choice among the many rows that a fixed task has.
-        near = (gaps + 1e-9 * rng.random(gaps.shape)).argsort(axis=1)[:, :n_near]
-        good = rng.choice(self.costs.argsort()[: max(len(x) // 4, 1)], (len(tasks), n_good))
-        rows = np.hstack([near, good])
-        moved = carried(self.criterion.models[0], space.n_ordered, x[rows], known[rows], tasks)
-        drawn = space.draw(len(tasks) * n_random, rng).reshape(len(tasks), n_random, -1)
-        return np.hstack([np.clip(moved, 0, 1), drawn])
+        results, model = self.fitter.results, self.criterion.models[0]
+        return starting_points(results, model, tasks, self.tuning.starts, self.rng)

@@ -14,6 +14,7 @@ from pmto.surrogates._policies import Policy
 
 if TYPE_CHECKING:
     from pmto.methods._auto.step import AutoRun
+    from pmto.surrogates._botorch import OutputModel
 
 TASK_CHOICES = ("sobol", "uncertainty")
 MOST_OBJECTIVES, MOST_LIMITS = 4, 20
@@ -29,7 +30,8 @@ class Auto(AutoSettings, Method):
 
     ``model(train_X, train_Y)`` may return a fitted BoTorch model to use in place of ours,
     and ``acquisition(model)`` a BoTorch acquisition function. Inputs are solutions and
-    then tasks in the unit cube; outputs are standardised, and higher is better.
+    then tasks in the unit cube; outputs are standardised, and higher is better. Unless you
+    give a model, the acquisition gets ours, in which pending trials count as done.
     """
 
     name = "auto"
@@ -96,3 +98,13 @@ class Auto(AutoSettings, Method):
 
     def fit(self, snapshot: StudySnapshot) -> Policy:
         return self._run(snapshot).policy()
+
+
+def surrogate_of(method: Method, snapshot: StudySnapshot, output: str | None) -> OutputModel:
+    """Fit the default's surrogate of one output, whatever method made the results."""
+    from pmto.methods._auto.output_model import output_model  # It loads BoTorch.
+
+    options = method if isinstance(method, Auto) else Auto()
+    # The goal's checks are left out, since any one output can be modelled.
+    options._check_size(snapshot.definition, len(snapshot.evaluations))  # noqa: SLF001
+    return output_model(options, snapshot, output)

@@ -1,7 +1,6 @@
 """What a step of the default method reads: the user's options, and our tuning."""
 
-from __future__ import annotations
-
+# Annotations are not postponed here, since a subclass's __init__ could not resolve them.
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -29,26 +28,13 @@ class AutoTuning:
     least_batch_cost: float = 2
     # A level whose correlation with the truth is less than this only misleads.
     least_agreement: float = 0.4
-    # A cost is off scale if it lies so many times further from the lowest than the next below.
-    step_ratio: float = 3.0
-    # Failures are avoided once a classifier explains this share of their entropy, but within these
-    # nats. A chance pattern that is avoided is never refuted, while a real one that is ignored
-    # soon gets more failures.
-    pattern_share: float = 0.5
-    pattern_nats: tuple[float, float] = (3.0, 10.0)
-    # Nats a row. An aligned GP that leads by less may choose trials, which put it to the test, but
-    # gives no answers: its shifts may only have fitted noise.
-    answer_lead: float = 0.15
     # Standard deviations. An answer is chosen where the surrogate is lowest, so it tends to
     # disappoint; some caution makes up for that.
     cost_n_std: float = 0.6
-    failure_n_std: float = 1.8
     # The margin inside a limit, for a surrogate whose errors are these shares of the output's
     # spread. A margin on a precise one costs little, and a broken limit as much as ever.
     limit_n_std: tuple[float, float] = (3.5, 2.2)
     limit_errors: tuple[float, float] = (0.001, 0.1)
-    # The expected cost and the ends of its 90 % interval, which lean upward for the same reason.
-    interval_n_std: tuple[float, float, float] = (0.15, -1.35, 2.05)
     # The tasks and preferences whose answers a policy stores, to start its searches from.
     n_anchors: int = 96
     n_preferences: int = 10

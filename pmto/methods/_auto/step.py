@@ -2,26 +2,29 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
-from pmto._core import Plan, distinct_rows
-from pmto.methods._auto.labels import Labelled
-from pmto.methods._auto.levels import Levels
-from pmto.methods._auto.rule import AcquisitionRule
+from pmto._core import Arrays, Plan, distinct_rows
 from pmto.methods._auto.settings import AutoSettings
 from pmto.methods._base import Stream, StudySnapshot
 from pmto.methods._designs import Untried, fixed_tasks, sobol
-from pmto.methods._training import FLAT
+from pmto.methods._labels import Labelled
 from pmto.surrogates._base import Array, Rows
+from pmto.surrogates._bo import Spending, Trials
 from pmto.surrogates._policies import Policy
+
+if TYPE_CHECKING:
+    from pmto.methods._auto.rules import AcquisitionRule
 
 
 class AutoRun:
     def __init__(self, options: AutoSettings, snapshot: StudySnapshot) -> None:
         self.options, self.snapshot, self.tuning = options, snapshot, options.tuning
         self.definition, self.rng = snapshot.definition, snapshot.rng
-        self.levels = Levels.of(snapshot)
-        self.results = Labelled.of(snapshot, self.levels, self.tuning.step_ratio)
+        self.results = Labelled.of(snapshot, self.tuning.output)
+        self.levels = self.results.fidelities
         self.pending_levels = self.levels.renumbered(snapshot.evaluations.pending_levels)
         self.untried, self.pool = Untried(snapshot), fixed_tasks(self.definition)
         self.n_drawn = int(snapshot.state.get("n_drawn", 0))
@@ -46,14 +49,7 @@ class AutoRun:
             points = self._draw(max(count, size) if task is None else count, task, width)
             points, levels = self._untried(points, np.zeros(len(points), dtype=np.intp))
         else:
-            from pmto.methods._auto.rules import fitted_rule  # The first design needs no torch.
-
-            with fitted_rule(self.options, self.snapshot, self.results, max(2, batch // 2)) as rule:
-                self._judge_levels(rule)
-                points, levels = self._guided(
-                    rule, max(count, batch) if task is None else count, task
-                )
-            state = rule.to_arrays() | self.levels.to_arrays()
+            points, levels, state = self._fit_and_choose(batch, count, task)
         if not len(points) and task is None:
             points = self.untried.remaining(count, self.pool)
             levels = np.zeros(len(points), dtype=np.intp)
@@ -65,13 +61,18 @@ class AutoRun:
 
     def policy(self) -> Policy:
         from pmto.methods._auto.rules import fitted_policy
+        from pmto.surrogates._gp import one_thread
 
+        if lacking := self.results.lacking:
+            name = self.definition.goal.outputs[lacking[0]]
+            raise ValueError(f"a task model needs at least one result that has {name!r}")
         space, count = self.definition.task, self.tuning.n_anchors
         inputs = self.results.features[self.results.usable]
         known = distinct_rows(inputs[:, self.definition.solution.n_features :].clip(0, 1))
         spread = space.to_features(space.from_unit(sobol(len(space), 0, count, self.rng)))
         tasks = distinct_rows(np.vstack([known, spread]) if len(known) < count // 4 else spread)
-        return fitted_policy(self.options, self.snapshot, self.results, tasks)
+        with one_thread():
+            return fitted_policy(self.options, self.results, tasks)
 
     @property
     def _design_rows(self) -> Rows:
@@ -89,12 +90,8 @@ class AutoRun:
     @property
     def _can_teach(self) -> bool:
         """Whether half the design is told, two true results worked, and not all are alike."""
-        results, true = self.results, self.results.levels == 0
-        if true.sum() < self._design_rows[0] // 2 or results.usable[true].sum() < 2:
-            return False
-        if results.all_alike:
-            self.snapshot.say_once(FLAT)
-        return not results.all_alike
+        told = np.sum(self.results.levels == 0)
+        return bool(told >= self._design_rows[0] // 2 and self.results.can_teach())
 
     def _draw(self, count: int, task: Array | None, width: float = 1) -> Array:
         """Continue the study's Sobol sequence, with solutions in the middle ``width`` of ranges."""
@@ -126,16 +123,26 @@ class AutoRun:
         parts = [design[start : start + size] for start, size in zip(tried, missing, strict=True)]
         return self._untried(np.vstack(parts), np.arange(len(missing)).repeat(missing))
 
-    def _judge_levels(self, rule: AcquisitionRule) -> None:
-        if not self.results.levels[self.results.kept].any():
-            return
-        # The verdict is final, so it waits for more true results than the design's.
-        sure = np.sum(self.results.usable & (self.results.levels == 0)) > self._design_rows[0] + 2
-        self.levels = self.levels.judged(rule.agreement(), sure * self.tuning.least_agreement)
+    def _fit_and_choose(
+        self, batch: int, count: int, task: Array | None
+    ) -> tuple[Array, Rows, Arrays]:
+        # These load torch, which the first design does not need.
+        from pmto.methods._auto.rules import fitted_rule
+        from pmto.methods._fitting import COST
+        from pmto.surrogates._gp import one_thread
+
+        with one_thread():
+            rule, fits, state = fitted_rule(self.options, self.results, max(2, batch // 2))
+            if self.results.levels[self.results.kept].any():
+                # The verdict is final, so it waits for more true results than the design's.
+                least = self.tuning.least_agreement * (
+                    len(self.results.costs) > self._design_rows[0] + 2
+                )
+                self.levels = self.levels.judged(fits[COST].agreement, least)
+            points, levels = self._guided(rule, max(count, batch) if task is None else count, task)
+        return points, levels, state | self.levels.to_arrays()
 
     def _guided(self, rule: AcquisitionRule, count: int, task: Array | None) -> tuple[Array, Rows]:
-        from pmto.surrogates._bo import Spending, Trials
-
         definition, tuning = self.definition, self.tuning
         points, levels = self.snapshot.evaluations.pending, self.pending_levels
         first, spent = len(points), self.levels.spent(np.append(self.results.levels, levels))

@@ -1,123 +1,160 @@
-"""The surrogates of a study's goal and of its failures, and the criterion that they make."""
+"""Fits the surrogates of a study's goal and of its failures, and makes a criterion of them."""
 
 from __future__ import annotations
 
-from functools import partial
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pmto.methods._auto.fits import Fits
-from pmto.methods._auto.quantities import Quantities
+from pmto._core import Arrays, FeatureComposer
+from pmto.methods._auto.formulas import Split, direct_lead, label_of
+from pmto.methods._auto.routes import Route, route_of
 from pmto.methods._auto.settings import AutoTuning
-from pmto.surrogates._base import Array
-from pmto.surrogates._gp import OutputFit
-from pmto.surrogates._optim import Criterion, Limit, Quantity
+from pmto.methods._fitting import COST, FAILURE, Fits, Fitter, failure_model, on_good_side
+from pmto.surrogates._optim import Composed, Composer, Criterion, Limit, Modelled, Quantity
 from pmto.surrogates._policies import Reported
-from pmto.surrogates._predict import Surrogate, cap_penalties
+from pmto.surrogates._predict import ModelList, Surrogate, Warp
 
 MOST_FURTHER_MODELS = 24  # For outputs that are only reported.
 CLEARANCE = 1e-3  # Of its scale, from a limit that is known exactly: a search ends so near.
 
 
+@dataclass(frozen=True)
 class Surrogates:
-    """``shunned`` numbers the surrogates whose worst result is a wasted trial."""
+    """``labels`` are those of the criterion's models. ``state`` is for the next batch."""
 
-    def __init__(self, fits: Fits, tuning: AutoTuning) -> None:
-        self._fits, self._tuning, self._quantities = fits, tuning, Quantities(fits, tuning.output)
-        self._results, definition, self._goal = fits.results, fits.definition, fits.definition.goal
-        self._reported: dict[str, Reported] = {}
-        count, results = len(self._goal), fits.results
-        objectives = [self._objective(k) for k in range(count)]
-        self.shunned = [each.key for each in objectives if isinstance(each.key, int)]
-        limits: list[Limit] = []
-        if (failed := results.kept & ~results.usable).any():
-            fit = fits.classifier("failure", failed[results.kept], results.kept)
-            gain, most = fit.gain_over_chance
-            if gain > np.clip(tuning.pattern_share * most, *tuning.pattern_nats):
-                limits.append(self._on_good_side(fit, tuning.failure_n_std, is_output=False))
-                self.shunned.append(len(self._quantities.models) - 1)
-        for k in range(len(self._goal.limits)):
-            limits += self._limits(k)
-        if not self._quantities.models:  # All is known, but a search starts from a surrogate.
-            self._quantities.modelled(self.cost_fit(0))
-        self.criterion = Criterion(
-            definition.solution,
-            list(self._quantities.models),
-            objectives,
-            limits,
-            definition.input_constraints,
-            tuning.cost_n_std,
+    criterion: Criterion
+    labels: list[str]
+    fits: Fits
+    reported: list[Reported]
+    state: Arrays
+
+    @property
+    def failure_models(self) -> list[int]:
+        """The numbers of the surrogates whose worst result is a wasted trial."""
+        costs = [each.key for each in self.criterion.objectives if isinstance(each.key, int)]
+        return costs + [k for k, label in enumerate(self.labels) if label == FAILURE]
+
+
+def fit_surrogates(fitter: Fitter, tuning: AutoTuning) -> Surrogates:
+    definition, composer = fitter.results.snapshot.definition, composer_of(fitter)
+    routes = [route_of(fitter, column) for column in range(definition.goal.width)]
+    needed = [output for route in routes if not route.lead > 0 for output in route.outputs]
+    splits = {output: Split.of(fitter, output) for output in dict.fromkeys(needed)}
+
+    earlier = {route.label: route.own for route in routes if _wants_own_fit(route)}
+    earlier |= {label: fit for split in splits.values() for label, fit in split.parts.items()}
+    # A search starts from a surrogate even if all is known, and levels are judged by the cost.
+    if not earlier or len(definition.fidelities) > 1:
+        earlier[COST] = routes[0].own
+    fits = fitter.fitted(earlier | fitter.failures())
+
+    leads = {}
+    for k, route in enumerate(routes):
+        if np.isnan(route.lead):
+            parts = [splits[output] for output in route.outputs]
+            lead = direct_lead(route.name, route.sign, fits[route.label], parts, fits, composer)
+            routes[k] = replace(route, lead=lead - tuning.output.direct_handicap)
+            judged = np.array([routes[k].lead, fitter.results.usable.sum()])
+            leads[label_of("lead", route.name)] = judged
+
+    labels = _labels_in_use(routes, splits, fits, len(definition.goal))
+    quantities = [_quantity(route, splits, labels, fits, composer) for route in routes]
+    criterion = _criterion(fitter, routes, quantities, labels, fits, tuning)
+    reported = {
+        route.name: Reported(route.name, route.sign, quantity)
+        for route, quantity in reversed(list(zip(routes, quantities, strict=True)))
+        if route.name and quantity and not route.is_flag
+    }
+    state = fitter.state(fits, leads)
+    return Surrogates(criterion, labels, fits, list(reported.values())[::-1], state)
+
+
+def fit_reported(fitter: Fitter, goal: Surrogates) -> tuple[list[Reported], list[Surrogate]]:
+    """Return the outputs and formulas that can be forecast, and the further surrogates."""
+    results, formulas = fitter.results, fitter.results.snapshot.definition.formulas
+    labels, splits, reported = list(goal.labels), dict[str, Split](), list(goal.reported)
+    for name in [*results.outputs, *formulas]:
+        needed, is_full = (
+            formulas.outputs(name),
+            len(labels) >= len(goal.labels) + MOST_FURTHER_MODELS,
         )
-
-    def cost_fit(self, k: int) -> OutputFit:
-        """Return the fit of an objective as it is, whatever formula it may have."""
-        usable = self._results.usable
-        return self._fits.of(
-            f"cost{k}",
-            self._results.table[usable, k],
-            usable,
-            targets=self._needs(k),
-            errors=self._results.errors[usable] * (k == 0),
-            is_cost=True,
-        )
-
-    def reported(self) -> tuple[list[Reported], list[Surrogate]]:
-        """Return the outputs and formulas that can be forecast, and the further surrogates."""
-        quantities, used = self._quantities, len(self.criterion.models)
-        for name in [*self._results.outputs, *quantities.formulas]:
-            needed = quantities.formulas.outputs(name)
-            if name in self._reported or not all(map(quantities.is_recorded, needed)):
-                continue
-            if len(quantities.models) < used + MOST_FURTHER_MODELS or not needed:
-                self._reported[name] = Reported(name, 1, quantities.composed(name))
-        return list(self._reported.values()), quantities.models[used:]
-
-    def _needs(self, column: int) -> tuple[str, ...]:
-        names = self._goal.outputs
-        return self._quantities.formulas.needs(names[column]) if names else ()
-
-    def _objective(self, k: int) -> Quantity:
-        # A standard error is that of the objective, so the outputs behind it cannot use it.
-        if not self._goal.names or (k == 0 and self._results.errors.any()):
-            return self._named(k, self._quantities.modelled(self.cost_fit(k)))
-        values, sign = self._results.table[self._results.usable, k], self._goal.signs[k]
-        direct = partial(self.cost_fit, k)
-        return self._named(k, self._quantities.chosen(self._goal.names[k], sign, values, direct))
-
-    def _named(self, column: int, quantity: Quantity) -> Quantity:
-        if names := self._goal.outputs:
-            sign = float(self._goal.signs[column]) if column < len(self._goal) else 1.0
-            self._reported.setdefault(names[column], Reported(names[column], sign, quantity))
-        return quantity
-
-    def _limits(self, k: int) -> list[Limit]:
-        limit, column, usable = self._goal.limits[k], len(self._goal) + k, self._results.usable
-        usable = usable & ~np.isnan(self._results.table[:, column])
-        (low, high), tuning = limit.bounds, self._tuning
-        values, label = self._results.table[usable, column], f"limited{k}"
-        formulas = self._quantities.formulas
-        is_exact = limit.name in formulas and not formulas.outputs(limit.name)
-        if len(np.unique(values)) <= 2 and not is_exact:  # A flag only tells a point's side.
-            if not (broken := (values < low) | (values > high)).any():
-                return []
-            classifier = self._fits.classifier(label, broken, usable)
-            return [self._on_good_side(classifier, min(tuning.limit_n_std), is_output=True)]
-        values = _capped(values, low, high)
-        direct = partial(self._fits.of, label, values, usable, targets=self._needs(column))
-        quantity = self._named(column, self._quantities.chosen(limit.name, 1, values, direct))
-        error = np.log(self._quantities.typical_error(quantity) + 1e-12)
-        n_std = float(np.interp(error, np.log(tuning.limit_errors), tuning.limit_n_std))
-        clearance = is_exact * CLEARANCE * quantity.scale
-        ends = [(sign, level) for sign, level in ((-1, low), (1, high)) if np.isfinite(level)]
-        return [Limit(quantity, sign, level, n_std, True, clearance) for sign, level in ends]
-
-    def _on_good_side(self, classifier: OutputFit, n_std: float, *, is_output: bool) -> Limit:
-        threshold = float(classifier.surrogate.unwarped(np.zeros(1))[0][0])
-        return Limit(self._quantities.modelled(classifier), 1, threshold, n_std, is_output)
+        seldom = any(2 * results.having(each).sum() < results.usable.sum() for each in needed)
+        if seldom or (needed and is_full) or name in [each.name for each in reported]:
+            continue
+        splits |= {each: Split.of(fitter, each) for each in needed if each not in splits}
+        labels += [part for each in needed for part in splits[each].parts if part not in labels]
+        outputs = [splits[each].among(labels) for each in needed]
+        reported.append(Reported(name, 1, Composed(name, 1, outputs, 1, composer_of(fitter))))
+    parts = {label: fit for split in splits.values() for label, fit in split.parts.items()}
+    fits = {**goal.fits, **fitter.fitted({k: v for k, v in parts.items() if k not in goal.fits})}
+    return reported, [fits[label].surrogate for label in labels[len(goal.labels) :]]
 
 
-def _capped(values: Array, low: float, high: float) -> Array:
-    """A penalty of 1e10 says no more than that the limit is broken."""
-    if (capped := cap_penalties(values)).max() > high:
-        values = capped
-    return capped if (capped := -cap_penalties(-values)).min() < low else values
+def composer_of(fitter: Fitter) -> Composer:
+    definition = fitter.results.snapshot.definition
+    return FeatureComposer(definition.formulas, definition.solution, definition.task)
+
+
+def _wants_own_fit(route: Route) -> bool:
+    """A flag that was never raised needs none."""
+    return bool(route.own.data.values.any()) if route.is_flag else not route.lead <= 0
+
+
+def _labels_in_use(
+    routes: Sequence[Route], splits: Mapping[str, Split], fits: Fits, n_objectives: int
+) -> list[str]:
+    each = [
+        [route.label] * _wants_own_fit(route)
+        or [label for output in route.outputs for label in splits[output].parts]
+        for route in routes
+    ]
+    each.insert(n_objectives, [FAILURE] if failure_model(fits) else [])
+    return list(dict.fromkeys(label for labels in each for label in labels)) or list(fits)[:1]
+
+
+def _quantity(
+    route: Route, splits: Mapping[str, Split], labels: list[str], fits: Fits, composer: Composer
+) -> Quantity | None:
+    if route.lead <= 0:
+        outputs = [splits[output].among(labels) for output in route.outputs]
+        scale = Warp.of(route.own.data.values).scale
+        return Composed(route.name, route.sign, outputs, scale, composer)
+    if route.label in labels:
+        return Modelled(labels.index(route.label), fits[route.label].surrogate.warp.scale)
+    return None
+
+
+def _criterion(
+    fitter: Fitter,
+    routes: Sequence[Route],
+    quantities: Sequence[Quantity | None],
+    labels: list[str],
+    fits: Fits,
+    tuning: AutoTuning,
+) -> Criterion:
+    definition, limits = fitter.results.snapshot.definition, []
+    models, count = ModelList(fits[label].surrogate for label in labels), len(definition.goal)
+    if FAILURE in labels:
+        k, n_std = labels.index(FAILURE), tuning.output.failure_n_std
+        limits.append(on_good_side(models[k], k, n_std, on_output=False))
+    for limit, route, quantity in zip(
+        definition.goal.limits, routes[count:], quantities[count:], strict=True
+    ):
+        if quantity is None:
+            continue
+        if route.is_flag:
+            k = labels.index(route.label)
+            limits.append(on_good_side(models[k], k, min(tuning.limit_n_std), on_output=True))
+            continue
+        error = max((fits[labels[k]].typical_error for k in quantity.model_numbers), default=0.0)
+        n_std = np.interp(np.log(error + 1e-12), np.log(tuning.limit_errors), tuning.limit_n_std)
+        clearance = route.is_exact * CLEARANCE * quantity.scale
+        limits += [
+            Limit(quantity, sign, level, float(n_std), True, clearance)
+            for sign, level in zip((-1, 1), limit.bounds, strict=True)
+            if np.isfinite(level)
+        ]
+    objectives, known = [each for each in quantities[:count] if each], definition.input_constraints
+    return Criterion(definition.solution, models, objectives, limits, known, tuning.cost_n_std)

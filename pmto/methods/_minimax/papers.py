@@ -12,9 +12,9 @@ from pmto.methods._base import Stream, StudySnapshot
 from pmto.methods._designs import Untried, latin_hypercube
 from pmto.methods._paper import PMTO, UNSTATED_BUDGET, PaperRun
 from pmto.problems._spaces import Array
-from pmto.surrogates._bo import RbfConfidenceBound
-from pmto.surrogates._gp import COLD, RbfGP
-from pmto.surrogates._optim import AcquisitionOptimizer
+from pmto.surrogates._gp import COLD, fit_rbf_surrogate
+from pmto.surrogates._optim import Criterion, Modelled, Search
+from pmto.surrogates._predict import ModelList
 
 MOST_FIRST_DESIGNS, FINAL_ROUNDS = 10, 20
 
@@ -36,12 +36,15 @@ def _next_designs(
     """
     space, rng, found = snapshot.definition.solution, snapshot.rng, []
     known = space.to_features(snapshot.definition.split(points)[0])
-    gp, no_task = RbfGP(known, np.clip(costs, -1e150, 1e150)[None]).fit(COLD, rng), np.empty((1, 0))
-    optimizer = AcquisitionOptimizer(RbfConfidenceBound(gp, n_std), space)
+    costs, sizes = np.clip(costs, -1e150, 1e150), (space.n_ordered, space.n_features)
+    cost = fit_rbf_surrogate(known, costs, *sizes, None, COLD, rng)[0]
     for _ in range(count):
-        starts = optimizer.select_starts(np.vstack([known, space.draw(128, rng)])[None], no_task, 3)
-        found.append(optimizer.best_of(optimizer.local_search_each(starts, no_task, 15), no_task))
-        gp.add_pending(found[-1])
+        criterion = Criterion(
+            space, ModelList([cost]), [Modelled(0, cost.warp.scale)], [], [], -n_std
+        )
+        starts = np.vstack([known, space.draw(128, rng)])[None]
+        found.append(Search(criterion, 15).best(starts, np.empty((1, 0)), 2).x)
+        cost = cost.believing(found[-1])
     return space.from_features(np.vstack(found))
 
 
@@ -150,7 +153,7 @@ class TwoStageRun:
         snapshot, learner = self.snapshot, self._learner()
         if (
             left := self.n_learning - len(snapshot.evaluations.tried)
-        ) > 0 or not learner.training.can_teach(2):
+        ) > 0 or not learner.results.can_teach():
             plan = learner.plan(count, None)
             points = np.roll(plan.points[: left if left > 0 else None], self.n_design, axis=1)
             return _planned(snapshot, points, count, dict(plan.state))

@@ -10,7 +10,7 @@ from pmto.methods._base import StudySnapshot, check_device
 from pmto.methods._paper.settings import PaperSettings
 from pmto.problems._base import positive_number, whole_number
 from pmto.problems._spaces import Array
-from pmto.surrogates._policies import SinglePolicy
+from pmto.surrogates._policies import Policy
 
 if TYPE_CHECKING:
     from pmto.methods._paper.step import PaperRun
@@ -37,7 +37,7 @@ class PaperMethod(PaperSettings):
     def plan(self, snapshot: StudySnapshot, count: int, task: Array | None) -> Plan:
         return self._run(snapshot).plan(count, task)
 
-    def fit(self, snapshot: StudySnapshot) -> SinglePolicy:
+    def fit(self, snapshot: StudySnapshot) -> Policy:
         return self._run(snapshot).policy()
 
 

@@ -5,33 +5,36 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from pmto._core import Plan, best_of_each_task, distinct_rows
 from pmto.evolution._task_evolution import diversity, evolve
 from pmto.methods._base import Stream, StudySnapshot
 from pmto.methods._designs import Untried, fixed_tasks, latin_hypercube
+from pmto.methods._fitting import Fits, Fitter, avoiding_failures, policy_by_rule
+from pmto.methods._labels import Labelled
 from pmto.methods._paper.settings import PaperSettings
-from pmto.methods._training import ANSWER_N_STD, TRIAL_N_STD, TrainingData
 from pmto.problems._spaces import Array
-from pmto.surrogates._base import Calibration
-from pmto.surrogates._bo import RbfConfidenceBound, calibrated_policy
+from pmto.surrogates._base import Mask, OutputTuning
 from pmto.surrogates._gp import (
     COLD,
     FROM_SCRATCH,
     WARM,
-    ModelSelector,
-    RbfGP,
-    even_rows,
+    Schedule,
+    fit_rbf_surrogate,
+    fit_task_model,
     one_thread,
 )
-from pmto.surrogates._optim import AcquisitionOptimizer, in_parts
-from pmto.surrogates._policies import SinglePolicy
-from pmto.surrogates._predict import FeasibleRegion
+from pmto.surrogates._optim import Search
+from pmto.surrogates._policies import PerVariable, Policy
+from pmto.surrogates._predict import Surrogate, even_rows
 
 PAPER_BUDGET, PAPER_TASKS, PAPER_SOLUTIONS = 2000, 20, 10
 UNSTATED_BUDGET = 200
 KEPT_SHARE = 0.7
-TASKS_AT_ONCE = 100
+NEAR_STARTS, RANDOM_STARTS, STEPS = 4, 32, 15
+# Of the surrogates behind `estimate`, and of failures. They choose no answers, so need no shifts.
+TUNING = OutputTuning(aligned_from=math.inf)
 
 
 def design_shape(budget: int | None) -> tuple[int, int]:
@@ -46,7 +49,7 @@ class PaperRun:
     def __init__(self, options: PaperSettings, snapshot: StudySnapshot) -> None:
         self.options, self.snapshot = options, snapshot
         self.definition, self.rng = snapshot.definition, snapshot.rng
-        self.training, self.untried = TrainingData(snapshot), Untried(snapshot)
+        self.results, self.untried = Labelled.of(snapshot, TUNING), Untried(snapshot)
         self.state = dict(snapshot.state)
         n_tasks, n_solutions = design_shape(snapshot.budget)
         self.first_tasks: Array = fixed_tasks(self.definition, n_tasks)  # type: ignore[assignment]
@@ -64,26 +67,16 @@ class PaperRun:
             points = self.untried.remaining(count, None if self.grows else self.first_tasks)
         return Plan(points, self.state, lasting=True)
 
-    def policy(self) -> SinglePolicy:
-        training, space = self.training, self.definition.solution
+    def policy(self) -> Policy:
         with one_thread():
             self.state.pop("task_model", None)
-            rule = self._task_model(KEPT_SHARE if self.grows else 1).per_variable()
-            selector = ModelSelector.fitted(
-                training.inputs,
-                training.costs,
-                space.n_ordered,
-                self.rng,
-                aligned=False,
-                device=self.options.device,
-            )
-            return calibrated_policy(
-                rule, selector.best, space, training.boundary(ANSWER_N_STD), Calibration()
-            )
+            rule = self._task_model(KEPT_SHARE if self.grows else 1)
+            fitter = Fitter.of(self.results, TUNING, self.options.device)
+            return policy_by_rule(rule, fitter, fitter.cost_and_failures())
 
     def predicted(self, tasks: Array) -> Array:
         """Return the task model's solutions, without the surrogate that ``estimate`` needs."""
-        rule = self._task_model(KEPT_SHARE if self.grows else 1).per_variable()
+        rule = self._task_model(KEPT_SHARE if self.grows else 1)
         return self.definition.solution.from_features(rule(self.definition.task.to_features(tasks)))
 
     def _design(self) -> Array:
@@ -96,7 +89,7 @@ class PaperRun:
         x = np.stack([latin_hypercube(space, self.n_solutions, rng) for _ in tasks], axis=1)
         design = np.hstack([x.reshape(-1, len(space)), np.tile(tasks, (self.n_solutions, 1))])
         # Results added beforehand stand in for all but the first solution of each task.
-        return self.untried.near(design[: max(len(tasks), len(design) - len(self.training.costs))])
+        return self.untried.near(design[: max(len(tasks), len(design) - len(self.results.costs))])
 
     def _round_tasks(self) -> Array:
         """Return the pool, with this round's new task first."""
@@ -104,7 +97,7 @@ class PaperRun:
             return self.first_tasks
         space = self.definition.task
         pool = self.state.get("pool", self.first_tasks)
-        if self.options.new_tasks == "evolved" and self.training.can_teach(2):
+        if self.options.new_tasks == "evolved" and self.results.can_teach():
             fitness = diversity(space.to_features(pool), self._task_model(1).inverse_lengthscales)
             unit = evolve(
                 lambda u: fitness(space.to_features(space.from_unit(u))), len(space), self.rng
@@ -114,65 +107,79 @@ class PaperRun:
         self.state["pool"] = distinct_rows(np.vstack([space.from_unit(unit[:1]), pool]))
         return self.state["pool"]
 
-    def _gp(self, name: str, inputs: Array, targets: Array) -> RbfGP:
-        """Fit ``targets`` (k, n) on ``inputs`` (n, d), from the state kept under ``name``."""
-        raw = None if self.options.from_scratch else self.state.get(name)
-        schedule = FROM_SCRATCH if self.options.from_scratch else COLD if raw is None else WARM
-        gp = RbfGP(inputs, targets, raw, self.options.device).fit(schedule, self.rng)
-        self.state[name] = gp.raw
-        return gp
+    def _start(self, name: str) -> tuple[Array | None, Schedule]:
+        """Return the hyperparameters kept under ``name``, and the steps that a fit then needs."""
+        if self.options.from_scratch:
+            return None, FROM_SCRATCH
+        # Studies of format 3 and before hold a flat vector in another order.
+        return (
+            (theta, WARM)
+            if np.ndim(theta := self.state.get(name, np.zeros(0))) == 2
+            else (None, COLD)
+        )
 
-    def _task_model(self, share: float) -> RbfGP:
+    def _cost(self, name: str, rows: slice | Mask, n_seen: int) -> Surrogate:
+        """Fit the costs of some rows, on their first ``n_seen`` features."""
+        inputs, costs = self.results.inputs[rows], self.results.costs[rows]
+        size, device = self.definition.solution.n_ordered, self.options.device
+        cost, self.state[name] = fit_rbf_surrogate(
+            inputs, costs, size, n_seen, *self._start(name), self.rng, device
+        )
+        return cost
+
+    def _task_model(self, share: float) -> PerVariable:
         """Fit a GP from the task to each feature of the best solution, on the best tasks."""
-        x, tasks = np.split(self.training.inputs, [self.definition.solution.n_features], axis=1)
-        elites = best_of_each_task(tasks, self.training.costs)
-        elites = elites[np.argsort(self.training.costs[elites], kind="stable")]
+        x, tasks = np.split(self.results.inputs, [self.definition.solution.n_features], axis=1)
+        elites = best_of_each_task(tasks, self.results.costs)
+        elites = elites[np.argsort(self.results.costs[elites], kind="stable")]
         # Too few tasks would be left of a small pool.
         elites = elites[: max(round(share * len(elites)), 2 * tasks.shape[1] + 2)]
         elites = elites[even_rows(len(elites))]  # An imported table can hold thousands of tasks.
-        return self._gp("task_model", tasks[elites], x[elites].T)
+        rule, self.state["task_model"] = fit_task_model(
+            tasks[elites], x[elites], *self._start("task_model"), self.rng, self.options.device
+        )
+        return rule
 
     def _solutions(self, tasks: Array) -> Array:
-        training, space = self.training, self.definition.solution
+        results, space = self.results, self.definition.solution
         x, features = space.draw(len(tasks), self.rng), self.definition.task.to_features(tasks)
-        if not training.can_teach(2):
+        if not results.can_teach():
             return space.from_features(x)
-        boundary, size = training.boundary(TRIAL_N_STD), space.n_features
+        fitter = Fitter.of(results, TUNING, self.options.device)
+        self.state |= fitter.state(fits := fitter.fitted(fitter.failures()))
         if self.options.joint:
-            gp = self._gp("joint", training.inputs, training.costs[None])
-            gp.add_pending(training.pending)
-            return space.from_features(self._search(gp, features, boundary))
+            cost = self._cost("joint", slice(None), results.inputs.shape[1])
+            return space.from_features(
+                self._search(cost.believing(results.pending), features, fits)
+            )
         for task in distinct_rows(features):
             own, pending, rows = (
                 (table[:, -len(task) :] == task).all(axis=1)
-                for table in (training.inputs, training.pending, features)
+                for table in (results.inputs, results.pending, features)
             )
             if own.sum() >= 2:
-                name = f"task_{np.flatnonzero(own)[0]}"
-                gp = self._gp(name, training.inputs[own, :size], training.costs[None, own])
-                gp.add_pending(training.pending[pending, :size])
-                x[rows] = self._search(gp, features[rows], boundary)
+                cost = self._cost(f"task_{np.flatnonzero(own)[0]}", own, space.n_features)
+                x[rows] = self._search(
+                    cost.believing(results.pending[pending]), features[rows], fits
+                )
         return space.from_features(x)
 
-    def _search(self, gp: RbfGP, tasks: Array, boundary: FeasibleRegion | None) -> Array:
+    def _search(self, cost: Surrogate, tasks: Array, fits: Fits) -> Array:
         """Minimise the bound for all ``tasks`` (n, T) at once; for repeats of one task, in turn."""
         if len(tasks) > 1 and (tasks == tasks[0]).all():
             found = []
             for task in tasks[:, None]:
-                found.append(self._search(gp, task, boundary))
-                gp.add_pending(np.hstack([found[-1], task])[:, : gp.inputs.shape[1]])
+                found.append(self._search(cost, task, fits))
+                cost = cost.believing(np.hstack([found[-1], task]))
             return np.vstack(found)
-        space, training = self.definition.solution, self.training
-        known, known_tasks = np.split(training.inputs, [space.n_features], axis=1)
-        elites = best_of_each_task(known_tasks, training.costs)
-        optimizer, found = (
-            AcquisitionOptimizer(RbfConfidenceBound(gp, self.options.beta), space, boundary),
-            [],
+        space, results = self.definition.solution, self.results
+        known, known_tasks = np.split(results.inputs, [space.n_features], axis=1)
+        elites = best_of_each_task(known_tasks, results.costs)
+        distances = cdist(tasks, known_tasks[elites])
+        nearest = known[elites[distances.argsort(axis=1)[:, :NEAR_STARTS]]]
+        drawn = space.draw(RANDOM_STARTS * len(tasks), self.rng).reshape(
+            len(tasks), RANDOM_STARTS, -1
         )
-        for part in in_parts(tasks, TASKS_AT_ONCE):
-            distances = np.square(part[:, None] - known_tasks[elites]).sum(axis=2)
-            nearest = known[elites[distances.argsort(axis=1)[:, :4]]]
-            drawn = space.draw(32 * len(part), self.rng).reshape(len(part), 32, -1)
-            starts = optimizer.select_starts(np.concatenate([nearest, drawn], axis=1), part, 2)
-            found.append(optimizer.best_of(optimizer.local_search_each(starts, part, 15), part))
-        return np.vstack(found)
+        margin = TUNING.trial_failure_n_std
+        criterion = avoiding_failures(results, cost, -self.options.beta, fits, margin)
+        return Search(criterion, STEPS).best(np.hstack([nearest, drawn]), tasks, 2).x

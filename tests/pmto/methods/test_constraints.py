@@ -2,6 +2,7 @@
 
 import csv
 import json
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -256,7 +257,7 @@ def test_the_probability_of_a_limit_is_students_t(limited):
     policy, x = limited.task_model()._predictor.policy, TASKS[:, None] + 0.2
     [limit] = policy.limits
     model = policy.models[limit.quantity.index]
-    mean, std = model.gp.predict(np.c_[x, TASKS])
+    mean, std, _, _ = model.gp.moments(np.c_[x, TASKS])
     spread = model.inflation * np.sqrt(std**2 + model.gp.noise)
     expected = stats.t.cdf(
         model.sign * (model.warp(np.array([model.sign])) - mean) / spread, 4, scale=0.5**0.5
@@ -273,8 +274,12 @@ def test_a_constraint_that_never_binds_leaves_the_trials_as_they_are(options):
     def cliff(x, task):
         return {"cost": (x["x"] - 1) ** 2 + 5 * (x["x"] > 0.4 + 0.3 * task["t"]), "load": x["x"]}
 
-    free, bound = (run(cliff, objective="cost", **given) for given in ({}, options))
-    assert points(bound) == points(free)
+    # Over many batches, round-off may part two runs. So both plan one from the same results.
+    free, bound = (new_study(objective="cost", **given) for given in ({}, options))
+    for study, (x, t) in product((free, bound), np.random.default_rng(0).random((25, 2))):
+        study.add({"x": x}, {"t": t}, cliff({"x": x}, {"t": t}))
+    asked = [[(t.x["x"], t.task["t"]) for t in study.ask(4)] for study in (free, bound)]
+    np.testing.assert_allclose(*asked, atol=1e-3)
 
 
 def test_an_output_that_rests_at_zero_keeps_its_slope_near_the_limit():

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from pmto.methods._auto.labels import levelled, off_scale
+from pmto.methods._labels import levelled, off_scale
 
 RNG = np.random.default_rng(0)
 TASKS, SMOOTH, BEYOND = RNG.random((60, 2)), RNG.random(60), RNG.random(60) < 0.3

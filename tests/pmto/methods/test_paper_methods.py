@@ -4,7 +4,7 @@ import pytest
 
 import pmto
 from pmto.methods import PMTO, PMTOFixedTasks
-from pmto.surrogates._gp.rbf import RbfGP, Schedule
+from pmto.surrogates._gp import Schedule, rbf
 from tests.support import new_study, run
 
 
@@ -38,9 +38,7 @@ def test_options_are_kept_in_the_file():
 
 
 def test_from_scratch_refits_as_the_paper_does(monkeypatch):
-    schedules, fit = [], RbfGP.fit
-    monkeypatch.setattr(
-        RbfGP, "fit", lambda gp, how, rng: schedules.append(how) or fit(gp, how, rng)
-    )
+    schedules, fit = [], rbf.fit_rbf
+    monkeypatch.setattr(rbf, "fit_rbf", lambda *given: schedules.append(given[4]) or fit(*given))
     run(method=PMTO(from_scratch=True), budget=18)
     assert schedules == [Schedule(500, 0.01, subsets=False)] * 4

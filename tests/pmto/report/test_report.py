@@ -145,7 +145,8 @@ def test_the_page_shows_what_a_closed_form_says(browser, limited):
     *_, alarms, level = chart(browser, "Limit: heat ≤ 0.75")["marks"]
     assert level["y"] == [0.75] and len(alarms["y"]) == len(broken) and min(alarms["y"]) > 0.75
 
-    [cells] = chart(browser, "The task range")["marks"]
+    cells, *jumps = chart(browser, "The task range")["marks"]
+    assert all(t > 0.7 for mark in jumps for t in mark["x"])  # Beyond, any answer is as bad.
     t, aim = (grid.ravel() for grid in np.meshgrid(cells["x"], cells["y"]))
     kinds = np.array(cells["values"])
     assert (kinds[t > 0.77] == 2).all() and (kinds[(t < 0.7) & (aim > 0.82)] == 1).all()

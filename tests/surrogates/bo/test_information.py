@@ -1,14 +1,13 @@
 import numpy as np
 import pytest
 
-from pmto.surrogates._base import AdditivePriors, ProposalTuning
+from pmto.surrogates._base import ProposalTuning
 from pmto.surrogates._bo import Spending, Trials, most_informative
-from pmto.surrogates._bo.contest import Questions
 from pmto.surrogates._bo.information import uncensored_share
+from pmto.surrogates._bo.sampled_optima import Questions
 from pmto.surrogates._gp import Observations
-from pmto.surrogates._gp.additive_fit import AdditiveFit
-from pmto.surrogates._gp.additive_likelihood import AdditiveSpace
 from pmto.surrogates._predict import Surrogate
+from tests.surrogates.support import at_random_hyperparameters
 
 
 @pytest.mark.parametrize(("low", "high"), [(-8, 8), (0, 0), (1, 1), (-0.5, 8), (-1, 0.3)])
@@ -22,9 +21,9 @@ def test_the_share_that_a_clipped_result_resolves_is_that_of_a_simulation(low, h
 
 
 def test_each_pick_leaves_the_least_variance_given_pending_trials_and_earlier_picks():
-    rng, space = np.random.default_rng(0), AdditiveSpace(2, 3, AdditivePriors())
+    rng = np.random.default_rng(0)
     inputs, asked, options, pending = np.split(rng.random((40, 3)), [10, 16, 38])
-    fit = AdditiveFit(space, Observations.exact(inputs, inputs.sum(axis=1)), 0 * space.std)
+    fit = at_random_hyperparameters(Observations.exact(inputs, inputs.sum(axis=1)), 2)
     gp = fit.posterior
     model = Surrogate(gp, fit.warp, 1.0, 1.0, np.zeros(2), np.zeros(2, dtype=bool), False)
     ones = np.ones((3, 1))

@@ -3,42 +3,77 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
+from scipy.spatial.distance import cdist
 from scipy.stats import multivariate_normal
 
-from pmto.surrogates._gp.selection import SPECS
-from tests.surrogates.support import fitted, sliding_bowl
+from pmto.surrogates._gp import Observations
+from tests.surrogates.support import aligned, fitted, objective_of, sliding_bowl
 
 
-@pytest.mark.parametrize("name", SPECS)
-def test_the_loss_is_a_gaussian_density_with_the_right_gradient(name):
-    fit, rows = fitted(name, 30), np.arange(30)
-    objective, conditioned = fit.neg_log_posterior(), fit.posterior
-    loss, gradient = objective(fit.theta, rows)
-    covariance = conditioned.kernel.covariance(fit.points, fit.points) + np.diag(conditioned.noise)
-    density = multivariate_normal(cov=covariance).logpdf(conditioned.targets) + 15 * np.log(
-        2 * np.pi
-    )
-    rest = fit.space.neg_log_prior(fit.theta)[0] - fit.warp.log_slope(fit.costs).sum()
-    assert loss == pytest.approx(rest - density, abs=1e-5)
-    numeric = approx_fprime(fit.theta, lambda theta: objective(theta, rows)[0], 1e-6)
+def test_the_loss_is_a_gaussian_density_with_the_right_gradient():
+    fit = aligned(30)
+    shifts, slopes, context = fit.gp.shifts, fit.points[:, -2:], fit.context
+    covariance = fit.gp.landscape(fit.points[:, :-2]) + fit.gp.noise * np.eye(30)
+    centring = np.eye(30) - 1 / 30  # So few rows are all the reference.
+    for v in range(2):
+        views = np.hstack(
+            [context * shifts.kernel.inverse_lengthscales[v], context @ shifts.kernel.ridges[v]]
+        )
+        centred = centring @ np.exp(-cdist(views, views, "sqeuclidean") / 2) @ centring
+        covariance += shifts.variances[v] * np.outer(slopes[:, v], slopes[:, v]) * centred
+    density = multivariate_normal((slopes * fit.shifts).sum(axis=1), covariance).logpdf(fit.warped)
+    rest = fit.hyperparameters.neg_log_prior(fit.theta) + fit.gp.tie() - 15 * np.log(2 * np.pi)
+    expected = rest - density - fit.warp.log_slope(fit.data.values).sum()
+    objective = objective_of(fit)
+    [loss], [gradient] = objective(fit.theta[None])
+    assert [loss, fit.loss] == pytest.approx([expected] * 2, abs=1e-5)
+    numeric = approx_fprime(fit.theta, lambda theta: objective(theta[None])[0][0], 1e-6)
     np.testing.assert_allclose(gradient, numeric, atol=2e-3, rtol=1e-3)
 
 
-def test_the_shifts_learn_how_the_bowl_moves():
-    posterior_mean, tasks = (
-        fitted("aligned", 80, rounds=15).posterior.mean,
-        sliding_bowl(50, 1)[0][:, 2:],
-    )
-    error = posterior_mean.shift(tasks) - 0.3 * np.sin(3 * tasks)
-    assert error.std(axis=0).max() < 0.01
+def test_the_shifts_learn_how_the_bowl_moves_and_average_zero():
+    fit, tasks = aligned(80, turns=15), sliding_bowl(50, 1)[0][:, 2:]
+    assert (fit.posterior.shift(tasks) - 0.3 * np.sin(3 * tasks)).std(axis=0).max() < 0.01
+    np.testing.assert_allclose(fit.posterior.shift(fit.gp.shifts.reference).mean(0), 0, atol=1e-8)
 
 
-def test_the_shifts_average_zero_and_a_diverged_one_is_started_afresh():
-    fit = fitted("aligned", rounds=4)
-    posterior_mean = fit.posterior.mean
-    np.testing.assert_allclose(
-        posterior_mean.shift(posterior_mean.kernel.reference).mean(axis=0), 0, atol=1e-9
-    )
-    assert fit.reset_diverged_shifts() is None
-    reset = replace(fit, shifts=fit.shifts * [1, 20]).reset_diverged_shifts()
-    np.testing.assert_array_equal(reset.shifts, fit.shifts * [1, 0])
+def test_a_search_follows_the_mean_and_its_gradient():
+    gp, new = aligned().posterior, sliding_bowl(5, seed=1)[0]
+    moments = gp.fix_context(new[:, 2:])(new[:, :2], np.arange(5))
+    np.testing.assert_allclose(moments.mean, gp.mean(new), atol=1e-10)
+    numeric = [(gp.mean(new + step) - gp.mean(new - step)) / 2e-5 for step in 1e-5 * np.eye(2, 4)]
+    np.testing.assert_allclose(moments.mean_gradient, np.transpose(numeric), atol=1e-5)
+
+
+def test_pending_trials_keep_the_mean_and_shrink_the_variance_as_conditioning_does():
+    before, inputs = aligned().posterior, sliding_bowl(12, seed=1)[0]
+    after, joint = before.believing(inputs[:4]), before.joint(inputs)
+    np.testing.assert_allclose(after.mean(inputs), before.mean(inputs), atol=1e-9)
+    covariance = joint.covariance(joint)
+    gain = np.linalg.solve(covariance[:4, :4] + before.noise * np.eye(4), covariance[:4])
+    expected = (covariance - covariance[:, :4] @ gain).diagonal()
+    np.testing.assert_allclose(after.moments(inputs).std ** 2, expected, rtol=1e-5)
+
+
+def test_one_row_beyond_the_basis_changes_little():
+    inputs, costs = sliding_bowl(901)
+    fit = aligned(900, turns=2)
+    assert costs[-1] > costs.min()
+    grown, at = fit.extended(Observations.exact(inputs, costs)), sliding_bowl(50, 1)[0]
+    before, after = fit.posterior.moments(at), grown.posterior.moments(at)
+    np.testing.assert_allclose(after.mean, before.mean, atol=0.02)
+    np.testing.assert_allclose(after.std, before.std, rtol=0.15)
+
+
+def test_on_a_sliding_bowl_the_aligned_gp_is_chosen_predicts_better_and_is_stored():
+    data, (inputs, costs) = Observations.exact(*sliding_bowl(80)), sliding_bowl(200, seed=1)
+    fit = fitted(data, 2, is_cost=True)
+
+    def error(model):
+        return np.abs(model.unwarped(model.gp.mean(inputs))[0] - costs).mean()
+
+    assert fit.lead > 0 and error(fit.surrogate) < 0.5 * error(fit.additive_surrogate)
+    read = fitted(data, 2, fit.to_arrays(), is_cost=True)
+    assert error(read.surrogate) == error(fit.surrogate)
+    other = replace(data, inputs=data.inputs[::-1])
+    assert type(fit).restored(other, fit.spec, fit.to_arrays()).aligned is None

@@ -46,7 +46,7 @@ def test_the_criterion_of_formulas_has_exact_gradients(policy_and_space):
 def test_a_linear_formula_has_the_bound_of_its_output(policy_and_space):
     policy, _ = policy_and_space
     inputs = np.random.default_rng(0).random((5, 5))
-    [limit], belief = policy.limits, Belief.at(policy.models, inputs)
+    [limit], belief = policy.limits, Belief.at(policy._in_goal, inputs)
     [drag] = limit.quantity.model_numbers
     model = policy.models[drag]
     spread = model.inflation * np.sqrt(belief.std[:, drag] ** 2 + model.gp.noise)
@@ -58,7 +58,7 @@ def test_a_linear_formula_has_the_bound_of_its_output(policy_and_space):
 def test_an_outputs_surrogate_does_not_see_the_targets(policy_and_space):
     inputs = np.random.default_rng(0).random((5, 5))
     for model in policy_and_space[0].models:
-        assert np.array_equal(model.gp.predict(inputs), model.gp.predict(inputs * [1, 1, 1, 1, 0]))
+        assert np.array_equal(*(model.gp.moments(inputs * [1, 1, 1, 1, aim])[:2] for aim in (0, 1)))
 
 
 @pytest.mark.parametrize("logged", [False, True])

@@ -1,0 +1,85 @@
+"""A formula of the simulator's outputs: the surrogates that it needs, and how well it predicts."""
+
+from __future__ import annotations
+
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+
+import numpy as np
+
+from pmto.methods._fitting import Fits, Fitter
+from pmto.surrogates._gp import OutputFit, split_output
+from pmto.surrogates._optim import Belief, Composed, Composer
+from pmto.surrogates._predict import RawOutput
+
+LEAST_PARTS, JUDGED_ROWS, LEAST_JUDGED = 3, 64, 4
+ONE_SIGMA = np.array([-1.0, 0, 1])
+
+
+def label_of(kind: str, name: str) -> str:
+    """Users' names may hold anything, so they are not used as keys."""
+    return f"{kind}{zlib.crc32(name.encode(errors='replace')):08x}"
+
+
+@dataclass(frozen=True)
+class Split:
+    """A raw output, and the earlier fits of its parts."""
+
+    output: RawOutput
+    parts: Fits
+
+    @classmethod
+    def of(cls, fitter: Fitter, name: str) -> Split:
+        results, tuning = fitter.results, fitter.spec.tuning
+        needed = results.snapshot.definition.formulas.outputs()
+        n_lists = sum(np.ndim(results.outputs.get(each, 0)) > 1 for each in needed)
+        most = int(
+            np.clip(2 * tuning.most_parts // max(n_lists, 1), LEAST_PARTS, tuning.most_parts)
+        )
+        rows = results.having(name)
+        output, found = split_output(name, results.outputs[name][rows], most, tuning)
+        parts = np.full((found.shape[1], len(rows)), np.nan)
+        parts[:, rows] = found.T
+        derived = not np.isin(output.basis, (0, 1)).all()
+        patience = tuning.list_patience if len(parts) > 1 else 1
+        labels = [f"{label_of('output', name)}-{k}" for k in range(len(parts))]
+        fits = {
+            label: fitter.earlier(label, part, derived=derived, patience=patience)
+            for label, part in zip(labels, parts, strict=True)
+        }
+        return cls(output, fits)
+
+    def among(self, labels: Sequence[str]) -> RawOutput:
+        """Return the output for a list of surrogates with these labels."""
+        return replace(self.output, first=min(map(labels.index, self.parts), default=0))
+
+
+def direct_lead(
+    name: str, sign: float, own: OutputFit, splits: Sequence[Split], fits: Fits, composer: Composer
+) -> float:
+    """Return by how many nats a row a formula's ``own`` surrogate beats that of its outputs."""
+    labels = [label for split in splits for label in split.parts]
+    rows, own_mean, own_std = own.exact_left_out
+    left_out = [fits[label].data.numbers[fits[label].additive.basis_rows] for label in labels]
+    numbers = reduce(np.intersect1d, left_out, own.data.numbers[rows])[-JUDGED_ROWS:]
+    if len(numbers) < LEAST_JUDGED:
+        return 0.0
+    judged = np.isin(own.data.numbers[rows], numbers)
+    models = [replace(fits[label].additive_surrogate, inflation=1) for label in labels]
+    mean, std = np.zeros((2, len(numbers), len(labels)))
+    for k, label in enumerate(labels):
+        _, means, deviations = fits[label].additive.left_out
+        places = np.searchsorted(left_out[k], numbers)
+        mean[:, k] = means[places]
+        std[:, k] = np.sqrt(np.maximum(deviations[places] ** 2 - models[k].gp.noise, 0))
+    formula = Composed(name, sign, [split.among(labels) for split in splits], 1, composer)
+    forecasts = formula.quantiles(
+        Belief(models, own.data.inputs[rows[judged]], mean, std), ONE_SIGMA
+    )
+    low, middle, high = own.additive.warp(own.sign * forecasts).T
+    spread = np.maximum(np.abs(high - low) / 2, 1e-9)
+    through = own.additive.neg_log_density(rows[judged], middle, spread)
+    direct = own.additive.neg_log_density(rows[judged], own_mean[judged], own_std[judged])
+    return through - direct + (max(own.lead, 0) if own.aligned else 0)

@@ -1,0 +1,226 @@
+"""What is still unknown about the answers, as questions that a trial can help to settle.
+
+For some cases, find the answer, and its *rivals*: the solutions that would be best if a draw of
+the surrogates were the truth. Whether a rival beats the answer is a *question*. To first order it
+is a linear function ``q`` of the GPs, with mean ``m`` and standard deviation ``s``. The regret
+that it stands for is ``E[max(−q, 0)]``, whose derivative by ``s²`` is ``φ(m/s) / 2s``. Limits
+enter ``q`` at their multipliers. The margin that an answer keeps inside a limit is regret too, and
+makes a question of the GP's value at that answer alone.
+
+J is the number of cases, R that of the rivals of each, and K that of the surrogates.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import ndtr
+
+from pmto.surrogates._base import Array, Domain, ProposalTuning, Rows, lowest, paired
+from pmto.surrogates._optim import Belief, Criterion, Found, Search, Sensitive
+from pmto.surrogates._predict import Joint, ModelList
+
+EVEN_CHANCE = 2.0  # Standard deviations beyond a limit at which a case still has an even chance.
+N_FAR_PINS = 2
+FAR_BEHIND = 20.0  # Standard deviations. Further out, a density would round to 0.
+BREACH = 0.02  # Of a limit's scale. A rival's short search ends no nearer to it.
+
+
+@dataclass(frozen=True)
+class Questions:
+    """Question i is ``Σ_k on_answer[i, k] f_k(answer) + on_rival[i, k] f_k(rival)``.
+
+    ``answers`` and ``rivals`` (Q,) are row numbers among the points of the K ``joints``.
+    """
+
+    joints: list[Joint]
+    answers: Rows
+    rivals: Rows
+    on_answer: Array  # (Q, K)
+    on_rival: Array  # (Q, K)
+
+    def covariance(self, k: int, points: Joint) -> Array:
+        """Return (Q, N): the questions' covariances, through GP k, with its value at N points."""
+        between = self.joints[k].covariance(points)
+        own, other = self.on_answer[:, k, None], self.on_rival[:, k, None]
+        return own * between[self.answers] + other * between[self.rivals]
+
+    def variance(self) -> Array:
+        total, numbers = np.zeros(len(self.answers)), np.arange(len(self.answers))
+        for k, joint in enumerate(self.joints):
+            covariance = self.covariance(k, joint)
+            total += self.on_answer[:, k] * covariance[numbers, self.answers]
+            total += self.on_rival[:, k] * covariance[numbers, self.rivals]
+        return total
+
+
+@dataclass(frozen=True)
+class SampledOptima:
+    """The ``answers`` (J, S) to some cases, and their ``rivals`` (J · R, S).
+
+    ``drawn`` is the criterion with no margins, on R draws of each surrogate.
+    """
+
+    criterion: Criterion
+    drawn: Criterion
+    cases: Array
+    answers: Found
+    rivals: Array
+    tuning: ProposalTuning
+
+    @property
+    def own(self) -> Rows:
+        """(J · R,): the case of each rival."""
+        return np.arange(len(self.rivals)) // self.tuning.n_draws
+
+    def candidates(self, rng: np.random.Generator) -> tuple[Array, Rows]:
+        """Return solutions (N, S) that are worth a look, and the case (N,) of each."""
+        domain, answers, tuning = self.criterion.domain, self.answers.x[:, None], self.tuning
+        size, rivals = domain.n_ordered, self.rivals.reshape(len(answers), tuning.n_draws, -1)
+        parts = [answers, rivals, _moved(self.answers.x, domain, tuning.n_probes, tuning, rng)]
+        for stretch in tuning.stretches:
+            parts.append(rivals.copy())
+            parts[-1][..., :size] = (answers + stretch * (rivals - answers))[..., :size].clip(0, 1)
+        x = np.hstack(parts)
+        cases = np.arange(len(x)).repeat(x.shape[1])
+        return domain.snap(x.reshape(len(cases), -1)), cases
+
+    def questions(self) -> Questions:
+        """Return the questions, scaled so that variance resolved is regret removed."""
+        criterion, tuning, count, own = self.criterion, self.tuning, len(self.cases), self.own
+        x = np.vstack([self.answers.x, self.rivals])
+        rows = np.hstack([x, np.vstack([self.cases, self.cases[own]])])
+        inputs, rivals = criterion.inputs_of(rows), count + np.arange(len(own))
+        joints = [model.gp.joint(inputs) for model in criterion.models]
+        mean = criterion.belief(rows, certain=True).mean
+        std = np.sqrt(np.maximum([joint.variance()[:count] for joint in joints], 1e-14)).T
+        belief = Belief(criterion.models, inputs[:count], mean[:count], std)
+        at_answers, expected = (
+            replace(each, known=[]).sensitive(belief, rows[:count], 0)
+            for each in (criterion, self.drawn)
+        )
+        prices, feasibility = self._shadow_prices(at_answers, expected)
+
+        # Linearised at the draws, not the mean: a squared miss has no slope at its answer.
+        gap, slopes = np.zeros(len(own)), []
+        for sign, numbers in ((-1, own), (1, rivals)):
+            drawn, found = self._under_draws(x[numbers])
+            slopes.append(sign * (prices[own, :, None] * found.by_mean).sum(axis=1))
+            gap += sign * (prices[own] * found.value).sum(axis=1)
+            gap += (slopes[-1] * (mean[numbers] - drawn)).sum(axis=1)
+        variance = Questions(joints, own, rivals, slopes[0], slopes[1]).variance()
+        spread = np.sqrt(np.maximum(variance, 1e-200))
+        z = np.minimum(np.maximum(gap, 0) / spread, FAR_BEHIND)
+        density = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
+        weights = (variance > 1e-200) * feasibility[own] * density / (2 * spread * tuning.n_draws)
+        on_answer, on_rival = (slope * np.sqrt(weights[:, None]) for slope in slopes)
+
+        prices[:, 0] = tuning.answer_weight
+        by_variance = (prices[:, :, None] * at_answers.by_std).sum(axis=1) / (2 * std)
+        cases, outputs = np.nonzero(by_variance > 0)
+        heights = np.sqrt(by_variance[cases, outputs] * feasibility[cases])
+        alone = np.eye(len(joints))[outputs] * heights[:, None]
+        return Questions(
+            joints,
+            np.append(own, cases),
+            np.append(rivals, cases),
+            np.vstack([on_answer, alone]),
+            np.vstack([on_rival, 0 * alone]),
+        )
+
+    def regrets(self) -> Array:
+        """Return (J, R): by how much each rival beats its answer under its draw, if it is feasible.
+
+        The unit is that of the criterion's cost.
+        """
+        own, other = (
+            self._under_draws(x, as_seen=True)[1].value
+            for x in (self.answers.x[self.own], self.rivals)
+        )
+        feasible = (other[:, 1:] <= BREACH).all(axis=1)
+        return (np.maximum(own[:, 0] - other[:, 0], 0) * feasible).reshape(len(self.cases), -1)
+
+    def _shadow_prices(self, cautious: Sensitive, expected: Sensitive) -> tuple[Array, Array]:
+        """Return the prices (J, Q) of the cost and the limits, and each case's feasibility (J,).
+
+        That is its weight, since a case that surely has no solution has no regret either.
+        """
+        limits, excess = self.criterion.limits, expected.value[:, 1:]
+        margins = np.maximum(cautious.value[:, 1:] - excess, 1e-12)
+        beyond = excess / margins * np.array([limit.n_std for limit in limits])
+        feasibility = np.minimum(
+            ndtr(np.maximum(EVEN_CHANCE - beyond, -6)) / ndtr(EVEN_CHANCE), 1
+        ).prod(axis=1)
+        multipliers = self.answers.multipliers[:, : len(limits)]
+        prices = np.minimum(multipliers, self.tuning.largest_loss / margins)
+        return np.column_stack([np.ones(len(prices)), prices]), feasibility
+
+    def _under_draws(self, x: Array, as_seen: bool = False) -> tuple[Array, Sensitive]:
+        """Return the draws' values (J · R, K) at ``x``, and the criterion under them."""
+        rows = np.hstack([x, self.cases[self.own]])
+        belief = self.drawn.belief(rows, np.arange(len(x)) % self.tuning.n_draws)
+        for k, model in enumerate(self.criterion.models):
+            if as_seen and not model.classifies:
+                belief.mean[:, k] = np.clip(belief.mean[:, k], *model.ends)
+        return belief.mean, replace(self.drawn, known=[]).sensitive(belief, rows, 0)
+
+
+def sampled_optima(
+    criterion: Criterion,
+    cases: Array,
+    answers: Found,
+    starts: Array,
+    tuning: ProposalTuning,
+    rng: np.random.Generator,
+    *,
+    inflated: bool = False,
+) -> SampledOptima:
+    """Draw from the surrogates, and solve each case under each draw.
+
+    ``starts`` (J, each, S) are solutions from which a rival may be sought. ``inflated`` draws
+    stray as far as the surrogates' forecasts were seen to.
+    """
+    x, count, n_draws = answers.x, len(cases), tuning.n_draws
+    others = starts[
+        np.arange(count)[:, None], rng.integers(starts.shape[1], size=(count, N_FAR_PINS))
+    ]
+    pins = np.hstack([x[:, None], _moved(x, criterion.domain, tuning.n_pins, tuning, rng), others])
+    # Each GP has its own stream, so that one that does not matter changes nothing.
+    seed, inputs, models = int(rng.integers(2**63)), paired(pins, criterion.inputs_of(cases)), []
+    for k, model in enumerate(criterion.models):
+        stream, widening = np.random.default_rng([seed, k]), model.inflation if inflated else 1
+        models.append(replace(model, gp=model.gp.draws(inputs, n_draws, stream, widening)))
+    limits = [replace(limit, n_std=0) for limit in criterion.limits]
+    drawn = replace(criterion, models=ModelList(models), limits=limits, n_std=0)
+
+    search, (own, draw) = (
+        Search(drawn, tuning.rival_steps, True),
+        np.divmod(np.arange(count * n_draws), n_draws),
+    )
+    drawn_cases, origins = np.column_stack([draw, cases[own]]), x[own]
+    if n_far := len(far := np.flatnonzero(draw < tuning.far_share * n_draws)):
+        options = [
+            others[own[far]],
+            starts[own[far, None], rng.integers(starts.shape[1], size=(n_far, 2))],
+            x[rng.integers(count, size=(n_far, 2))],
+            criterion.domain.draw(tuning.far_starts * n_far, rng).reshape(n_far, -1, x.shape[1]),
+        ]
+        scores = search.scores(every := np.hstack(options), drawn_cases[far])
+        close = np.abs(every - origins[far, None]).max(axis=2) < tuning.far
+        origins[far] = lowest(every, np.where(close, np.inf, scores))
+    rivals = search.descend(origins, drawn_cases).x
+    return SampledOptima(criterion, drawn, cases, answers, rivals, tuning)
+
+
+def _moved(
+    x: Array, domain: Domain, count: int, tuning: ProposalTuning, rng: np.random.Generator
+) -> Array:
+    """Return (J, count, S): each of ``x`` (J, S) with its ordered features moved at random."""
+    size, (shortest, longest) = domain.n_ordered, tuning.radii
+    directions = rng.standard_normal((len(x), count, size))
+    directions /= np.maximum(np.linalg.norm(directions, axis=2, keepdims=True), 1e-12)
+    lengths = shortest * (longest / shortest) ** rng.random((len(x), count, 1))
+    points = np.repeat(x[:, None], count, axis=1)
+    points[..., :size] = np.clip(points[..., :size] + directions * lengths, 0, 1)
+    return points

@@ -1,0 +1,93 @@
+"""How the aligned GP follows a growing table, and its ways out of a poor local optimum."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from pmto.surrogates._base import AlignedTuning, Rows
+from pmto.surrogates._gp.aligned import AlignedFit
+from pmto.surrogates._gp.observations import Observations
+from pmto.surrogates._gp.ridge_scan import scan_ridges
+
+
+def fit_aligned(
+    data: Observations,
+    n_ordered: int,
+    tuning: AlignedTuning,
+    device: str,
+    rng: np.random.Generator,
+) -> AlignedFit:
+    """Fit from nothing."""
+    order = rng.permutation(len(data))
+    first = order[: tuning.first_rows if len(data) > 2 * tuning.first_rows else None]
+    fit = _refined(AlignedFit.start(data[first], n_ordered, tuning, device, rng), 3, 10, rng)
+    fit = _grown_in_stages(fit, data, order, rng)
+    # A table that arrives whole has had fewer rounds than a run of its length would have.
+    if 4 * data.inputs.shape[1] + tuning.first_rows < len(data) < tuning.scan_below_rows:
+        for _ in range(tuning.settling_rounds):
+            fit = _after_round(fit, data, rng)
+    return fit
+
+
+def refit_aligned(fit: AlignedFit, data: Observations, rng: np.random.Generator) -> AlignedFit:
+    """Take in the rows of ``data`` that follow those already fitted."""
+    if len(data) <= 2 * (old := len(fit.data)):
+        return _after_round(fit, data, rng)
+    order = np.concatenate([np.arange(old), old + rng.permutation(len(data) - old)])
+    return _grown_in_stages(fit, data, order, rng)
+
+
+def _grown_in_stages(
+    fit: AlignedFit, data: Observations, order: Rows, rng: np.random.Generator
+) -> AlignedFit:
+    """Take in many rows a share at a time, in ``order`` (n,), since a table may be sorted."""
+    while (count := len(fit.data)) < len(data):
+        fit = _after_round(fit, data[order[: 10 + int(count * (1.3 if count < 1000 else 2))]], rng)
+    back = np.argsort(order)
+    return fit.with_rows(data, fit.shifts[back], fit.slopes[back])
+
+
+def _after_round(fit: AlignedFit, data: Observations, rng: np.random.Generator) -> AlignedFit:
+    tuning, number = fit.tuning, fit.n_rounds + 1
+    scan = len(data) < tuning.scan_below_rows
+    fit = _refined(fit.extended(data), 3, 7, rng, scan)
+    if number % tuning.restart_period == 0 and len(data) < tuning.restart_below_rows:
+        fresh = AlignedFit.start(data, fit.n_ordered, tuning, fit.device, rng)
+        fresh = _refined(_refined(fresh, 2, 8, rng, scan), 3, 7, rng, scan)
+        fit = min(fit, fresh, key=lambda option: option.loss)
+    elif scan and (mended := _with_diverged_shifts_reset(fit)):
+        mended = _refined(mended, 3, 7, rng, scan)
+        fit = min(fit, mended, key=lambda option: option.neg_log_density(*option.left_out))
+    return replace(fit, n_rounds=number)
+
+
+def _refined(
+    fit: AlignedFit, turns: int, steps: int, rng: np.random.Generator, scan: bool = False
+) -> AlignedFit:
+    """Take ``steps`` on the hyperparameters and then one on the shifts, ``turns`` times."""
+    for turn in range(turns):
+        fit = fit.after_adam(steps, rng)
+        if scan and turn == 0 and fit.tuning.ridge_scan:
+            fit = replace(fit, theta=scan_ridges(fit, rng))
+        fit = fit.gauss_newton_step()
+    return fit
+
+
+def _with_diverged_shifts_reset(fit: AlignedFit) -> AlignedFit | None:
+    """Start afresh the shifts that sweep more than the whole range, if there are any.
+
+    Such a shift has mostly stopped following its variable, and serves ``h`` as an input.
+    """
+    if not (diverged := np.ptp(fit.shifts, axis=0) > fit.tuning.diverged_range).any():
+        return None
+    space, shifts, theta = fit.hyperparameters, fit.prior.shifts, fit.theta.copy()
+    for prior in (shifts.variances, shifts.kernel.inverse_lengthscales, shifts.kernel.ridges):
+        space.part(theta, prior)[diverged] = space.part(space.start, prior)[diverged]
+    of_variables = space.part(theta, fit.prior.inverse_lengthscales)[0, : len(diverged)]
+    of_variables[diverged] = np.median(of_variables)
+    noise = space.part(theta, fit.prior.noise)
+    noise[:] = np.maximum(noise, fit.prior.noise.mean)
+    fit = replace(fit, theta=theta, shifts=fit.shifts * ~diverged, slopes=fit.slopes * ~diverged)
+    return fit.relinearised(fit.shifts, fit.aligned_posterior.landscape)

@@ -1,0 +1,71 @@
+"""The kernels that the methods use, as docs/method.md writes them."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pmto.surrogates._base import AdditivePriors, Array, ArrayOrTensor, namespace
+from pmto.surrogates._kernels.algebra import Powers, Term
+from pmto.surrogates._kernels.priors import Prior
+from pmto.surrogates._kernels.terms import RBF, Constant, Cosines, Linear, Matern
+from pmto.surrogates._kernels.transforms import Bend, Context, Leading, Loadings, Monomials, OneHot
+
+
+def _within_one(raw: ArrayOrTensor) -> ArrayOrTensor:
+    return namespace(raw).tanh(raw)
+
+
+def additive_kernel(n_ordered: int, scales: Array, priors: AdditivePriors) -> Term:
+    """Return the kernel that every output gets, with priors for its hyperparameters.
+
+    ``scales`` (D,) multiplies each feature: 0 hides it, and less than 1 suits results that span
+    more than the unit range.
+    """
+    width, seen = len(scales), max(int(np.count_nonzero(scales)), 1)
+    lowered, ordered, context = np.log(seen) / 2, scales[:n_ordered], scales[n_ordered:]
+
+    def each(prior: tuple[float, float], features: Array, less: float = 0) -> Prior:
+        return Prior(prior[0] - less, prior[1], (1, len(features)), scale=features)
+
+    ridges = Prior(
+        0, priors.ridge_length / seen**0.5, (width, priors.n_ridges), None, scales[:, None]
+    )
+    rough = Matern(each(priors.rough_inverse_lengthscales, scales, lowered), ridges)
+    smooth = RBF(each(priors.smooth_inverse_lengthscales, scales, lowered))
+    offset = RBF(each(priors.offset_inverse_lengthscales, context)).on(Context(n_ordered))
+    single = Cosines(each(priors.additive_inverse_lengthscales, ordered)).on(Leading(n_ordered))
+    varying = RBF(each(priors.additive_inverse_lengthscales, context)).on(Context(n_ordered))
+
+    kernel = Constant() + Prior(*priors.rough) * rough + Prior(*priors.smooth) * smooth
+    kernel += Prior(*priors.offset) * offset
+    if n_ordered:
+        kernel += Powers(single, Prior(*priors.single), Prior(*priors.pairs)) * varying
+    return kernel.on(Bend(Prior(0, priors.bend, (1, width), _within_one, scales == 1)))
+
+
+def with_fidelities(
+    kernel: Term, width: int, loadings: ArrayOrTensor, discrepancies: ArrayOrTensor
+) -> Term:
+    """Extend the truth's ``kernel`` on ``width`` features to rows that end in their level.
+
+    A cheap level is ``loading · truth + discrepancy + offset``. The discrepancy has the truth's
+    kernel times a variance, so it can move the optimum. Both arrays have shape (1, cheap levels).
+    """
+    levels = OneHot(1.0 + np.arange(loadings.shape[-1])[None])
+    coupling = Linear().on(levels, Loadings(loadings, discrepancies))
+    return kernel.on(Leading(width)) * coupling + Linear().on(levels)
+
+
+def landscape_kernel(
+    n_ordered: int, inverse_lengthscales: ArrayOrTensor, variances: list[ArrayOrTensor]
+) -> Term:
+    """Return the kernel of the aligned GP's ``h``, on rows ``[z, c]``.
+
+    The four ``variances`` are those of Matérn, RBF, the squares of z, and all its quadratics.
+    """
+    rough, smooth, squares, quadratic = variances
+    # This reach keeps the quadratics' variance from growing with the number of variables.
+    z, reach = Leading(n_ordered), (2 / max(n_ordered, 2)) ** 0.5
+    kernel = Constant() + rough * Matern(inverse_lengthscales) + smooth * RBF(inverse_lengthscales)
+    kernel += squares * Linear().on(z, Monomials(1.0, True))
+    return kernel + Powers(Linear(), 0.0, quadratic).on(z, Monomials(reach, False))
