@@ -83,7 +83,8 @@ def as_told(
     if before and not told.always_fails:
         told = replace(told, noise=before.noise)
         if told.unnamed and told.numbers:
-            others = {name: v for name, v in before.named.items() if name not in told.names}
+            held = before.named | (outputs or {})
+            others = {name: v for name, v in held.items() if name not in told.names}
             told = replace(told, outputs=others or None)
     if (error := stated_noise(history, number, definition)) is not None:
         told = replace(told, noise={**told.noise, meaning.subject: error})

@@ -50,10 +50,10 @@ def amended_spaces(
             scales |= {} if scale == SAME else {place: scale}
             said |= {name: was[name]} if is_unit else {}
         elif is_unit and size and column and record.past.said.get(name) != was[name]:
-            raise ValueError(
-                f"amend gives {name} the unit {was[name]!r}, but its unit does not change. To redo "
-                "a change of unit, first amend the study back to the earlier declaration"
-            )
+            idle = f"amend gives {name} the unit {was[name]!r}, but its unit does not change."
+            if len({unit_of(stretch.parameter) for stretch in column}) > 1:
+                raise ValueError(f"{idle} To redo an earlier change, first amend the study back")
+            notes.append(f"{idle} That changes nothing.")
         if role != TARGET:
             given = {name: was[name]} if name in was and not (is_unit and column) else {}
             values |= _value_so_far(name, parameter, column, size, given, notes)

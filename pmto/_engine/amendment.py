@@ -102,7 +102,8 @@ def _tasks_left(old: Definition, new: Definition, scales: Mapping[Place, Scale])
 
 def idle_errors(record: Record, before: Mapping[int, float]) -> list[str]:
     """Say so if an amendment has put stated errors aside. ``before`` has the errors until then."""
-    lost = [n for n in before.keys() - record.history.noise.keys() if record.results[n].noise]
+    gone = before.keys() - record.history.noise.keys()
+    lost = [n for n in gone if n in record.results and record.results[n].noise]
     if not lost:
         return []
     return [

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -105,7 +106,10 @@ def corrected(
     if isinstance(value, Mapping) and history.has_mark(number, Mark.UNSCORED):
         outcomes = reader.read(value, point, strict=True, excused=reader.needed)
         return outcomes.with_stated_noise({} if noise is None else {0: standard_error(noise)})
-    return read_told(definition, history, point, value, noise)
+    outcomes = read_told(definition, history, point, value, noise)
+    if not goal.names and "value" in held and not outcomes.reasons:  # As a program printed it.
+        return replace(outcomes, outputs={0: held | {"value": outcomes.values[0, 0].item()}})
+    return outcomes
 
 
 def new_trials(

@@ -104,12 +104,19 @@ class CommandSimulator(Simulator):
         folder = self.folder(number)
         try:
             returned = self._run(folder, *self.filled(number, point))
-            outcomes = self.definition.read_result(returned, point[: self.definition.width])
+            outcomes = self._read(returned, point[: self.definition.width])
         except (OSError, ValueError) as error:
             outcomes = Outcomes.failure(str(error))
         if outcomes.reasons:
             outcomes.reasons[0] += f" (see {folder})"
         return outcomes
+
+    def _read(self, returned: Any, point: Array) -> Outcomes:
+        """Without a named objective, it is the output ``value``. A later goal may want the rest."""
+        if self.definition.goal.names or not isinstance(returned, dict):
+            return self.definition.read_result(returned, point)
+        outcomes = self.definition.read_result(returned["value"], point)
+        return outcomes if outcomes.reasons else replace(outcomes, outputs={0: returned})
 
     def _run(self, folder: Path, arguments: list[str], files: dict[str, str]) -> Any:
         if folder.exists():  # An earlier attempt keeps its logs, and its result is never read.

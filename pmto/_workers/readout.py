@@ -40,7 +40,7 @@ class Readout:
     optional: tuple[str, ...] = ()  # Those of the names that only a limit needs.
 
     def read(self, folder: Path, log: str) -> Any:
-        """Return what a function would have: a number, or a dict if the results are named."""
+        """Return a number, or else a dict of every output. The goal says what is amiss in that."""
         path, source = folder / (self.file or log), self.file or "the output"
         if not path.is_file():
             raise ValueError(f"the program did not write {source}")
@@ -57,14 +57,15 @@ class Readout:
                 raise ValueError(f"{source} has one number, but needs to name {list(self.names)}")
             return {self.names[0]: _number(found)} if self.names else _number(found)
         outputs = _flattened(found)
-        names = self.names or [next(iter(outputs)) if len(outputs) == 1 else "value"]
-        names = [n for n in names if n not in self.optional or outputs.get(n) is not None]
-        for name in names:
-            if name not in outputs:
-                remedy = "" if self.names else "; set objective= to one of its outputs"
-                raise ValueError(f"{source} has no {name!r}{remedy}. {suggest(name, outputs)}")
-        numbers = {name: _number(outputs[name]) for name in names}
-        return outputs | numbers if self.names else numbers[names[0]]
+        if not self.names and len(outputs) == 1:
+            return _number(*outputs.values())
+        if not self.names and "value" not in outputs:
+            hint = suggest("value", outputs)
+            raise ValueError(
+                f"{source} has no 'value'; set objective= to one of its outputs. {hint}"
+            )
+        names = outputs.keys() & (self.names or ["value"])
+        return outputs | {name: _number(outputs[name]) for name in names}
 
     def _matches(
         self, pattern: re.Pattern[str] | dict[str, re.Pattern[str]], text: str, source: str

@@ -3,6 +3,7 @@
 import json
 import shlex
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
@@ -96,3 +97,41 @@ def test_a_built_in_problem_takes_options_and_its_file_remembers_them(command):
         command("run planar-arm --option n_links=3 --option n_tasks=5 --budget 40")
     with pytest.raises(ValueError, match="no option 'joints'"):
         command("run planar-arm --option joints=3 --budget 40")
+
+
+PRINTER = f"""budget = 3
+solution.gap = {{ low = 0, high = 1, unit = "m" }}
+task.load = [0, 1]
+[simulator]
+command = [{json.dumps(sys.executable)}, "-S", "sim.py", "{{gap}}"]
+"""
+
+
+@pytest.mark.parametrize("first", ["", 'objective = "mas"\n'])
+def test_every_output_that_a_program_printed_serves_an_amended_study(command, first):
+    Path("sim.py").write_text("""import sys\nprint('{"value": 1, "mass": %s}' % sys.argv[1])""")
+    Path("study.toml").write_text(first + PRINTER)
+    with pytest.raises(pmto.SimulatorError, match="Did you mean") if first else nullcontext():
+        command("run")
+    if not first:
+        command("correct study.pmto 0 2")
+    goal = 'objective = "mass"\nconstraints.heat = { high = 1 }\n'
+    text = goal + PRINTER.replace('"m"', '"mm"').partition("[simulator]")[0]
+    Path("study.toml").write_text(text)
+    with pytest.raises(ValueError, match='--was "gap=m"'):
+        command("run --amend")
+    command('run --amend --was "gap=m"')
+    for trial in pmto.Study.open("study.pmto").trials:
+        assert trial.x["gap"] == pytest.approx(1000 * trial.value) and trial.feasible is None
+
+
+def test_a_check_shows_an_output_that_is_hidden_or_missing(command, capsys):
+    Path("sim.py").write_text("""print('{"load": 7}')""")
+    goal = 'objective = "cost"\nformulas.cost = "output.load + load"\n'
+    Path("study.toml").write_text(goal + PRINTER)
+    app(["run", "--check", "--json"], standalone_mode=False)
+    printed = capsys.readouterr()
+    assert json.loads(printed.out)["value"] == 7.5 and "Write output.load" in printed.err
+    Path("study.toml").write_text('objective = "load"\nconstraints.heat = { high = 1 }\n' + PRINTER)
+    with pytest.raises(pmto.SimulatorError, match="no output 'heat'"):
+        command("run --check")

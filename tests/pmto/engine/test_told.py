@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -67,7 +68,7 @@ def test_a_study_of_plain_numbers_comes_back_from_any_detour(detour, value):
     (study := amended()).add(*AT, 2.0, noise=0.1)
     study.add(*AT, RuntimeError("no mesh"))
     before = whole(study)
-    with pytest.warns(pmto.PmtoWarning, match="standard errors") if value != 2 else np.errstate():
+    with pytest.warns(pmto.PmtoWarning, match="standard errors") if value != 2 else nullcontext():
         assert amended(**detour).trials[0].value == value
     assert whole(amended()) == before
 
