@@ -38,6 +38,8 @@ BACKENDS = ["serial", "local", "threads", "processes", "dask"]
 @contextmanager
 def dask_client():
     """A real scheduler and two worker processes, on loopback."""
+    if WINDOWS and "WINEPREFIX" in os.environ:
+        pytest.skip("Dask never starts under Wine: it waits for the coarse clock of Windows")
     from distributed import Client, LocalCluster
 
     options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
