@@ -145,7 +145,7 @@ class Scheduler:
         self.outage.conclude()
 
     def _seconds_left(self) -> float | None:
-        history, now = self.history, time.monotonic()
+        history, now = self.history, time.perf_counter()
         n_left: float = self.budget - history.n_told
         if history.true_level and (spent := history.cost_of(history.told)):
             n_left = (self.budget - spent) * history.n_told / spent
@@ -182,7 +182,7 @@ class Scheduler:
         return bool(self.running) or (room and not (self.exhausted and not self.engine.n_queued))
 
     def _submit(self, ids: Ids) -> None:
-        started = time.monotonic()
+        started = time.perf_counter()
         if self._runs_in_rounds and (rounds := self.engine.rounds(ids, self.locks.take)):
             if (outcomes := rounds.run(self.simulator.run, self.budget)) is None:
                 return
@@ -271,11 +271,11 @@ class Scheduler:
 
     def _plan_in_turn(self) -> None:
         """Plan the next batch of a serial run, unless the last one has met the tolerance."""
-        started = time.monotonic()
+        started = time.perf_counter()
         self.regret.after_batch()
         if not self.regret.is_met:
             self.exhausted = not self.engine.fill(1)
-            self.pace.planned(time.monotonic() - started, self.engine.n_queued)
+            self.pace.planned(time.perf_counter() - started, self.engine.n_queued)
 
     def _plan_ahead(self) -> None:
         """Refit in the background, while enough trials wait for every worker to get one."""
@@ -292,17 +292,17 @@ class Scheduler:
             self.planning.add_done_callback(lambda _: self.news.set())
 
     def _plan(self, size: int) -> bool:
-        started = time.monotonic()
+        started = time.perf_counter()
         try:
             has_points = self.engine.fill(size, refresh=True)
             count = self.engine.plan_size
             self.news.set()  # Idle workers need not wait for the estimate.
             self.regret.after_batch()
-            self.pace.planned(time.monotonic() - started, count)
+            self.pace.planned(time.perf_counter() - started, count)
             return has_points
         finally:
             remembered = self.lookahead.refit_memory * self.plan_seconds
-            self.plan_seconds = max(time.monotonic() - started, remembered)
+            self.plan_seconds = max(time.perf_counter() - started, remembered)
 
     def _reserve(self) -> int:
         """How many trials must wait to last through a refit. More would be planned on old data."""
@@ -320,7 +320,7 @@ class Scheduler:
         with interrupt_held():
             for future in [future for future in self.running if future.done()]:
                 ids, started = self.running.pop(future)
-                seconds = time.monotonic() - started
+                seconds = time.perf_counter() - started
                 try:
                     outcomes = self.backend.outcomes(future, len(ids))
                 except BaseException as error:  # The other results are saved first.

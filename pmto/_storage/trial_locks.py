@@ -19,15 +19,20 @@ import numpy as np
 
 from pmto._core import Ids, StorageError
 
+# Windows has no shared locks. There a run shows that it is present by any one of these bytes.
+SEATS = range(2**30, 2**30 + 256)
+
 
 def _try_lock(descriptor: int, start: int, *, length: int = 1, shared: bool = False) -> bool:
+    if sys.platform == "win32" and not start:
+        seats = (_try_lock(descriptor, seat) for seat in SEATS)
+        return any(seats) if shared else sum(seats) >= len(SEATS) - 1  # One is its own already.
     try:
         if sys.platform == "win32":
             import msvcrt
 
             os.lseek(descriptor, start, os.SEEK_SET)
-            if start:  # Windows keeps an open file from being deleted without being asked.
-                msvcrt.locking(descriptor, msvcrt.LK_NBLCK, length)
+            msvcrt.locking(descriptor, msvcrt.LK_NBLCK, length)
         else:
             import fcntl
 
@@ -129,7 +134,10 @@ class TrialLocks:
                 _unlock(file.descriptor, mine)
                 return
             del _files[self._key]
-            if _try_lock(file.descriptor, 0):
+            if sys.platform == "win32":  # It refuses to delete a file that any run has open.
+                os.close(file.descriptor)
+            if sys.platform == "win32" or _try_lock(file.descriptor, 0):
                 with suppress(OSError):
                     file.path.unlink()
-            os.close(file.descriptor)
+            if sys.platform != "win32":
+                os.close(file.descriptor)

@@ -26,9 +26,16 @@ def test_values_agree_with_the_authors_code(name):
 
 
 @pytest.mark.parametrize(
-    "name", [n for n in pmto.problems.names() if isinstance(pmto.problems.get(n), pmto.Problem)]
+    "name",
+    [
+        n
+        for n in pmto.problems.names()
+        if n == "hexapod" or isinstance(pmto.problems.get(n), pmto.Problem)
+    ],
 )
 def test_a_batch_equals_its_rows(name):
+    if name == "hexapod":
+        pytest.importorskip("pybullet", reason="PyBullet has no wheel here")
     problem, rng = pmto.problems.get(name), np.random.default_rng(0)
     x, tasks = rng.random((5, len(problem.solution))), rng.random((5, len(problem.task)))
     singly = [on_unit_cube(problem, *row)[0] for row in zip(x, tasks, strict=True)]
