@@ -95,7 +95,8 @@ class OutageWatch:
                 continue
             n_running = sum(int(self._is_at(level, ids).sum()) for ids in running)
             if len(good := self._known_to_work(level)):
-                if len(streak.ids) >= self._suspect_length(level, streak):
+                is_full = len(streak.ids) + n_running >= MOST_TRIALS - LEAST_CHECKS
+                if is_full or len(streak.ids) >= self._suspect_length(level, streak):
                     return self._next_check(level, streak, good, budget, n_running)
             elif streak.n_new + n_running >= FIRST_TRIALS or self._can_never_work(streak):
                 self._down = None if n_running else level  # A slow trial may yet work.

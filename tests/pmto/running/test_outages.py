@@ -114,7 +114,8 @@ def test_an_outage_is_noticed_with_several_workers():
             budget=60,
             solution=dict.fromkeys("xabcdefgh", (0, 1)),
         )
-    assert down.calls <= 14 and "failed" not in {
+    # Each of the two other workers may fail before the last success is in.
+    assert down.calls <= 4 + 10 + 2 and "failed" not in {
         trial.status for trial in caught.value.study.trials
     }
 
