@@ -21,6 +21,7 @@ nav:
       - deploying.md
       - trust.md
       - constraints.md
+      - limits.md
       - robust.md
       - choosing.md
       - evolutionary.md

@@ -25,6 +25,7 @@ SEEDS, OFF = (100, 101), (-30.0, 1e-3)
 WHOLE = "nothing"
 OUTSIDE: dict[str, dict[str, Any]] = {
     WHOLE: {},
+    "simple laws": {"output.priors.law_below": 0},
     "terms for single variables and pairs": {
         "output.priors.single": OFF,
         "output.priors.pairs": OFF,
@@ -40,17 +41,17 @@ OUTSIDE: dict[str, dict[str, Any]] = {
 }
 ALIGNED: dict[str, dict[str, Any]] = {
     WHOLE: {},
-    "the aligned GP": {"output.aligned.specs": ()},
+    "the aligned GP": {"output.aligned_from": np.inf},
     "its ridge scan": {"output.aligned.ridge_scan": False},
-    "its restarts": {"output.aligned.restart": False},
-    "its reset of diverged shifts": {"output.aligned.reset_diverged_shifts": False},
+    "its restarts": {"output.aligned.restart_below_rows": 0},
+    "its reset of diverged shifts": {"output.aligned.diverged_range": np.inf},
 }
 SLIDING = ("sphere-2", "ackley-1", "griewank-2", "crane-2-published")
 EDGES: dict[str, dict[str, Any]] = {
     WHOLE: {},
     "ties as bounds": {"output.least_ties": 10**9},
     "the cap on failing trials": {"proposal.failing_share": 1},
-    "steps as failures": {"step_ratio": 1e100},
+    "steps as failures": {"output.step_ratio": 1e100},
 }
 EDGY = ("archery", "cartpole", "step", "branin")
 
@@ -66,7 +67,7 @@ def changed(tuning: Any, changes: dict[str, Any]) -> Any:
 
 def on_outside(without: str, family: str, seed: int) -> dict[str, Any]:
     # The aligned GP seldom leads on so few rows, and would take most of the time.
-    changes = OUTSIDE[without] | {"output.aligned.specs": ()}
+    changes = OUTSIDE[without] | {"output.aligned_from": np.inf}
     with patch.object(Auto, "tuning", changed(Auto.tuning, changes)):
         scores = measure(family, "auto", seed, (50, 100))
     return {"regrets": [each["regret"] for each in scores.values()]}

@@ -43,12 +43,12 @@ def outside_summary() -> str:
     for (key, names), budget in product(SETS.items(), BUDGETS):
         leads = [
             _capped_mean(_lead(peer, name, budget, score) for name in names)
-            for peer, score in product(("release", "botorch"), ("regret", "tail"))
+            for peer, score in product(("f3351bc", "botorch"), ("regret", "tail"))
         ]
         behind = {name: 1 / _lead("botorch", name, budget) for name in names}
         losses = ", ".join(f"{name} ({ratio:.2f})" for name, ratio in behind.items() if ratio > 1)
         rows.append([TITLES[key], budget, _joined(leads[:2]), _joined(leads[2:]), losses or "none"])
-    header = ["Families", "Evaluations", "Times below 0983bce", "Times below BoTorch"]
+    header = ["Families", "Evaluations", "Times below f3351bc", "Times below BoTorch"]
     return table([*header, "BoTorch is ahead on (times)"], rows)
 
 
@@ -60,20 +60,20 @@ def outside_regret() -> str:
             Reference.load(name).one_design,
             *(
                 _joined(figure(method, name, budget) for budget in BUDGETS)
-                for method in ("auto", "release", "botorch")
+                for method in ("auto", "f3351bc", "botorch")
             ),
         ]
         for name, family in FAMILIES.items()
     ]
-    return table(["Family", "Variables + task", "One design", "auto", "0983bce", "BoTorch"], rows)
+    return table(["Family", "Variables + task", "One design", "auto", "f3351bc", "BoTorch"], rows)
 
 
 def outside_long() -> str:
     rows = []
     for name in FAMILIES:
-        if long := runs("auto", name, 800):
+        if long := runs("f3351bc", name, 800):
             seeds = {run["seed"] for run in long}
-            short = [run for run in runs("auto", name, 200) if run["seed"] in seeds]
+            short = [run for run in runs("f3351bc", name, 200) if run["seed"] in seeds]
             before, after = (geometric_mean([run["regret"] for run in r]) for r in (short, long))
             share = 100 * after / Reference.load(name).one_design
             rows.append([_label(name), len(seeds), before, after, before / after, share])
@@ -91,13 +91,13 @@ def outside_limits() -> str:
             _label(name),
             share("auto", name),
             share("auto", name, "stated_feasible") if family.limits else "",
-            share("release", name),
+            share("f3351bc", name),
             share("botorch", name),
         ]
         for name, family in FAMILIES.items()
         if family.limits or family.can_fail
     ]
-    return table(["Family", "auto", "auto's own claim", "0983bce", "BoTorch"], rows)
+    return table(["Family", "auto", "auto's own claim", "f3351bc", "BoTorch"], rows)
 
 
 def outside_xopt() -> str:
@@ -109,16 +109,16 @@ def outside_xopt() -> str:
 
 
 def outside_formulas() -> str:
-    names = _measured("formulas")
+    names = _measured("f3351bc-formulas")
 
     def leads(peer: str, name: str) -> list[float]:
-        return [_lead(peer, name, budget, ours="formulas") for budget in BUDGETS]
+        return [_lead(peer, name, budget, ours="f3351bc-formulas") for budget in BUDGETS]
 
     rows: list[list[Any]] = [
         [
             _label(name),
-            _joined(figure("formulas", name, budget) for budget in BUDGETS),
-            *(_joined(leads(peer, name)) for peer in ("release", "auto")),
+            _joined(figure("f3351bc-formulas", name, budget) for budget in BUDGETS),
+            *(_joined(leads(peer, name)) for peer in ("release", "f3351bc")),
         ]
         for name in names
     ]
@@ -127,7 +127,7 @@ def outside_formulas() -> str:
             _joined(
                 _capped_mean(each, cap) for each in zip(*(leads(p, n) for n in names), strict=True)
             )
-            for p in ("release", "auto")
+            for p in ("release", "f3351bc")
         )
         rows.append([title, "", *means])
     return table(
@@ -147,11 +147,11 @@ def outside_fidelities() -> str:
                     kind,
                     _label(name),
                     figure(kind, name, 50),
-                    _lead("auto", name, 50, ours=kind),
+                    _lead("f3351bc", name, 50, ours=kind),
                     feasible,
                 ]
             )
-        leads = [_lead("auto", name, 50, ours=kind) for name in _measured(kind)]
+        leads = [_lead("f3351bc", name, 50, ours=kind) for name in _measured(kind)]
         rows += [[kind, "Geometric mean", "", _capped_mean(leads), ""]] * (kind == "coarse")
     return table(
         ["Cheap level", "Family", "Regret", "Times below the true level alone", "Feasible, %"], rows
@@ -177,7 +177,7 @@ def _interval_score_ratio(ours: list[dict[str, Any]], before: list[dict[str, Any
 def outside_honesty() -> str:
     rows = []
     for (key, names), budget in product(SETS.items(), BUDGETS):
-        ours, before = ([r for n in names for r in runs(m, n, budget)] for m in ("auto", "release"))
+        ours, before = ([r for n in names for r in runs(m, n, budget)] for m in ("auto", "f3351bc"))
         single = [run for run in ours if len(FAMILIES[run["family"]].objectives) == 1]
         ratios = np.array([run["regret"] / run["stated_regret"] for run in single])
         covered = [np.array([run["coverage"] or 0 for run in each]) for each in (ours, before)]
@@ -192,8 +192,8 @@ def outside_honesty() -> str:
                 float(np.exp(np.median(np.abs(np.log(ratios))))),
             ]
         )
-    intervals = ["Interval covers, %", "0983bce's", "Runs under 70 %", "0983bce's"]
-    intervals.append("Interval score over 0983bce's")
+    intervals = ["Interval covers, %", "f3351bc's", "Runs under 70 %", "f3351bc's"]
+    intervals.append("Interval score over f3351bc's")
     regrets = ["Regret's bound holds, %", "Expected regret is off by (median, times)"]
     return table(["Families", "Evaluations", *intervals, *regrets], rows)
 

@@ -64,6 +64,7 @@ STUDIES = {
             "budget": 30,
         },
     ),
+    "entries": (bar, {"objective": "mass", "constraints": {"stress": (0.1, 1)}, "budget": 30}),
     "levels": (bar, {"objective": "mass", "fidelities": {"coarse": 0.2, "fine": 1}, "budget": 12}),
     "fronts": (bar, {"objective": ["mass", "sag"], "direction": ["minimize"] * 2, "budget": 30}),
     "paper": (brittle, {"objective": "mass", "method": "pmto", "budget": 70}),

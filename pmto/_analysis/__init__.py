@@ -3,7 +3,13 @@
 It never runs the simulator, and draws nothing. It may import ``_engine`` and the layers below it.
 """
 
-from pmto._analysis.advice import advice_on, bounds_advice, slips_advice
+from pmto._analysis.advice import (
+    about_binding,
+    advice_on,
+    binding_shares,
+    bounds_advice,
+    slips_advice,
+)
 from pmto._analysis.failures import Cause, causes_of
 from pmto._analysis.held_out import LEAST_TO_HOLD_OUT, HeldOut, forecast_held_out
 from pmto._analysis.progress import Progress, progress_of
@@ -41,8 +47,10 @@ __all__ = [
     "Sweep",
     "TaskGrid",
     "TaskMap",
+    "about_binding",
     "advice_on",
     "answers_at",
+    "binding_shares",
     "bounds_advice",
     "causes_of",
     "facts_of",

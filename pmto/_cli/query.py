@@ -75,6 +75,8 @@ def query(
     columns = {name: column.tolist() for name, column in numbers.items()}
     limited, regrets = _limited_outputs(model, x, codes), _regrets(model, codes)
     columns |= {name: column.tolist() for name, column in regrets.items()}
+    binding = model.binding(x, codes)
+    columns |= {"binding": list(map(list, binding))} if any(binding) else {}
     answers = [
         {"task": model.task.by_name(codes[row]), "x": model.solution.by_name(x[row])}
         | {name: column[row] for name, column in columns.items()}
@@ -94,6 +96,7 @@ def query(
             parts = zip(INTERVAL, array.T.tolist(), strict=True)
             cells |= {h: column for part, column in parts if (h := f"{name}.{part}") not in cells}
         cells |= _flat(model, regrets, taken=cells)
+        cells |= {"binding": list(map("; ".join, binding))} if any(binding) else {}
         # Labels come last, so that our own columns keep their places.
         cells |= {f"input.{name}" if name in cells else name: c for name, c in labels.items()}
         emit(answers, as_text(cells), as_json)
@@ -136,12 +139,14 @@ def _estimate(model: Predictor, codes: Array, weights: str | None) -> tuple[Arra
 
 
 def _limited_outputs(model: Predictor, x: Array, codes: Array) -> dict[str, np.ndarray]:
-    """Return (n, 3) for each limited output that the model knows; ``None`` beyond the range."""
+    """Return (n, 3) for each limited output or its worst entry; ``None`` beyond the range."""
     limits, limited = model.definition.goal.limits, dict[str, list[Array]]()
     for start in range(0, len(x) if limits else 0, ROWS_AT_ONCE):  # Lists take much room.
         part = model.outputs(x[start : start + ROWS_AT_ONCE], codes[start : start + ROWS_AT_ONCE])
-        for name in (limit.name for limit in limits if limit.name in part):
-            limited.setdefault(name, []).append(part[name])
+        for limit in (limit for limit in limits if limit.name in part):
+            if (found := part[limit.name]).ndim > 2:
+                found = found[np.arange(len(found)), limit.worst(found[..., 0])]
+            limited.setdefault(limit.name, []).append(found)
     beyond = _beyond(model.task, codes)[:, None]
     return {
         name: np.where(beyond, np.array(None), np.vstack(parts)) for name, parts in limited.items()
@@ -253,6 +258,8 @@ def _worded(model: Predictor, answer: dict[str, Any]) -> str:
             lines.append(
                 f"expected {limit.name} {value:.6g} (90 %: {low:.6g} to {high:.6g}); limit {limit}"
             )
+    if answer.get("binding"):
+        lines.append(f"held back by {', '.join(answer['binding'])}")
     if "feasible" in answer:
         lines.append(f"feasible with probability {min(answer['feasible'], 0.999):.3f}")
     return "\n".join(lines)

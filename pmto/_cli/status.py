@@ -4,7 +4,16 @@ from __future__ import annotations
 
 from dataclasses import asdict
 
-from pmto._analysis import advice_on, causes_of, facts_of, levels_of, spaces_of, why_no_regret
+from pmto._analysis import (
+    about_binding,
+    advice_on,
+    binding_shares,
+    causes_of,
+    facts_of,
+    levels_of,
+    spaces_of,
+    why_no_regret,
+)
 from pmto._cli.setup import open_study
 from pmto._cli.shared import (
     AsJson,
@@ -41,6 +50,9 @@ def status(study: StudyPath = "study.toml", as_json: AsJson = False) -> None:
     if quality:
         result["quality"] = without_gaps(plain(asdict(quality)))
         lines.append(str(quality))
+    if binding := binding_shares(engine.fitted_predictor()):
+        result["binding"] = binding
+        lines += about_binding(binding)
     emit(
         result | {"failures": {cause.text: len(cause.ids) for cause in shown}, "advice": advice},
         "\n".join([*lines, *advice]),

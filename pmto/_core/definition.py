@@ -95,6 +95,11 @@ class Definition(Statement):
         return self.n_objectives > 1 or self.constrained or self.known is not None
 
     @property
+    def n_free(self) -> int:
+        """The parameters that are no constants."""
+        return self.width - len(self.solution.constants) - len(self.task.constants)
+
+    @property
     def input_constraints(self) -> list[Callable[[Array], Array]]:
         """The known constraints as functions of features, at most 0 where they hold."""
         if (known := self.known) is None:

@@ -116,7 +116,7 @@ class Evaluations:
             return arrays
         # A table or a tuple gives the goal's outputs without a dict.
         for name, column in zip(definition.goal.outputs, self.values.T, strict=False):
-            arrays[name] = column
+            arrays[name] = arrays[name] if np.ndim(arrays.get(name, 0)) > 1 else column
         formulas = definition.formulas
         keys = formulas.output_keys if formulas else {}
         return {keys.get(name, name): a for name, a in arrays.items() if name not in formulas}

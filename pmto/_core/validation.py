@@ -40,7 +40,7 @@ class Check:
 class Validation:
     """``checks`` has the worst first. The model knew ``n_evaluations`` earlier results.
 
-    ``advice`` points out results that look like slips, and bounds that hold the answers back.
+    ``advice`` names the limits and bounds that hold the answers back, and results like slips.
     For a ``robust`` design, each check is one disturbance. It has the design's worst value as
     ``expected``, and is ``covered`` if its result is no worse.
     """

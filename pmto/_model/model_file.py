@@ -40,6 +40,8 @@ def pack_model(predictor: Predictor) -> bytes:
         "interval_sides": predictor.interval_sides + 0 * predictor.sides,
         "is_early": np.array(predictor.is_early),
     }
+    if predictor.refuted is not None:
+        arrays["refuted"] = predictor.refuted
     return pack(arrays | predictor.policy.to_arrays())
 
 
@@ -58,6 +60,7 @@ def unpack_model(file: IO[bytes], path: str) -> Predictor:
             int(arrays.get("n_failed", 0)),
             arrays.get("interval_sides", 0.0) + 0 * sides,
             bool(arrays.get("is_early", False)),
+            arrays.get("refuted"),
         )
         if not all(np.isfinite(a).all() for a in arrays.values() if a.dtype.kind != "U"):
             raise ValueError("it holds numbers that are not finite")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,14 +17,18 @@ from pmto._core import (
     counted,
     warn,
 )
+from pmto._model.refuted import refuted_points, repeats
 from pmto.problems._base import one_of, positive_number
 from pmto.problems._spaces import Array, Integer, Real, Space
-from pmto.surrogates._policies import Policy, Regrets
+from pmto.surrogates._policies import ModelledPolicy, Policy, Regrets
 
 LIKELY = 0.5  # A task whose answer is feasible with less probability has "no solution".
+BINDS_WITHIN = 0.005  # Of a limited number's scale.
 NEAR_ZERO = 0.01  # Results this near 0, as a share of the largest, suggest a bound there.
 # The regret is judged from about twice the first design on. Before that, it is mere guesswork.
 LEAST_RESULTS, LEAST_RESULTS_A_PARAMETER = 20, 4
+# Tasks that fill a range leave so many of their spacings at an end, and never more than this share.
+GAPS, WIDEST_GAP = 3, 0.1
 # How much each objective matters: in order or by name, and for all tasks or for each.
 Weights = Mapping[str, Any] | Sequence[Any] | Array
 
@@ -44,6 +48,7 @@ class Predictor:
     n_failed: int = 0  # Failed trials that the policy has learnt from.
     interval_sides: Array | float = 0.0  # (M,): 1 or −1 if all results were on that side of 0.
     is_early: bool = False  # See `too_early`.
+    refuted: Array | None = None  # (k, D): see `refuted_points`.
 
     @classmethod
     def of(
@@ -52,7 +57,7 @@ class Predictor:
         """Wrap a policy that was fitted to a study with these elites and results."""
         values = evaluations.at_truth().values[:, : definition.n_objectives]
         tasks = definition.split(elites.points[elites.starts])[1]
-        return cls(
+        predictor = cls(
             replace(definition, tasks=None),
             policy,
             _trained_range(definition, tasks),
@@ -61,6 +66,7 @@ class Predictor:
             (np.nanmin(values, axis=0) >= 0) - (np.nanmax(values, axis=0) <= 0).astype(np.float64),
             bool(policy.regrets and too_early(definition, evaluations)),
         )
+        return replace(predictor, refuted=refuted_points(definition, policy, evaluations.inside()))
 
     @property
     def solution(self) -> Space:
@@ -116,9 +122,13 @@ class Predictor:
     def solve(self, codes: Array, weights: Array) -> tuple[Array, NDArray[np.bool_]]:
         """Return the answers, and whether each meets the known constraints."""
         definition, tasks = self.definition, self.task_features(codes)
-        features = self.policy.solutions(
-            tasks, self.solution, weights, definition.input_constraints
-        )
+        known = definition.input_constraints
+        features = self.policy.solutions(tasks, self.solution, weights, known)
+        if (again := self._is_refuted(np.hstack([self.solution.snap(features), tasks]))).any():
+            rules = [*known, lambda inputs: np.where(self._is_refuted(inputs), 1.0, -1.0)]
+            features[again] = self.policy.solutions(
+                tasks[again], self.solution, weights[again], rules
+            )
         points, allowed = definition.repaired(
             np.hstack([self.solution.from_features(features), codes])
         )
@@ -172,9 +182,22 @@ class Predictor:
         return np.where((values * sides < 0) & (values[..., :1] * sides >= 0), 0, values)
 
     def feasible(self, x: Array, codes: Array) -> Array:
-        if not self.definition.constrained:
-            return np.ones(len(x))
-        return self.policy.feasibility(self.solution.to_features(x), self.task_features(codes))
+        features = self.solution.to_features(x), self.task_features(codes)
+        chances = self.policy.feasibility(*features) if self.definition.constrained else 1.0
+        return np.where(self._is_refuted(np.hstack(features)), 0.0, chances)
+
+    def _is_refuted(self, inputs: Array) -> NDArray[np.bool_]:
+        return repeats(inputs, self.refuted, self.solution.n_features)
+
+    def binding(self, x: Array, codes: Array) -> list[tuple[str, ...]]:
+        """Name for each row the limited outputs and entries that are at their margin, or beyond."""
+        if self.policy.elite_table is not None or not self.definition.constrained:
+            return [()] * len(x)
+        criterion = cast(ModelledPolicy, self.policy).criterion(self.solution, ())
+        inputs = np.hstack([self.solution.to_features(x), self.task_features(codes)])
+        excess = replace(criterion, objectives=criterion.objectives[:1]).values(inputs)[:, 1:]
+        names = np.array([limit.name for limit in criterion.limits], dtype=object)
+        return [tuple(dict.fromkeys(filter(None, names[row]))) for row in excess > -BINDS_WITHIN]
 
     def warn_if_outside(self, codes: Array) -> None:
         if (outside := self.outside(codes)).any():
@@ -218,8 +241,7 @@ class Predictor:
 
 def too_early(definition: Definition, evaluations: Evaluations) -> str | None:
     """Say why these results are too few to judge the regret by. Rough ones count by their cost."""
-    constants = len(definition.solution.constants) + len(definition.task.constants)
-    needed = max(LEAST_RESULTS, LEAST_RESULTS_A_PARAMETER * (definition.width - constants))
+    needed = max(LEAST_RESULTS, LEAST_RESULTS_A_PARAMETER * definition.n_free)
     worked, true = evaluations.ids[evaluations.ok], evaluations.at_truth()
     if (costs := definition.level_costs) is None:
         if len(worked) < needed:
@@ -236,14 +258,14 @@ def too_early(definition: Definition, evaluations: Evaluations) -> str | None:
 def _trained_range(definition: Definition, tasks: Array) -> Array:
     """Return the box, in features, of the distinct ``tasks`` (K, T) that worked.
 
-    Tasks chosen from a range never quite reach its ends, so a gap that such a choice
-    would leave is not counted as untrained.
+    Tasks chosen from a range never quite reach its ends, so the box is widened by the gap
+    that such a choice would leave.
     """
     features = definition.task.to_features(tasks).clip(0, 1)
     low, high = features.min(axis=0), features.max(axis=0)
     if not isinstance(definition.tasks, np.ndarray):
-        slack = min(0.25, 10 / len(tasks)) * (high - low > 0.5)
-        low, high = np.where(low <= slack, 0, low), np.where(high >= 1 - slack, 1, high)
+        slack = min(WIDEST_GAP, GAPS / len(tasks)) * (high - low > 0.5)
+        low, high = np.maximum(low - slack, 0), np.minimum(high + slack, 1)
     for block in definition.task.blocks[len(definition.task) - len(definition.targets) :]:
         low[block], high[block] = 0, 1  # Every result serves every target.
     return np.array([low, high])

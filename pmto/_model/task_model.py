@@ -61,10 +61,18 @@ class Estimate:
         """
         return vars(self).get("_forecast", dict)()
 
+    @cached_property
+    def binding(self) -> tuple[str, ...] | list[tuple[str, ...]]:
+        """The limited outputs and entries, such as ``"stress[3]"``, that hold ``x`` back.
+
+        For many tasks it is a list, with a tuple for each.
+        """
+        return vars(self).get("_binding", tuple)()
+
     def __getstate__(self) -> dict[str, Any]:
         """A copy or a pickle holds the numbers, and not the model behind them."""
-        state = {"outputs": self.outputs} | vars(self)
-        return {name: value for name, value in state.items() if name != "_forecast"}
+        state = {"outputs": self.outputs, "binding": self.binding} | vars(self)
+        return {name: value for name, value in state.items() if name[0] != "_"}
 
 
 class TaskModel:
@@ -142,6 +150,8 @@ class TaskModel:
         estimate = Estimate(in_form(self.solution, x, form, task), **numbers)
         forecast = partial(expected_outputs, self._predictor, x, codes, shares, single=single)
         vars(estimate)["_forecast"] = forecast
+        rows = 0 if single else slice(None)
+        vars(estimate)["_binding"] = lambda: self._predictor.binding(x, codes)[rows]
         return estimate
 
     def outputs(self, x: Points, task: Points) -> dict[str, Expected]:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pmto._analysis import advice_on
+from pmto._analysis import about_binding, advice_on, binding_shares
 from pmto._core import Definition, Ids, SimulatorError, Validation, definition_of, read_validation
 from pmto._engine import Engine, validation_of
 from pmto._model import Predictor
@@ -90,7 +90,7 @@ def run_validation(
         with engine.reading() as history:
             assert (found := read_validation(definition, history, record)) is not None
         return exported.validation(found, budget - probes - len(answers))
-    if advice := advice_on(engine, model):
+    if advice := about_binding(binding_shares(model)) + advice_on(engine, model):
         engine.save_note("validation", record | {"advice": advice})
     assert (validation := validation_of(engine)) is not None
     return validation

@@ -15,7 +15,7 @@ from pmto._core import Definition, Elites, Evaluations, Plan
 from pmto.problems._spaces import Array
 from pmto.surrogates._policies import Policy
 
-MOST_SOLUTION_PARAMETERS = 50
+MOST_SOLUTION_PARAMETERS = 100
 MOST_FEATURES = 200
 SEVERAL_OBJECTIVES = "auto, or for cheap evaluations mo-mfea-ii, mo-mfea, emea, nsga-ii or spea2"
 
@@ -117,8 +117,9 @@ class Method(ABC):
                 "Use eme-bi, or for several objectives mo-mfea-ii"
             )
         features = definition.solution.n_features + definition.task.n_features
+        free = len(definition.solution) - len(definition.solution.constants)
         for count, most, what in (
-            (len(definition.solution), MOST_SOLUTION_PARAMETERS, "solution parameters"),
+            (free, MOST_SOLUTION_PARAMETERS, "solution parameters that are no constants"),
             (features, MOST_FEATURES, "parameters in all, counting each option of a choice"),
             (n_rows or 0, self.most_rows, "evaluations"),
         ):

@@ -45,6 +45,7 @@ class Fitter:
             definition.solution.n_ordered,
             tuning,
             device,
+            ratios=(*definition.solution.ratios, *definition.task.ratios),
             n_levels=max(len(definition.fidelities), 1),
             least_new_rows=least_new_rows,
             least_lead=least_lead,
@@ -61,6 +62,7 @@ class Fitter:
         sides: Array | None = None,
         is_cost: bool = False,
         derived: bool = False,
+        side: int = 0,
         patience: int = 1,
     ) -> OutputFit:
         """Return the stored fit with today's ``values`` (n,), which are NaN in rows without one.
@@ -80,6 +82,7 @@ class Fitter:
             self.spec,
             is_cost=is_cost,
             derived=derived,
+            side=side,
             hidden=self._hidden(targets),
             least_new_rows=patience * self.spec.least_new_rows,
         )

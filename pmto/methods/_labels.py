@@ -48,8 +48,7 @@ class Labelled:
         signs = [*goal.signs, *[1] * len(goal.limits)]
         table = np.clip(evaluations.values * signs, -LARGEST, LARGEST)
         levels = fidelities.renumbered(evaluations.levels)
-        unscored = evaluations.ok & np.isnan(table[:, : len(goal)]).any(axis=1)
-        kept = ~fidelities.misleading[levels] & ~unscored
+        kept = ~fidelities.misleading[levels]
         usable, tasks = evaluations.ok & kept, features[:, definition.solution.n_features :]
         on_edge = np.zeros(len(features), dtype=bool)
         for excess in definition.input_constraints if len(features) else ():
@@ -70,6 +69,11 @@ class Labelled:
         outputs = self.snapshot.evaluations.outputs
         return {name: values.clip(-LARGEST, LARGEST) for name, values in outputs.items()}
 
+    @property
+    def lengths(self) -> dict[str, int]:
+        """Of the raw outputs that are lists."""
+        return {name: values.shape[1] for name, values in self.outputs.items() if values.ndim > 1}
+
     def column(self, number: int) -> Array:
         """Return a column (n,) of the table, with NaN in the rows that are not usable."""
         return np.where(self.usable, self.table[:, number], np.nan)
@@ -79,15 +83,19 @@ class Labelled:
         values = self.outputs.get(output, np.full(len(self.usable), np.nan))
         return self.usable & ~np.isnan(values).any(axis=tuple(range(1, values.ndim)))
 
+    @property
+    def _scored(self) -> Mask:
+        return self.usable & (self.levels == 0) & ~np.isnan(self.table[:, 0])
+
     @cached_property
     def inputs(self) -> Array:
         """The features of the usable true results."""
-        return self.features[self.usable & (self.levels == 0)]
+        return self.features[self._scored]
 
     @cached_property
     def costs(self) -> Array:
         """The first objective's costs at ``inputs``."""
-        return self.table[self.usable & (self.levels == 0), 0]
+        return self.table[self._scored, 0]
 
     @cached_property
     def pending(self) -> Array:

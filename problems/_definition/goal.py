@@ -18,6 +18,7 @@ from pmto.problems._spaces import Array, as_float
 
 DIRECTIONS = ("minimize", "maximize")
 LONGEST_REASON = 4000
+MOST_LIMITED_ENTRIES = 10_000
 
 Constraints = Mapping[str, Sequence[float | None]]
 
@@ -149,6 +150,22 @@ def _as_result(entry: Any) -> float:
     return float(entry) if isinstance(entry, bool | np.bool_) else as_float(entry)
 
 
+def finite_numbers(name: str, value: Any) -> Array:
+    """Return one output, a number or a list of them, as an array."""
+    entries = value if isinstance(value, list) else [value]
+    if None in entries:
+        raise Failure(f"returned None in {name!r}")
+    if odd := [entry for entry in entries if not isinstance(entry, int | float)]:
+        raise ValueError(f"{name!r} must be a number or a list of numbers, but has {odd[0]!r:.100}")
+    try:
+        array = np.array(value, dtype=np.float64)
+    except OverflowError:
+        array = np.array(np.inf)
+    if not (finite := np.isfinite(array)).all():
+        raise Failure(f"returned {array[~finite][0]} in {name!r}")
+    return array
+
+
 def _entries(returned: Any) -> list[Any]:
     """Return the single values in what a function returned, however it nests them."""
     if hasattr(returned := native(returned), "tolist"):
@@ -189,6 +206,11 @@ class Limit(NamedTuple):
     @property
     def bounds(self) -> tuple[float, float]:
         return -np.inf if self.low is None else self.low, np.inf if self.high is None else self.high
+
+    def worst(self, entries: Array) -> Any:
+        """Return which of ``entries`` (…, length) is furthest beyond a bound, or nearest to one."""
+        low, high = self.bounds
+        return np.maximum(low - entries, entries - high).argmax(axis=-1)
 
     def __str__(self) -> str:
         low = "" if self.low is None else f"{self.low:.12g} ≤ "
@@ -319,7 +341,7 @@ class Goal:
             for name in (name for name in self.outputs if name not in returned):
                 if name in self.names or is_misspelt(name, returned.keys() - self.outputs):
                     raise ValueError(f"got no output {name!r}. {suggest(name, map(str, returned))}")
-            returned = [returned.get(name) for name in self.outputs]
+            returned = [*map(returned.get, self.names), *self._worst_entries(returned)]
         entries = _entries(returned)
         for place, entry in enumerate(entries):
             is_number = isinstance(entry, float | np.floating)
@@ -332,6 +354,24 @@ class Goal:
             return list(map(_as_result, entries))
         except ValueError as error:
             raise ValueError(f"got no usable value: {error}") from None
+
+    def _worst_entries(self, returned: Mapping[str, Any]) -> list[Any]:
+        """A limited list stands in a row of results with its worst entry."""
+        found, count = [], 0
+        for limit in self.limits:
+            entries = _entries(returned.get(limit.name))
+            if (
+                count := count + len(entries) * (len(entries) > 1)
+            ) > MOST_LIMITED_ENTRIES or not entries:
+                raise ValueError(
+                    f"the limited list {limit.name!r} has {len(entries):,} entries. Each needs one "
+                    f"at least, and all together may have {MOST_LIMITED_ENTRIES:,}"
+                )
+            if len(entries) > 1:
+                numbers = finite_numbers(limit.name, entries)
+                entries = [numbers[limit.worst(numbers)]]
+            found += entries
+        return found
 
     def read_batch(self, returned: Any, count: int) -> Outcomes:
         """Read what a vectorised function returned for ``count`` rows."""

@@ -21,6 +21,7 @@ from pmto.problems._definition.goal import (
     Mark,
     Outcomes,
     as_rows,
+    finite_numbers,
     is_misspelt,
     plain,
 )
@@ -40,22 +41,6 @@ def _lengths(outputs: Mapping[str, Any], names: Iterable[str]) -> Lengths:
     return {
         n: len(outputs[n]) if isinstance(outputs[n], list | np.ndarray) else None for n in names
     }
-
-
-def _numbers(name: str, value: Any) -> Array:
-    """Return one output, a number or a list of them, as an array."""
-    entries = value if isinstance(value, list) else [value]
-    if None in entries:
-        raise Failure(f"returned None in {name!r}")
-    if odd := [entry for entry in entries if not isinstance(entry, int | float)]:
-        raise ValueError(f"{name!r} must be a number or a list of numbers, but has {odd[0]!r:.100}")
-    try:
-        array = np.array(value, dtype=np.float64)
-    except OverflowError:
-        array = np.array(np.inf)
-    if not (finite := np.isfinite(array)).all():
-        raise Failure(f"returned {array[~finite][0]} in {name!r}")
-    return array
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,8 +77,10 @@ class ResultReader:
 
     @cached_property
     def possible_lists(self) -> tuple[str, ...]:
-        """The outputs that the goal's formulas read. Each must keep its length."""
-        return self.formulas.outputs(self.goal_formulas)
+        """The outputs that are limited, or that the goal's formulas read. Each keeps its length."""
+        return self.formulas.outputs(
+            [*self.goal_formulas, *(limit.name for limit in self.goal.limits)]
+        )
 
     def missing(self, raw: Mapping[str, Any]) -> list[str]:
         """Return the needed outputs that a result lacks."""
@@ -217,21 +204,21 @@ class ResultReader:
         return self.formulas.parameter_values(self.solution.columns(x), self.task.columns(task))
 
     def _run_one(self, names: tuple[str, ...], raw: Mapping[str, Any], point: Array) -> Run:
-        arrays = {name: _numbers(name, raw[name])[None] for name in self.formulas.outputs(names)}
+        arrays = {
+            name: finite_numbers(name, raw[name])[None] for name in self.formulas.outputs(names)
+        }
         return self._run(names, _lengths(raw, arrays), arrays, point[None])
 
-    def _goal_results(
-        self, wanted: list[str], raw: dict[str, Any], point: Array
-    ) -> dict[str, float]:
+    def _goal_results(self, wanted: list[str], raw: dict[str, Any], point: Array) -> dict[str, Any]:
         if not (names := tuple(name for name in wanted if name in self.formulas)):
             return {}
         run = self._run_one(names, raw, point)
         for name in names:
-            if run.values[name].ndim > len(run.batch):
+            if name in self.goal.names and run.values[name].ndim > len(run.batch):
                 self.formulas.check_numbers(name, _lengths(raw, raw))
             if reason := run.reason(name, (0,) * len(run.batch)):
                 raise Failure(reason)
-        return {name: run.values[name].item() for name in names}
+        return {name: run.values[name].ravel().tolist() for name in names}
 
     def _refuse_absent(self, name: str, raw: dict[str, Any]) -> None:
         if name not in self.goal.outputs:
@@ -265,11 +252,11 @@ class ResultReader:
         try:
             with suppress(Failure):
                 for name in keyed.keys() & {*self.needed, *self.formulas.outputs()}:
-                    _numbers(name, keyed[name])
+                    finite_numbers(name, keyed[name])
                 self.formulas.check_outputs(_lengths(raw, raw))
                 for name in (name for name in self.needed if name not in keyed):
                     self._refuse_absent(name, raw)
-                self.formulas.check_numbers(self.goal.outputs, _lengths(keyed, keyed))
+                self.formulas.check_numbers(self.goal.names, _lengths(keyed, keyed))
         except ValueError as error:
             return str(error)
         return None

@@ -100,7 +100,7 @@ def declare_statement(
         raise ValueError(
             f"with formulas, say which output to optimise, as in objective={list(texts)[-1]!r}"
         )
-    texts.check_numbers(goal.outputs)
+    texts.check_numbers(goal.names)
     levels = declare_levels(fidelities)
     if levels and "fidelity" in (*solution, *own, *wanted):
         raise ValueError("with fidelities, no parameter can be named 'fidelity'. Rename it")

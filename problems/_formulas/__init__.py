@@ -5,6 +5,7 @@ Text is parsed, and never run. ``Source`` parses it, ``Reader`` turns it into th
 too. It may import ``problems._spaces`` and ``problems._base``.
 """
 
+from pmto.problems._formulas.entries import Entries
 from pmto.problems._formulas.formulas import Compiled, Formulas
 from pmto.problems._formulas.graph import Graph, Node
 from pmto.problems._formulas.parameters import Parameters
@@ -14,6 +15,7 @@ from pmto.problems._formulas.source import Source, written
 
 __all__ = [
     "Compiled",
+    "Entries",
     "Formulas",
     "Graph",
     "Node",

@@ -9,6 +9,7 @@ from itertools import chain, combinations, islice
 from typing import Any
 
 from pmto.problems._base import suggest
+from pmto.problems._formulas.entries import Entries, pieces
 from pmto.problems._formulas.graph import UNKNOWN, Graph, Node
 from pmto.problems._formulas.parameters import Parameters, Spaces
 from pmto.problems._formulas.program import Program
@@ -16,6 +17,7 @@ from pmto.problems._formulas.reader import Reader
 from pmto.problems._formulas.source import Source, written
 
 MOST_FORMULAS, LONGEST_NAME = 200, 200
+LONGEST_SHOWN = 40  # A longer part of a formula does not name its entries.
 MOST_GUESSES = 200  # Of which outputs a function needs as one number.
 # An output's number of values. It is absent, or None, for one number.
 Lengths = Mapping[str, int | None]
@@ -132,7 +134,7 @@ class Formulas(Mapping[str, str]):
         self.lengths(self.keyed_outputs(returned))
 
     def check_numbers(self, names: Names, lengths: Lengths | None = None) -> None:
-        """Refuse a list as an objective or a limit. Without ``lengths``, refuse what is sure."""
+        """Refuse a list as an objective. Without ``lengths``, refuse what is sure."""
         nodes = self._early if lengths is None else self.build(Graph(), names, lengths)
         for name in self._listed(names):
             if name in nodes and (length := nodes[name].length):
@@ -182,13 +184,35 @@ class Formulas(Mapping[str, str]):
         reached = set(self._reached(wanted))
         for name in filter(reached.__contains__, self):
             nodes[name], _ = self._read(name, graph, nodes, lengths)
-        return {name: nodes.get(name) or graph.input(name, lengths.get(name)) for name in wanted}
+
+        def node(name: str) -> Node:
+            if entries := Entries.read(name):
+                return entries.node(graph, node(entries.name))
+            return nodes.get(name) or graph.input(name, lengths.get(name))
+
+        return {name: node(name) for name in wanted}
+
+    def entry_names(self, name: str, side: int, lengths: Lengths) -> list[str]:
+        """Return what users call each of the ``Entries`` of one side of a limit on ``name``."""
+        limited, names = self.build(graph := Graph(), name, lengths)[name], []
+        for node, text in pieces(graph, limited, side):
+            text = name if node is limited or not 0 < len(text) <= LONGEST_SHOWN else text
+            text = f"({text})" if node.length and " " in text else text
+            names += [f"{text}[{index}]" for index in range(node.length or 0)] or [text]
+        return names
+
+    def has_plain_entries(self, name: str, side: int, lengths: Lengths) -> bool:
+        """Whether those entries are the simulator's own numbers, but for their sign."""
+        limited = self.build(graph := Graph(), name, lengths)[name]
+        nodes = (node for node, _ in pieces(graph, limited, side))
+        return all((n.arguments[0] if n.kind == "negative" else n).kind == "input" for n in nodes)
 
     def _listed(self, names: Names) -> tuple[str, ...]:
         return tuple(self if names is None else [names] if isinstance(names, str) else names)
 
     def _reached(self, names: Names) -> list[str]:
-        reached = list(dict.fromkeys(self._listed(names)))
+        plain = (entries.name if (entries := Entries.read(n)) else n for n in self._listed(names))
+        reached = list(dict.fromkeys(plain))
         seen = set(reached)
         for name in reached:
             reached += [each for each in self._named.get(name, ()) if each not in seen]

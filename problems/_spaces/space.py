@@ -25,6 +25,7 @@ from pmto.problems._spaces.parameters import (
     Array,
     Choice,
     Fixed,
+    Integer,
     Parameter,
     Real,
     is_number,
@@ -364,6 +365,15 @@ class Space:
     def real_features(self) -> NDArray[np.bool_]:
         """Which of the ordered features can take any value."""
         return np.isinf([p.n_values for p in self.parameters])[self._is_ordered]
+
+    @cached_property
+    def ratios(self) -> Array:
+        """For each feature of a positive range on a linear scale, its high over its low; else 1."""
+        ratios = np.ones(self.n_features)
+        for parameter, block in zip(self.parameters, self.blocks, strict=True):
+            if isinstance(parameter, Real | Integer) and parameter.low > 0 and not parameter.log:
+                ratios[block] = min(parameter.high / parameter.low, 1e6)
+        return ratios
 
     @property
     def n_points(self) -> float:

@@ -9,7 +9,7 @@ had in ``SAVED_AS``. A class that is one of several kinds in a field is saved un
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import fields, is_dataclass
+from dataclasses import MISSING, fields, is_dataclass
 from functools import cache
 from itertools import count, takewhile
 from types import MappingProxyType
@@ -71,7 +71,9 @@ def restore(
 ) -> Record:
     """``kinds`` are the classes with a ``SAVED_KIND`` that may occur, with their unsaved fields."""
     hints = _hints(record)
-    keys = _keys(record).items()
+    # A field with a default is newer than some files.
+    absent = {f.name for f in fields(record) if f.default is not MISSING and f.name not in arrays}  # type: ignore[arg-type]
+    keys = [each for each in _keys(record).items() if each[0] not in absent or each[0] != each[1]]
     saved = {field: _restored(hints[field], key, arrays, kinds) for field, key in keys}
     return record(**saved, **kinds.get(record, {}))
 

@@ -70,6 +70,14 @@ class AdditivePriors:
     warp_offset: tuple[float, float] = (-2.0, 1.5)  # Its log, in units of the median rise.
     # The prior mean of a cost: users put their ranges around what they think is good.
     bowl_depth: float = 0.03
+    # A law is used if it leaves less than this share of the variance unexplained. The other terms
+    # and the noise then start from so many times that share, since the law was picked to fit.
+    law_below: float = 0.15
+    law_room: float = 10.0
+    # The factor on the inverse lengthscales of the features that a law leaves out.
+    unused_relevance: float = 0.4
+    # The summed variance of all features' further slopes, in units of those terms' variance.
+    further_slopes: float = 6.0
 
 
 @dataclass(frozen=True)
@@ -90,9 +98,12 @@ class OutputTuning:
     mirrored_above: float = 0.7
     # Whether forecasts that came out badly widen the standard deviations.
     inflate: bool = True
+    # Errors toward a limit count by so much more, and the others less. A search that goes where
+    # the errors flatter it meets only those.
+    lean: float = 0.8
     # With few rows for each feature, an answer lies further from them than those forecasts did. So
     # the deviations widen further, by 1 + (this number × features / rows)², up to the second.
-    sparse_widening: tuple[float, float] = (2.2, 2.5)
+    sparse_widening: tuple[float, float] = (1.4, 1.6)
 
     # A list's parts: as many as it has values, or else its principal components, down to this
     # share of the first. A positive list whose values vary by this factor is split in logs.
@@ -161,6 +172,9 @@ class ProposalTuning:
     unexplained: float = 0.05
     # The weight of the cost's own uncertainty at an answer, which puts some trials there.
     answer_weight: float = 0.1
+    # With limits, this share of a batch runs answers as they are. Only there do the errors show
+    # that the search has picked because they flatter it.
+    checked_share: float = 0.25
     # If the goal needs more surrogates than the first number, these are least_cases and n_draws.
     # Each surrogate costs as much time as the first, and each draw then tells of them all.
     with_many: tuple[int, int, int] = (4, 12, 3)

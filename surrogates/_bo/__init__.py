@@ -3,8 +3,16 @@
 It may import ``_policies`` and what lies below, and loads SciPy.
 """
 
+from pmto.surrogates._bo.idle import idle_features
 from pmto.surrogates._bo.information import Spending, Trials, most_informative
 from pmto.surrogates._bo.regret import estimated_regrets
 from pmto.surrogates._bo.sampled_optima import sampled_optima
 
-__all__ = ["Spending", "Trials", "estimated_regrets", "most_informative", "sampled_optima"]
+__all__ = [
+    "Spending",
+    "Trials",
+    "estimated_regrets",
+    "idle_features",
+    "most_informative",
+    "sampled_optima",
+]

@@ -46,12 +46,13 @@ def most_informative(
     count: int,
     spending: Spending,
     tuning: ProposalTuning,
+    wanted: Sequence[int] = (),
 ) -> Rows:
     """Pick up to ``count`` candidates by gain for cost, each as if the earlier ones were done.
 
     ``cases`` (N,) numbers their cases, each of which gets one trial at most. A trial *fails* if
     one of the ``failure_models`` rests at its top: the simulator gave no result, or the
-    worst. It then teaches the other models nothing.
+    worst. It then teaches the other models nothing. The ``wanted`` candidates come first.
     """
     first, levels = len(pending.levels), candidates.levels
     points = Trials(
@@ -69,6 +70,7 @@ def most_informative(
         extra_risks = 1 - working / working[allowed].max()
         allowed &= extra_risks <= allowance + NEGLIGIBLE_RISK
         row = int(np.where(allowed, gains[first:] / spending.costs[levels], -1).argmax())
+        row = wanted[len(chosen)] if len(chosen) < len(wanted) else row
         chosen.append(row)
         is_open &= cases != cases[row]
         allowance = max(allowance - extra_risks[row], 0)

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from dataclasses import replace
+
 import numpy as np
 
 from pmto.surrogates._base import Array, OutputTuning
@@ -11,9 +14,22 @@ MOST_ROWS_FACTORED = 400
 
 
 def split_output(
+    name: str, values: Array, most_parts: int, tuning: OutputTuning, own: Mapping[int, float] = {}
+) -> tuple[RawOutput, Array]:
+    """From results (n,) or (n, L), return how the output is made of its parts, and those (n, P).
+
+    The entries in ``own`` are its first parts, each times its sign, and are not returned.
+    """
+    if not own:
+        return _split(name, values, most_parts, tuning)
+    first = np.array([[*own.values()]]).T * (np.arange(values.shape[1]) == np.array([[*own]]).T)
+    output, parts = _split(name, values * ~first.any(axis=0), most_parts, tuning)
+    return replace(output, basis=np.vstack([first, output.basis])), parts
+
+
+def _split(
     name: str, values: Array, most_parts: int, tuning: OutputTuning
 ) -> tuple[RawOutput, Array]:
-    """From results (n,) or (n, L), return how the output is made of its parts, and those (n, P)."""
     least = max(float(values.min()), 0)
     if values.ndim == 1:
         count = int(np.ptp(values) > 0)

@@ -14,6 +14,7 @@ from pmto.surrogates._base import Array, OutputTuning, Rows
 from pmto.surrogates._gp.additive import additive_process
 from pmto.surrogates._gp.aligned import AlignedFit, AlignedProcess
 from pmto.surrogates._gp.fit import Fit
+from pmto.surrogates._gp.laws import Law, find_law
 from pmto.surrogates._gp.observations import Observations
 from pmto.surrogates._kernels import Hyperparameters
 from pmto.surrogates._predict import SCALE_ROWS, Surrogate
@@ -35,8 +36,10 @@ class OutputSpec:
     device: str = "cpu"
     is_cost: bool = False
     hidden: tuple[int, ...] = ()
+    ratios: tuple[float, ...] = ()  # For each feature, as ``find_law`` takes them.
     n_levels: int = 1
     derived: bool = False
+    side: int = 0  # 1 if only an upper limit makes errors matter, and −1 if only a lower one.
     least_new_rows: int = 1  # For a refit. Fewer only condition the GP as it is.
     least_lead: float = 0.0  # Nats a row, by which the aligned GP must lead to be used.
 
@@ -45,6 +48,7 @@ class OutputSpec:
 class OutputFit:
     """The hyperparameters ``theta`` were fitted to the first ``n_fitted`` rows of ``data``.
 
+    They count standard deviations of their priors, and so carry over when a law changes those.
     ``lead`` is by how many nats a row the ``aligned`` GP then predicted better.
     ``errors`` are those of recent rows, in standard deviations, forecast before they were fitted.
     """
@@ -61,9 +65,9 @@ class OutputFit:
     def restored(cls, data: Observations, spec: OutputSpec, stored: dict[str, Any]) -> OutputFit:
         """Take from ``stored`` what still holds. Rows may since have been changed or dropped."""
         fit = cls(data, spec)
-        if "raw" not in stored or stored["raw"].shape != fit.additive.theta.shape:
+        if "standard" not in stored or stored["standard"].shape != fit.additive.theta.shape:
             return fit
-        fit, n_fitted = replace(fit, theta=stored["raw"]), int(stored["n_fitted"])
+        fit, n_fitted = replace(fit, theta=stored["standard"]), int(stored["n_fitted"])
         if stored["checksum"] != fit.checksum(n_fitted):
             return fit
         aligned = None
@@ -77,7 +81,7 @@ class OutputFit:
 
     def to_arrays(self) -> dict[str, Any]:
         state = {key: getattr(self, key) for key in ("n_fitted", "lead", "errors")}
-        state |= {"raw": self.additive.theta, "checksum": self.checksum(self.n_fitted)}
+        state |= {"standard": self.theta, "checksum": self.checksum(self.n_fitted)}
         if self.aligned:
             state |= {f"aligned.{key}": getattr(self.aligned, key) for key in ALIGNED_STATE}
         return {key: np.array(value) for key, value in state.items()}
@@ -102,14 +106,33 @@ class OutputFit:
     @cached_property
     def additive(self) -> Fit:
         data, spec, sign = self.data, self.spec, self.sign
+        data = replace(data, values=sign * data.values, sides=sign * data.sides)
         settings = spec.n_ordered, spec.n_levels, spec.hidden, sign * spec.is_cost
-        prior = additive_process(data, spec.tuning.priors, *settings)
-        theta = Hyperparameters(prior).start if self.theta is None else self.theta
-        return Fit(prior, replace(data, values=sign * data.values, sides=sign * data.sides), theta)
+        prior = additive_process(data, spec.tuning.priors, *settings, self.law, self._ratios)
+        space = Hyperparameters(prior)
+        standard = np.resize(0.0 if self.theta is None else self.theta, len(space.mean))
+        theta = np.clip(space.mean + space.std * standard, space.low, space.high)
+        return Fit(prior, data, theta)
+
+    @cached_property
+    def law(self) -> Law | None:
+        """The law that the fitted rows follow, if there is one that explains most of them."""
+        data = self.data[: self.n_fitted or None]
+        if data.sides.any() or data.errors.any() or not np.ptp(data.values):
+            return None
+        seen = ~np.isin(np.arange(data.inputs.shape[1]), self.spec.hidden)
+        law = find_law(data.inputs * seen, data.values, self._ratios)
+        return law if law.unexplained < self.spec.tuning.priors.law_below else None
+
+    @property
+    def _ratios(self) -> Array:
+        return np.array(self.spec.ratios or [1.0] * self.data.inputs.shape[1])
 
     @cached_property
     def sign(self) -> float:
         """The warp draws in a long upper tail, so an output with a long lower one is negated."""
+        if self.law:
+            return float(np.sign(self.data.values[0])) if self.law.logs_output else 1.0
         first = self.data.values[:SCALE_ROWS][self.data.sides[:SCALE_ROWS] == 0]
         if len(first) < 3:
             return 1.0
@@ -167,8 +190,10 @@ class OutputFit:
 
     @property
     def _seen_widening(self) -> float:
-        variance = float(np.square(np.append(self.errors, PRIOR_ERRORS)).mean())
-        return max(variance, 1) ** 0.5 if self.spec.tuning.inflate else 1.0
+        errors, tuning = np.array(self.errors), self.spec.tuning
+        weights = 1 + tuning.lean * self.spec.side * np.sign(errors)
+        variance = float(np.append(weights * errors**2, PRIOR_ERRORS**2).mean())
+        return max(variance, 1) ** 0.5 if tuning.inflate else 1.0
 
     @property
     def _sparse_widening(self) -> float:

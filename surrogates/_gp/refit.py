@@ -20,7 +20,7 @@ Generators = Sequence[np.random.Generator]
 
 def refitted(earlier: Sequence[OutputFit], rngs: Generators) -> list[OutputFit]:
     """Refit those that have enough new rows, after checking their forecasts of these rows."""
-    due = [k for k, fit in enumerate(earlier) if _is_due(fit)]
+    due = [k for k, fit in enumerate(earlier) if is_due(fit)]
     fits, rngs = [earlier[k] for k in due], [rngs[k] for k in due]
     splits = [_split(fit, rng) for fit, rng in zip(fits, rngs, strict=True)]
     forecasters = _with_additive_fitted([before for before, _ in splits], rngs, first_only=True)
@@ -33,7 +33,7 @@ def refitted(earlier: Sequence[OutputFit], rngs: Generators) -> list[OutputFit]:
     return [fresh.get(k, fit) for k, fit in enumerate(earlier)]
 
 
-def _is_due(fit: OutputFit) -> bool:
+def is_due(fit: OutputFit) -> bool:
     return not fit.n_fitted or len(fit.data) - fit.n_fitted >= fit.spec.least_new_rows
 
 
@@ -54,12 +54,15 @@ def _with_additive_fitted(
         for k, fit in enumerate(fits)
         if len(fit.data) and not (first_only and fit.n_fitted)
     }
-    fits = list(fits)
+    fits = [
+        replace(fit, n_fitted=len(fit.data)) if k in turns else fit for k, fit in enumerate(fits)
+    ]
     while turns := {k: calls for k, calls in turns.items() if calls}:
         additive, calls = [fits[k].additive for k in turns], [each.pop() for each in turns.values()]
         found = maximised(additive, calls, [rngs[k] for k in turns], fits[0].spec.device)
         for k, fit in zip(turns, found, strict=True):
-            fits[k] = replace(fits[k], theta=fit.theta, n_fitted=len(fit.data))
+            standard = (fit.theta - fit.hyperparameters.mean) / fit.hyperparameters.std
+            fits[k] = replace(fits[k], theta=standard)
     return fits
 
 

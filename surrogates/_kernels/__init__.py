@@ -12,16 +12,25 @@ from pmto.surrogates._kernels.compositions import (
 from pmto.surrogates._kernels.priors import Hyperparameters, Prior
 from pmto.surrogates._kernels.shifts import Shifts
 from pmto.surrogates._kernels.terms import RBF, Constant, Cosines, Linear, Matern, Stationary
-from pmto.surrogates._kernels.transforms import Bend, Context, Leading, Monomials
+from pmto.surrogates._kernels.transforms import (
+    Bend,
+    Centred,
+    Context,
+    Leading,
+    Logarithm,
+    Monomials,
+)
 
 __all__ = [
     "Bend",
+    "Centred",
     "Constant",
     "Context",
     "Cosines",
     "Hyperparameters",
     "Leading",
     "Linear",
+    "Logarithm",
     "Matern",
     "Monomials",
     "Part",

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from pmto.surrogates._base import AdditivePriors, Array, ArrayOrTensor, namespace
@@ -15,31 +17,40 @@ def _within_one(raw: ArrayOrTensor) -> ArrayOrTensor:
     return namespace(raw).tanh(raw)
 
 
-def additive_kernel(n_ordered: int, scales: Array, priors: AdditivePriors) -> Term:
+def additive_kernel(
+    n_ordered: int,
+    scales: Array,
+    priors: AdditivePriors,
+    size: float = 1.0,
+    relevance: Array | float = 1.0,
+) -> Term:
     """Return the kernel that every output gets, with priors for its hyperparameters.
 
     ``scales`` (D,) multiplies each feature: 0 hides it, and less than 1 suits results that span
-    more than the unit range.
+    more than the unit range. ``size`` multiplies the variances, and ``relevance`` (D,) the
+    inverse lengthscales.
     """
-    width, seen = len(scales), max(int(np.count_nonzero(scales)), 1)
-    lowered, ordered, context = np.log(seen) / 2, scales[:n_ordered], scales[n_ordered:]
+    width, weights = len(scales), scales * relevance
+    seen = max(float(np.square((scales > 0) * relevance).sum()), 1)
+    lowered, ordered, context = np.log(seen) / 2, weights[:n_ordered], weights[n_ordered:]
 
     def each(prior: tuple[float, float], features: Array, less: float = 0) -> Prior:
         return Prior(prior[0] - less, prior[1], (1, len(features)), scale=features)
 
+    variance = partial(Prior, scale=size)
     ridges = Prior(
-        0, priors.ridge_length / seen**0.5, (width, priors.n_ridges), None, scales[:, None]
+        0, priors.ridge_length / seen**0.5, (width, priors.n_ridges), None, weights[:, None]
     )
-    rough = Matern(each(priors.rough_inverse_lengthscales, scales, lowered), ridges)
-    smooth = RBF(each(priors.smooth_inverse_lengthscales, scales, lowered))
+    rough = Matern(each(priors.rough_inverse_lengthscales, weights, lowered), ridges)
+    smooth = RBF(each(priors.smooth_inverse_lengthscales, weights, lowered))
     offset = RBF(each(priors.offset_inverse_lengthscales, context)).on(Context(n_ordered))
     single = Cosines(each(priors.additive_inverse_lengthscales, ordered)).on(Leading(n_ordered))
     varying = RBF(each(priors.additive_inverse_lengthscales, context)).on(Context(n_ordered))
 
-    kernel = Constant() + Prior(*priors.rough) * rough + Prior(*priors.smooth) * smooth
-    kernel += Prior(*priors.offset) * offset
+    kernel = Constant() + variance(*priors.rough) * rough + variance(*priors.smooth) * smooth
+    kernel += variance(*priors.offset) * offset
     if n_ordered:
-        kernel += Powers(single, Prior(*priors.single), Prior(*priors.pairs)) * varying
+        kernel += Powers(single, variance(*priors.single), variance(*priors.pairs)) * varying
     return kernel.on(Bend(Prior(0, priors.bend, (1, width), _within_one, scales == 1)))
 
 

@@ -49,6 +49,32 @@ class Bend(Transform):
 
 
 @dataclass(frozen=True)
+class Logarithm(Transform):
+    """Puts each feature on its parameter's log scale, whose ends have the ``ratios`` (1, d).
+
+    It keeps the unit range, and beyond that it goes on straight.
+    """
+
+    ratios: ArrayOrTensor
+
+    def __call__(self, inputs: ArrayOrTensor) -> Differentiable:
+        xp, rise, inside = namespace(inputs), (self.ratios - 1).clip(1e-12), inputs.clip(0.0, 1.0)
+        slopes = rise / ((1 + rise * inside) * xp.log1p(rise))
+        logs = xp.log1p(rise * inside) / xp.log1p(rise)
+        return logs + slopes * (inputs - inside), lambda weights: weights * slopes
+
+
+@dataclass(frozen=True)
+class Centred(Transform):
+    """Centres each feature, and multiplies it by ``scales`` (1, d)."""
+
+    scales: ArrayOrTensor
+
+    def __call__(self, inputs: ArrayOrTensor) -> Differentiable:
+        return (inputs - 0.5) * self.scales, lambda weights: weights * self.scales
+
+
+@dataclass(frozen=True)
 class Monomials(Transform):
     """1, the features stretched to ``±reach``, and if wanted their ``squares``."""
 

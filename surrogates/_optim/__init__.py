@@ -6,7 +6,15 @@ It may import ``_predict`` and what lies below, and loads neither torch nor SciP
 from pmto.surrogates._optim.composed import Composed, Composer
 from pmto.surrogates._optim.criterion import Criterion, Limit
 from pmto.surrogates._optim.minimax import MinimaxProblem, scenarios
-from pmto.surrogates._optim.quantities import Belief, Computed, Modelled, Quantity, Sensitive
+from pmto.surrogates._optim.quantities import (
+    Belief,
+    Computed,
+    Highest,
+    Modelled,
+    Quantity,
+    Sensitive,
+    interpolated,
+)
 from pmto.surrogates._optim.scalarise import lattice, preferred
 from pmto.surrogates._optim.search import Found, Search
 
@@ -17,12 +25,14 @@ __all__ = [
     "Computed",
     "Criterion",
     "Found",
+    "Highest",
     "Limit",
     "MinimaxProblem",
     "Modelled",
     "Quantity",
     "Search",
     "Sensitive",
+    "interpolated",
     "lattice",
     "preferred",
     "scenarios",

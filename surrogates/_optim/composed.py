@@ -17,7 +17,7 @@ from pmto.surrogates._base import Array
 from pmto.surrogates._optim.quantities import Belief, Sensitive
 from pmto.surrogates._predict import RawOutput
 
-LEAST_SIGNS, QUANTILE_DRAWS, CELLS_AT_ONCE = 4, 101, 2**21
+LEAST_SIGNS, QUANTILE_DRAWS, CELLS_AT_ONCE = 4, 101, 2**19
 
 
 class Evaluated(Protocol):
@@ -59,6 +59,15 @@ class Composed:
     def model_numbers(self) -> list[int]:
         return [k for output in self.outputs for k in output.models]
 
+    @property
+    def cells(self) -> int:
+        """The size of the draws of one row."""
+        return len(_signs(len(self.model_numbers))) * self._longest
+
+    @property
+    def _longest(self) -> int:
+        return max((output.centre.size for output in self.outputs), default=1)
+
     def bound(self, belief: Belief, n_std: float, n_ordered: int, noisy: bool) -> Sensitive:
         """The draws lie at least ``n_std`` out, where the formula may bend or change its branch."""
         reach = max(abs(n_std), 1)
@@ -85,8 +94,7 @@ class Composed:
 
     def quantiles(self, belief: Belief, n_std: Array) -> Array:
         levels = [NormalDist().cdf(each) for each in n_std]
-        longest = max((output.centre.size for output in self.outputs), default=1)
-        step = max(CELLS_AT_ONCE // (QUANTILE_DRAWS * longest), 1)
+        step = max(CELLS_AT_ONCE // (QUANTILE_DRAWS * self._longest), 1)
         parts = (belief[start : start + step] for start in range(0, len(belief.inputs) or 1, step))
         found = [np.quantile(self.samples(part), levels, axis=0) for part in parts]
         return np.moveaxis(np.concatenate(found, axis=1), 0, -1)

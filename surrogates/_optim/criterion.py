@@ -8,10 +8,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from pmto.surrogates._base import Array, Domain, Rows, Score
+from pmto.surrogates._optim.composed import CELLS_AT_ONCE, Composed
 from pmto.surrogates._optim.quantities import Belief, Computed, Quantity, Sensitive
 from pmto.surrogates._optim.sqp import Program
 from pmto.surrogates._predict import ModelList
@@ -34,6 +36,7 @@ class Limit:
     n_std: float
     on_output: bool = True
     clearance: float = 0.0  # A further margin, in the quantity's unit.
+    name: str = ""  # Of the output or entry, for users.
 
 
 @dataclass(frozen=True)
@@ -69,7 +72,23 @@ class Criterion:
 
     def values(self, rows: Array, draws: Rows | None = None, *, certain: bool = False) -> Array:
         """Return (n, Q) for rows of solution features and a case."""
-        return self.sensitive(self.belief(rows, draws, certain=certain), rows, 0).value
+        parts = [
+            self.sensitive(self.belief(rows[part], own, certain=certain), rows[part], 0).value
+            for part in self._parts(len(rows))
+            for own in [None if draws is None else draws[part]]
+        ]
+        return np.vstack(parts)
+
+    @cached_property
+    def cells(self) -> int:
+        """Roughly the size of the largest array that one row needs."""
+        quantities = [*self.objectives, *(limit.quantity for limit in self.limits)]
+        of_formulas = [each.cells for each in quantities if isinstance(each, Composed)]
+        return max([len(quantities) * (len(self.models) + self.domain.n_ordered), *of_formulas, 1])
+
+    def _parts(self, count: int) -> list[slice]:
+        step = max(CELLS_AT_ONCE // self.cells, 1)
+        return [slice(start, start + step) for start in range(0, max(count, 1), step)]
 
     def sensitive(self, belief: Belief, rows: Array, n_ordered: int) -> Sensitive:
         """Return the cost, the limits and the known ones, side by side along the second axis."""
@@ -93,14 +112,17 @@ class Criterion:
         """
         moments_at = self.models.fix_context(self.inputs_of(context), draws)
 
-        def program(x: Array, numbers: Rows) -> tuple[Array, Array]:
+        def linearised(x: Array, numbers: Rows) -> tuple[Array, Array]:
             rows, moments = np.hstack([x, context[numbers]]), moments_at(x, numbers)
             belief = Belief(self.models, self.inputs_of(rows), moments.mean.T, moments.std.T)
             values, by_mean, by_std, gradients = self.sensitive(belief, rows, x.shape[1])
-            for k in range(len(self.models)):
-                gradients += by_mean[:, :, k, None] * moments.mean_gradient[k, :, None]
-                gradients += by_std[:, :, k, None] * moments.std_gradient[k, :, None]
+            for slopes, by_moment in zip(moments[2:], (by_mean, by_std), strict=True):
+                gradients += by_moment @ np.ascontiguousarray(slopes.swapaxes(0, 1))
             return values, gradients
+
+        def program(x: Array, numbers: Rows) -> tuple[Array, Array]:
+            parts = [linearised(x[part], numbers[part]) for part in self._parts(len(x))]
+            return np.vstack([part[0] for part in parts]), np.vstack([part[1] for part in parts])
 
         return program
 

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
-from pmto.surrogates._base import Array, Rows, Score
+from pmto.surrogates._base import Array, Domain, Rows, Score
 from pmto.surrogates._predict import ModelList, Surrogate
 
 DIFFERENCE = 1e-6
@@ -131,3 +132,37 @@ class Computed:
 
     def quantiles(self, belief: Belief, n_std: Array) -> Array:
         return self.function(belief.inputs)[:, None] + 0 * n_std
+
+
+@dataclass(frozen=True)
+class Highest:
+    """The highest of some ``members``, taken to err together. It is only forecast."""
+
+    SAVED_KIND: ClassVar = "highest"
+
+    members: Sequence[Quantity]
+
+    @property
+    def key(self) -> str:
+        return ""
+
+    def quantiles(self, belief: Belief, n_std: Array) -> Array:
+        return np.max([member.quantiles(belief, n_std) for member in self.members], axis=0)
+
+
+def interpolated(rule: Score, domain: Domain) -> Score:
+    """Continue a rule linearly between whole numbers, so that a search can slide along its edge."""
+    return rule if domain.real_features.all() else partial(_between, rule, domain)
+
+
+def _between(rule: Score, domain: Domain, inputs: Array) -> Array:
+    x, tasks = np.hsplit(inputs, [domain.n_features])
+    legal = domain.snap(x)
+    values = base = rule(inputs)
+    for neighbour in domain.neighbours(legal) if (x != legal).any() else ():
+        step = neighbour - legal
+        shares = np.vecdot(x - legal, step) / np.maximum(np.vecdot(step, step), 1e-300)
+        if (shares > 0).any():
+            beside = np.hstack([np.where(step != 0, neighbour, x), tasks])
+            values = values + shares.clip(0, 1) * (rule(beside) - base)
+    return values

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmto.surrogates._base import Array, Rows, is_continuous, lowest, paired
+from pmto.surrogates._base import Array, Mask, Rows, is_continuous, lowest, paired
 from pmto.surrogates._optim.criterion import Criterion
 from pmto.surrogates._optim.sqp import merit, minimise
 
@@ -36,6 +36,8 @@ class Search:
     criterion: Criterion
     steps: int
     drawn: bool = False
+    held: Mask | None = None  # (V,): the ordered features that keep their start's value.
+    exact: bool = True  # As in ``minimise``.
 
     def best(self, candidates: Array, cases: Array, n_basins: int) -> Found:
         """Descend from one or two (``n_basins``) of each case's ``candidates`` (n, each, S)."""
@@ -72,7 +74,10 @@ class Search:
             excess = values[..., 1:]
             unpriced = SCREENING_PRICE * np.maximum(excess, 0) * (prices == 0)
             scores = values[..., 0] + (prices * excess + unpriced).sum(axis=2)
-            scores[(options == found.x[active, None]).all(axis=2)] = np.inf
+            changed = options != found.x[active, None]
+            if self.held is not None:
+                changed[..., : domain.n_ordered] &= ~self.held
+            scores[~changed.any(axis=2)] = np.inf
             moved = self._minimised(lowest(options, scores), cases[active])
             better = moved.merit < found.merit[active]
             active = active[better]
@@ -122,8 +127,10 @@ class Search:
     def _minimised(self, x: Array, cases: Array, relaxed: bool = False) -> Found:
         domain = self.criterion.domain
         size = domain.n_ordered
-        free = True if relaxed else domain.real_features
-        ordered, multipliers = minimise(self._program(x, cases), x[:, :size], self.steps, free)
+        free = (relaxed | domain.real_features) & (True if self.held is None else ~self.held)
+        ordered, multipliers = minimise(
+            self._program(x, cases), x[:, :size], self.steps, free, exact=self.exact
+        )
         x = np.hstack([ordered, x[:, size:]])
         prices = np.maximum(FINAL_PRICE * multipliers, 10 * SCREENING_PRICE * (multipliers == 0))
         return Found(x, multipliers, merit(self._values(np.hstack([x, cases])), prices))

@@ -12,17 +12,23 @@ from typing import NamedTuple
 import numpy as np
 
 from pmto.surrogates._base import Array, Mask, Rows
+from pmto.surrogates._optim.quadratic import (
+    LONGEST_STEP,
+    lagrangian,
+    longest,
+    quadratic_step,
+    times,
+)
 
 # Takes positions (n, V) and the rows that they belong to. Returns values (n, 1 + L) and gradients
 # (n, 1 + L, V): of the cost, and then of L limits that must be at most 0. All are of order 1.
 Program = Callable[[Array, Rows], tuple[Array, Array]]
 
-FIRST_STEP, LONGEST_STEP = 0.05, 0.3
-LARGEST_MULTIPLIER = 1e3  # Limits that cannot all hold are broken as little as possible.
+FIRST_STEP = 0.05
 # The price of a broken limit, in multipliers. Above 1 the merit's minimum is the program's, and
 # below 2 it does not refuse good steps along a curved limit.
 PRICE = 1.5
-DUAL_SWEEPS = 5
+RESTORING_STEPS = 3
 LARGEST_BREACH = (
     0.05  # A search within the limits leaves them no further: there may be no way back.
 )
@@ -39,9 +45,18 @@ def merit(values: Array, prices: Array | float) -> Array:
 
 
 def minimise(
-    program: Program, start: Array, steps: int, free: Mask | bool = True, tolerance: float = 1e-5
+    program: Program,
+    start: Array,
+    steps: int,
+    free: Mask | bool = True,
+    tolerance: float = 1e-5,
+    exact: bool = True,
 ) -> Minimum:
-    """Move the ``free`` (V,) columns of ``start`` (n, V). No row affects another."""
+    """Move the ``free`` (V,) columns of ``start`` (n, V). No row affects another.
+
+    Models of format 3 answer without ``exact``, which many limits need: it solves each quadratic
+    program by Newton's method too, and ends with steps back inside the limits.
+    """
     x, active = start.copy(), np.arange(len(start))
     values, gradients = program(x, active)
     multipliers, identity = np.zeros_like(values[:, 1:]), np.eye(x.shape[1])
@@ -52,22 +67,22 @@ def minimise(
     lengths, curved = np.ones(len(x)), np.zeros(len(x), dtype=bool)
     for _ in range(steps):
         here, hessian = x[active], hessians[active]
-        direction, dual = _step(
-            here, values[active], gradients[active], hessian, multipliers[active], free
+        direction, dual = quadratic_step(
+            here, values[active], gradients[active], hessian, multipliers[active], free, exact
         )
         multipliers[active] = dual
-        length = lengths[active] * np.minimum(1, LONGEST_STEP / _longest(direction))
+        length = lengths[active] * np.minimum(1, LONGEST_STEP / longest(direction))
         there = np.clip(here + direction * length[:, None], 0, 1)
-        moving = _longest(there - here) > tolerance
+        moving = longest(there - here) > tolerance
         active = active[moving]
         here, there, dual, hessian = (part[moving] for part in (here, there, dual, hessian))
         if not len(active):
             break
         new_values, new_gradients = program(there, active)
         move = there - here
-        change = _lagrangian(new_gradients - gradients[active], dual) * (move != 0)
+        change = lagrangian(new_gradients - gradients[active], dual) * (move != 0)
         curvature = (move * change).sum(axis=1)
-        first = ~curved[active] & (curvature > 1e-3 * _longest(move) * _longest(change))
+        first = ~curved[active] & (curvature > 1e-3 * longest(move) * longest(change))
         scale = np.square(change[first]).sum(axis=1) / curvature[first]
         hessian[first] = identity * scale[:, None, None]
         curved[active] |= first
@@ -79,6 +94,21 @@ def minimise(
         x[kept], values[kept], gradients[kept] = (
             part[better] for part in (there, new_values, new_gradients)
         )
+    active = np.flatnonzero(_is_near(values) & exact)
+    for _ in range(RESTORING_STEPS):
+        if not len(active := active[(values[active, 1:] > 0).any(axis=1)]):
+            break
+        of_limits = gradients[active] * (np.arange(values.shape[1]) > 0)[:, None]
+        metric, dual = np.tile(identity, (len(active), 1, 1)), 0 * multipliers[active]
+        move = quadratic_step(x[active], values[active], of_limits, metric, dual, free, exact)[0]
+        new_values, new_gradients = program(there := np.clip(x[active] + move, 0, 1), active)
+        better = new_values[:, 1:].max(axis=1) < values[active, 1:].max(axis=1) / 2
+        active = active[better]
+        x[active], values[active], gradients[active] = (
+            there[better],
+            new_values[better],
+            new_gradients[better],
+        )
     return Minimum(x, multipliers)
 
 
@@ -86,72 +116,9 @@ def _is_near(values: Array) -> Mask:
     return (values[:, 1:] <= LARGEST_BREACH).sum(axis=1) == values.shape[1] - 1
 
 
-def _lagrangian(gradients: Array, multipliers: Array) -> Array:
-    return gradients[:, 0] + (multipliers[:, :, None] * gradients[:, 1:]).sum(axis=1)
-
-
-def _times(matrices: Array, vectors: Array) -> Array:
-    return (matrices * vectors[:, None]).sum(axis=2)
-
-
-def _step(
-    x: Array, values: Array, gradients: Array, hessians: Array, dual: Array, free: Mask | bool
-) -> tuple[Array, Array]:
-    """Solve each row's quadratic model, holding the variables that a bound stops."""
-    downhill = -_lagrangian(gradients, dual)
-    held = ~np.asarray(free) | ((x <= 0) & (downhill < 0)) | ((x >= 1) & (downhill > 0))
-    step, dual = _quadratic(values, gradients, hessians, dual, held, np.zeros_like(x))
-    # Variables that the step takes past a bound stop there, and the others make up for it.
-    reached = x + step * np.minimum(1, LONGEST_STEP / _longest(step))[:, None]
-    stopped = (reached < 0) | (reached > 1)
-    if len(rows := np.flatnonzero(stopped.any(axis=1))):
-        forced = (np.clip(reached, 0, 1) - x) * stopped
-        step[rows], dual[rows] = _quadratic(
-            values[rows],
-            gradients[rows],
-            hessians[rows],
-            dual[rows],
-            (held | stopped)[rows],
-            forced[rows],
-        )
-    return step, dual
-
-
-def _quadratic(
-    values: Array, gradients: Array, hessians: Array, dual: Array, held: Mask, forced: Array
-) -> tuple[Array, Array]:
-    """Return the step and the multipliers, if the ``held`` variables move by ``forced``."""
-    loose, identity = ~held, np.eye(held.shape[1])
-    both = loose[:, :, None] & loose[:, None]
-    size = np.einsum("nii->n", hessians)[:, None, None]
-    inverse = np.linalg.inv(np.where(both, hessians + 1e-12 * size * identity, size * identity))
-    inverse *= both
-    step = forced - _times(inverse, gradients[:, 0] + _times(hessians, forced))
-    normals, dual = gradients[:, 1:], dual.copy()
-    if not (count := normals.shape[1]):
-        return step, dual
-    # No matrix products: their rounding would let a limit that does not bind change the step.
-    pushes = (inverse[:, None] * normals[:, :, None]).sum(axis=3)
-    coupling = (pushes[:, :, None] * normals[:, None]).sum(axis=3)
-    own, coupling = (
-        np.maximum(np.einsum("nii->ni", coupling), 1e-100),
-        coupling * (1 - np.eye(count)),
-    )
-    excess = values[:, 1:] + _times(normals, step)
-    for _ in range(DUAL_SWEEPS if count > 1 else 1):
-        for j in range(count):
-            left = excess[:, j] - (coupling[:, j] * dual).sum(axis=1)
-            dual[:, j] = np.minimum(np.maximum(left / own[:, j], 0), LARGEST_MULTIPLIER)
-    return step - (dual[:, :, None] * pushes).sum(axis=1), dual
-
-
-def _longest(vectors: Array) -> Array:
-    return np.maximum(np.abs(vectors).max(axis=1), 1e-100)
-
-
 def _damped_bfgs(hessians: Array, move: Array, change: Array) -> Array:
     """Powell's damping keeps the matrices positive definite where the function is not convex."""
-    expected = _times(hessians, move)
+    expected = times(hessians, move)
     assumed = np.maximum((move * expected).sum(axis=1), 1e-200)
     seen = (move * change).sum(axis=1)
     trust = 0.8 * assumed / np.maximum(assumed - seen, 0.8 * assumed)

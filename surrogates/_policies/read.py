@@ -6,7 +6,7 @@ from typing import Any
 
 from pmto.surrogates._base import restore, under
 from pmto.surrogates._kernels import saved_kinds
-from pmto.surrogates._optim import Composed, Composer, Modelled
+from pmto.surrogates._optim import Composed, Composer, Highest, Modelled
 from pmto.surrogates._policies.base import Policy
 from pmto.surrogates._policies.elites import ElitePolicy
 from pmto.surrogates._policies.per_variable import PerVariablePolicy
@@ -16,7 +16,7 @@ from pmto.surrogates._predict import AlignedPosterior, Posterior
 
 def kinds_in_files(composer: Composer | None = None) -> dict[Any, dict[str, Any]]:
     """Return the classes that a file names, each with the fields that it does not save."""
-    plain = [*saved_kinds(), Posterior, AlignedPosterior, Modelled]
+    plain = [*saved_kinds(), Posterior, AlignedPosterior, Modelled, Highest]
     return {kind: {} for kind in plain} | {Composed: {"composer": composer}}
 
 

@@ -8,12 +8,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from pmto.surrogates._base import Array, Centres, Domain, Score, nearest
-from pmto.surrogates._optim import Search
+from pmto.surrogates._base import Array, Centres, Domain, Mask, Score, nearest
+from pmto.surrogates._optim import Criterion, Search, interpolated
 from pmto.surrogates._policies.surrogate import SurrogatePolicy
 from pmto.surrogates._predict import Surrogate
 
 NEAREST_TASKS, BASINS, STEPS, ROWS_AT_ONCE = 4, 2, 14, 1024
+CELLS_AT_ONCE = 2**21  # Of the matrices of a search's quadratic programs.
 
 
 @dataclass(frozen=True)
@@ -42,20 +43,37 @@ class SearchPolicy(SurrogatePolicy):
     SAVED_UNDER: ClassVar = "search"
 
     anchors: Anchors
+    # (V,): the features that change nothing, and keep the value that they have in the anchors.
+    # Format 3 has none, and keeps its own search: not exact, and not sliding between whole numbers.
+    idle: Mask | None = None
+
+    def criterion(self, domain: Domain, known: Sequence[Score]) -> Criterion:
+        smooth = known if self.idle is None else [interpolated(rule, domain) for rule in known]
+        return super().criterion(domain, smooth)
 
     def starts(self, tasks: Array, weights: Array) -> Array:
         anchors = self.anchors
         rows = (-Centres(anchors.tasks).log2_rbf(tasks)).argsort(axis=1)[:, :NEAREST_TASKS]
         x = anchors.solutions[nearest(anchors.weights, weights)[:, None], rows]
-        return carried(self.models[0], self.models[0].gp.n_ordered, x, anchors.tasks[rows], tasks)
+        moved = carried(self.models[0], self.models[0].gp.n_ordered, x, anchors.tasks[rows], tasks)
+        held = np.flatnonzero([] if self.idle is None else self.idle)
+        moved[..., held] = x[..., held]
+        return moved
 
     def solutions(
         self, tasks: Array, domain: Domain, weights: Array, known: Sequence[Score]
     ) -> Array:
-        search = Search(self.criterion(domain, known), STEPS)
+        search = Search(
+            self.criterion(domain, known), STEPS, held=self.idle, exact=self.idle is not None
+        )
         x = np.empty((len(tasks), domain.n_features))
-        for start in range(0, len(tasks), ROWS_AT_ONCE):
-            part, wanted = tasks[rows := slice(start, start + ROWS_AT_ONCE)], weights[rows]
+        step = int(
+            np.clip(
+                CELLS_AT_ONCE // (domain.n_ordered + len(self.limits) + 1) ** 2, 8, ROWS_AT_ONCE
+            )
+        )
+        for start in range(0, len(tasks), step):
+            part, wanted = tasks[rows := slice(start, start + step)], weights[rows]
             starts = self.starts(part, wanted)
             if (count := weights.shape[1]) > 1:
                 # The end of a concave front is a local minimum, so look from inside it too.

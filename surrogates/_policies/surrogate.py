@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from pmto.surrogates._base import Array, Domain, Score, flatten, prefixed
-from pmto.surrogates._optim import Belief, Criterion, Limit, Quantity, lattice
+from pmto.surrogates._optim import Belief, Criterion, Highest, Limit, Quantity, lattice
 from pmto.surrogates._policies.base import PolicyKind
 from pmto.surrogates._policies.regrets import Regrets
 from pmto.surrogates._predict import ModelList, Surrogate
@@ -25,7 +25,7 @@ class Reported:
 
     name: str
     sign: float
-    quantity: Quantity
+    quantity: Quantity | Highest
 
 
 @dataclass(frozen=True)

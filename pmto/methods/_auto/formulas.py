@@ -6,6 +6,7 @@ import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
+from itertools import product
 
 import numpy as np
 
@@ -31,24 +32,34 @@ class Split:
     parts: Fits
 
     @classmethod
-    def of(cls, fitter: Fitter, name: str) -> Split:
+    def of(cls, fitter: Fitter, name: str, fitted: Fits) -> Split:
+        """An entry that is among the ``fitted`` is a part as it is."""
         results, tuning = fitter.results, fitter.spec.tuning
         needed = results.snapshot.definition.formulas.outputs()
         n_lists = sum(np.ndim(results.outputs.get(each, 0)) > 1 for each in needed)
         most = int(
             np.clip(2 * tuning.most_parts // max(n_lists, 1), LEAST_PARTS, tuning.most_parts)
         )
-        rows = results.having(name)
-        output, found = split_output(name, results.outputs[name][rows], most, tuning)
+        rows, prefix = results.having(name), label_of("output", name)
+        values, own = results.outputs[name][rows], {}
+        # A formula of the goal may already use this output, in parts that are not to change.
+        if values.ndim > 1 and f"{prefix}-0" not in fitted:
+            by_values = {fit.data.values.tobytes(): fit for fit in fitted.values()}
+            for entry, sign in product(range(values.shape[1] * bool(fitted)), (-1.0, 1.0)):
+                if fit := by_values.get((sign * values[:, entry]).tobytes()):
+                    own[entry] = sign, fit
+        signs = {entry: sign for entry, (sign, _) in own.items()}
+        output, found = split_output(name, values, most, tuning, signs)
         parts = np.full((found.shape[1], len(rows)), np.nan)
         parts[:, rows] = found.T
-        derived = not np.isin(output.basis, (0, 1)).all()
+        derived = not np.isin(np.abs(output.basis), (0, 1)).all()
         patience = tuning.list_patience if len(parts) > 1 else 1
-        labels = [f"{label_of('output', name)}-{k}" for k in range(len(parts))]
-        fits = {
-            label: fitter.earlier(label, part, derived=derived, patience=patience)
-            for label, part in zip(labels, parts, strict=True)
-        }
+        fits = {f"{prefix}-entry{entry}": fit for entry, (_, fit) in own.items()}
+        for k, part in enumerate(parts):
+            label = f"{prefix}-{k}"
+            fits[label] = fitted.get(label) or fitter.earlier(
+                label, part, derived=derived, patience=patience
+            )
         return cls(output, fits)
 
     def among(self, labels: Sequence[str]) -> RawOutput:

@@ -16,11 +16,15 @@ from pmto.surrogates._bo import (
     Spending,
     Trials,
     estimated_regrets,
+    idle_features,
     most_informative,
     sampled_optima,
 )
 from pmto.surrogates._optim import Criterion, Found, Search, lattice
 from pmto.surrogates._policies import Anchors, Policy, SearchPolicy
+from pmto.surrogates._predict import even_rows
+
+HOPELESS = 0.05  # An answer that breaks a limit by this share of its scale has no solution near it.
 
 
 @dataclass(frozen=True)
@@ -64,6 +68,15 @@ class InformationRule:
             np.tile(rows, len(useful)),
             useful.repeat(len(x)),
         )
+        # Each case's first candidate is its answer, which is checked if an output's limit binds.
+        unsure = [
+            each.on_output and bool(each.quantity.model_numbers) for each in self.criterion.limits
+        ]
+        at_limit = (answers.multipliers[:, np.flatnonzero(unsure)] > 0).any(axis=1)
+        hopeful = (self.criterion.values(np.hstack([answers.x, cases]))[:, 1:] < HOPELESS).all(
+            axis=1
+        )
+        checked = np.flatnonzero(hopeful & at_limit)[: int(tuning.checked_share * count)]
         recent = slice(-tuning.most_pending, None)
         chosen = most_informative(
             optima.questions(),
@@ -75,6 +88,7 @@ class InformationRule:
             count,
             spending,
             tuning,
+            (checked * len(x) // len(useful) // len(cases)).tolist(),
         )
         return x[chosen], rows[chosen], levels[chosen]
 
@@ -86,7 +100,11 @@ class InformationRule:
         tasks = tasks[: max(2 * len(tasks) // (1 + len(weights)), 1)]
         rows = np.tile(tasks, (len(weights), 1)), weights.repeat(len(tasks), axis=0)
         starts = np.hstack([self._starts(*rows) for _ in range(tuning.anchor_draws)])
-        x = search.best(starts, search.with_setting(*rows, self._starts), 2).x
+        cases = search.with_setting(*rows, self._starts)
+        x, some = search.best(starts, cases, 2).x, even_rows(len(cases), len(judged))
+        if (idle := idle_features(criterion, x[some], cases[some])).any():
+            x[:, np.flatnonzero(idle)] = 0.5
+            x = replace(search, held=idle).descend(x, cases).x
         answered = self._answered(judged, tuning.anchor_steps)
         return SearchPolicy(
             list(criterion.models),
@@ -97,6 +115,7 @@ class InformationRule:
             estimated_regrets(criterion, *answered, self.tuning, tuning.regret, self.rng),
             *fit_reported(self.fitter, self.surrogates),
             Anchors(tasks, weights, x.reshape(len(weights), len(tasks), -1)),
+            idle,
         )
 
     def _answered(self, tasks: Array, steps: int) -> tuple[Array, Found, Array]:

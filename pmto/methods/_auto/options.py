@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from pmto.surrogates._botorch import OutputModel
 
 TASK_CHOICES = ("sobol", "uncertainty")
-MOST_OBJECTIVES, MOST_LIMITS = 4, 20
+MOST_OBJECTIVES, MOST_LIMITS = 4, 200
 LARGE_BUDGET, SECONDS_A_RESULT = 10_000, 0.04
 
 

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pmto.methods._auto.entries import Group, groups_of, pooled
 from pmto.methods._auto.formulas import label_of
 from pmto.methods._fitting import Fitter
+from pmto.problems._formulas import Entries
 from pmto.surrogates._base import Array
 from pmto.surrogates._gp import OutputFit, cap_penalties, rests
+from pmto.surrogates._optim import Composer
 
 
 @dataclass(frozen=True)
@@ -17,7 +20,8 @@ class Route:
     """``own``, stored under ``label``, is the earlier fit of ``sign`` times the number ``name``.
 
     Its formula needs ``outputs``. ``lead`` is by how many nats a row ``own`` predicts better than
-    that: infinite if there is no choice, and NaN if that is to be judged anew.
+    that: infinite if there is no choice, and NaN if that is to be judged anew. A limited number
+    has ``bounds``, and a ``title`` for users.
     """
 
     name: str
@@ -26,6 +30,8 @@ class Route:
     own: OutputFit
     outputs: tuple[str, ...] = ()
     lead: float = np.inf
+    bounds: tuple[float, float] = (-np.inf, np.inf)
+    title: str = ""
     is_flag: bool = False  # A limited output with two values only tells a point's side.
 
     @property
@@ -33,32 +39,87 @@ class Route:
         return self.lead < 0 and not self.outputs
 
 
-def route_of(fitter: Fitter, column: int) -> Route:
-    """``column`` counts the goal's objectives, and then its limits."""
-    results, definition = fitter.results, fitter.results.snapshot.definition
-    goal, formulas, values = definition.goal, definition.formulas, results.column(column)
-    name, rows = goal.outputs[column] if goal.names else "", ~np.isnan(values)
+def routes_of(fitter: Fitter, composer: Composer, most_entries: int) -> list[Route]:
+    """Return those of the objectives, and then those of the limits or of their entries."""
+    results, goal = fitter.results, fitter.results.snapshot.definition.goal
+    routes = [
+        _by_formula(fitter, Route(name, float(goal.signs[k]), f"cost{k}", fitter.cost(k)))
+        for k, name in enumerate(goal.names or [""] * len(goal))
+    ]
+    sides = [
+        groups_of(results, limit.name, side, level, composer) if np.isfinite(level) else []
+        for limit in goal.limits
+        for side, level in zip((-1, 1), limit.bounds, strict=True)
+    ]
+    each = iter(pooled(sides, most_entries))
+    for k, limit in enumerate(goal.limits):
+        (low, high), below, above = limit.bounds, next(each), next(each)
+        routes += [_of_group(fitter, group, -low) for group in below]
+        routes += [_of_group(fitter, group, high) for group in above]
+        bounds = -np.inf if below else low, np.inf if above else high
+        if np.isfinite(bounds).any():
+            values = results.column(len(goal) + k)
+            route = _limited(fitter, limit.name, f"limited{k}", values, bounds)
+            routes.append(_by_formula(fitter, route))
+    return routes
+
+
+def _of_group(fitter: Fitter, group: Group, high: float) -> Route:
+    """The members of a rest change, and its hyperparameters carry over all the same."""
+    label = label_of(
+        "entry", (group.entries._replace(ranges=()) if group.is_rest else group.entries).key
+    )
+    (name, side, _), results = group.entries, fitter.results
+    route = _limited(fitter, group.entries.key, label, group.values, (-np.inf, high), group.is_rest)
+    if not results.snapshot.definition.formulas.has_plain_entries(name, side, results.lengths):
+        route = _by_formula(fitter, route)
+    return replace(route, title=group.title)
+
+
+def _limited(
+    fitter: Fitter,
+    name: str,
+    label: str,
+    values: Array,
+    bounds: tuple[float, float],
+    derived: bool = False,
+) -> Route:
+    formulas, rows, (low, high) = (
+        fitter.results.snapshot.definition.formulas,
+        ~np.isnan(values),
+        bounds,
+    )
+    if len(np.unique(values[rows])) <= 2 and formulas.outputs(name):
+        classifier = fitter.classifier(label, (values < low) | (values > high), rows)
+        return Route(name, 1.0, label, classifier, title=name, is_flag=True)
+    values = values.copy()
+    values[rows] = _capped(values[rows], low, high)
+    side = int(np.isfinite(high)) - int(np.isfinite(low))
+    own = fitter.earlier(label, values, targets=formulas.needs(name), derived=derived, side=side)
+    return Route(name, 1.0, label, own, bounds=bounds, title=name)
+
+
+def _by_formula(fitter: Fitter, route: Route) -> Route:
+    """Let the route's formula compete, if it has one, and the results have its outputs."""
+    results, name, data = fitter.results, route.name, route.own.data
+    formulas = results.snapshot.definition.formulas
     needed = formulas.outputs(name)
-    if column < len(goal):
-        sign, label, own = float(goal.signs[column]), f"cost{column}", fitter.cost(column)
-    else:
-        sign, label = 1.0, f"limited{column - len(goal)}"
-        low, high = goal.limits[column - len(goal)].bounds
-        if len(np.unique(values[rows])) <= 2 and (needed or name not in formulas):
-            classifier = fitter.classifier(label, (values < low) | (values > high), rows)
-            return Route(name, sign, label, classifier, is_flag=True)
-        values[rows] = _capped(values[rows], low, high)
-        own = fitter.earlier(label, values, targets=formulas.needs(name))
-    recorded = name in formulas and all(results.having(each)[rows].all() for each in needed)
+    helps = (name in formulas or Entries.read(name)) and not route.is_flag
     # A standard error is that of the objective, so the outputs behind it cannot use it.
-    if not recorded or own.data.errors.any():
-        return Route(name, sign, label, own)
-    return Route(name, sign, label, own, needed, _stored_lead(fitter, name) if needed else -np.inf)
+    if (
+        not helps
+        or data.errors.any()
+        or not all(results.having(o)[data.numbers].all() for o in needed)
+    ):
+        return route
+    return replace(
+        route, outputs=needed, lead=_stored_lead(fitter, route.label) if needed else -np.inf
+    )
 
 
-def _stored_lead(fitter: Fitter, name: str) -> float:
+def _stored_lead(fitter: Fitter, label: str) -> float:
     """While one of the two is far ahead, the other is only refitted now and then."""
-    lead, judged_at = fitter.stored.get(label_of("lead", name), (0, 1))
+    lead, judged_at = fitter.stored.get(label_of("lead", label), (0, 1))
     growth = fitter.results.usable.sum() / judged_at
     return float(lead) if growth >= 1 and rests(abs(lead), growth) else np.nan
 

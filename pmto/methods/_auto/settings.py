@@ -16,6 +16,7 @@ class AutoTuning:
     # The first design's size. It is small, because guided trials teach more.
     design_rows_per_parameter: int = 2
     least_design_rows: int = 6
+    most_spare_rows: int = 8  # Beyond one for each parameter, which a linear law needs.
     # The share of each range that it covers. The corners are seldom good, and teach little.
     design_width: float = 0.7
     # The fewest trials between fits. Fewer would hardly change the model.
@@ -33,8 +34,13 @@ class AutoTuning:
     cost_n_std: float = 0.6
     # The margin inside a limit, for a surrogate whose errors are these shares of the output's
     # spread. A margin on a precise one costs little, and a broken limit as much as ever.
-    limit_n_std: tuple[float, float] = (3.5, 2.2)
+    limit_n_std: tuple[float, float] = (3.5, 2.6)
+    # The margins grow by this for each e-fold in the number of limits, since their risks add up.
+    more_for_many: float = 0.1
+    flag_n_std: float = 2.2  # A classifier is never precise, and more would leave no room.
     limit_errors: tuple[float, float] = (0.001, 0.1)
+    # Entries of limited lists that get a surrogate each. The time grows with their number.
+    most_entries: int = 32
     # The tasks and preferences whose answers a policy stores, to start its searches from.
     n_anchors: int = 96
     n_preferences: int = 10

@@ -78,9 +78,9 @@ class AutoRun:
     def _design_rows(self) -> Rows:
         """The size of the first design, for each level."""
         tuning, useful = self.tuning, self.levels.useful
-        usual = max(
-            tuning.design_rows_per_parameter * self.definition.width, tuning.least_design_rows
-        )
+        free = self.definition.n_free
+        usual = min(tuning.design_rows_per_parameter * free, free + tuning.most_spare_rows)
+        usual = max(usual, tuning.least_design_rows)
         sizes, (share, most) = np.zeros(len(self.levels)), tuning.cheap_design
         sizes[useful] = usual * np.minimum(share / self.levels.costs[useful], most)
         sizes[0] = usual * (tuning.true_design_share if len(useful) > 1 else 1)

@@ -9,15 +9,29 @@ import numpy as np
 
 from pmto._core import Arrays, FeatureComposer
 from pmto.methods._auto.formulas import Split, direct_lead, label_of
-from pmto.methods._auto.routes import Route, route_of
+from pmto.methods._auto.routes import Route, routes_of
 from pmto.methods._auto.settings import AutoTuning
 from pmto.methods._fitting import COST, FAILURE, Fits, Fitter, failure_model, on_good_side
-from pmto.surrogates._optim import Composed, Composer, Criterion, Limit, Modelled, Quantity
+from pmto.methods._labels import Labelled
+from pmto.problems._formulas import Entries
+from pmto.surrogates._gp import OutputFit, is_due
+from pmto.surrogates._optim import (
+    Composed,
+    Composer,
+    Criterion,
+    Highest,
+    Limit,
+    Modelled,
+    Quantity,
+    interpolated,
+)
 from pmto.surrogates._policies import Reported
 from pmto.surrogates._predict import ModelList, Surrogate, Warp
 
-MOST_FURTHER_MODELS = 24  # For outputs that are only reported.
-CLEARANCE = 1e-3  # Of its scale, from a limit that is known exactly: a search ends so near.
+MOST_FURTHER_FITS = 24  # For outputs that are only reported.
+# A further margin in a limit's scale, since a search ends only so near: of an output's limit, which
+# has its margin besides, and of one that is known exactly.
+CLEARANCES = 2e-4, 1e-3
 
 
 @dataclass(frozen=True)
@@ -39,9 +53,9 @@ class Surrogates:
 
 def fit_surrogates(fitter: Fitter, tuning: AutoTuning) -> Surrogates:
     definition, composer = fitter.results.snapshot.definition, composer_of(fitter)
-    routes = [route_of(fitter, column) for column in range(definition.goal.width)]
+    routes = routes_of(fitter, composer, tuning.most_entries)
     needed = [output for route in routes if not route.lead > 0 for output in route.outputs]
-    splits = {output: Split.of(fitter, output) for output in dict.fromkeys(needed)}
+    splits = {output: Split.of(fitter, output, {}) for output in dict.fromkeys(needed)}
 
     earlier = {route.label: route.own for route in routes if _wants_own_fit(route)}
     earlier |= {label: fit for split in splits.values() for label, fit in split.parts.items()}
@@ -57,39 +71,56 @@ def fit_surrogates(fitter: Fitter, tuning: AutoTuning) -> Surrogates:
             lead = direct_lead(route.name, route.sign, fits[route.label], parts, fits, composer)
             routes[k] = replace(route, lead=lead - tuning.output.direct_handicap)
             judged = np.array([routes[k].lead, fitter.results.usable.sum()])
-            leads[label_of("lead", route.name)] = judged
+            leads[label_of("lead", route.label)] = judged
 
     labels = _labels_in_use(routes, splits, fits, len(definition.goal))
     quantities = [_quantity(route, splits, labels, fits, composer) for route in routes]
     criterion = _criterion(fitter, routes, quantities, labels, fits, tuning)
-    reported = {
-        route.name: Reported(route.name, route.sign, quantity)
-        for route, quantity in reversed(list(zip(routes, quantities, strict=True)))
-        if route.name and quantity and not route.is_flag
-    }
-    state = fitter.state(fits, leads)
-    return Surrogates(criterion, labels, fits, list(reported.values())[::-1], state)
+    reported = _reported(fitter.results, routes, quantities)
+    return Surrogates(criterion, labels, fits, reported, fitter.state(fits, leads))
+
+
+def _reported(
+    results: Labelled, routes: Sequence[Route], quantities: Sequence[Quantity | None]
+) -> list[Reported]:
+    """The goal's numbers are forecast as the search saw them."""
+    found, entries = dict[str, Reported](), dict[Entries, list[Quantity]]()
+    for route, quantity in zip(routes, quantities, strict=True):
+        if quantity and route.name and not route.is_flag:
+            if group := Entries.read(route.name):
+                entries.setdefault(group._replace(ranges=()), []).append(quantity)
+            else:
+                found.setdefault(route.name, Reported(route.name, route.sign, quantity))
+    for (name, side, _), members in entries.items():
+        if not results.snapshot.definition.formulas.compile(name, results.lengths).lengths[name]:
+            found.setdefault(name, Reported(name, side, Highest(members)))
+    return list(found.values())
 
 
 def fit_reported(fitter: Fitter, goal: Surrogates) -> tuple[list[Reported], list[Surrogate]]:
     """Return the outputs and formulas that can be forecast, and the further surrogates."""
     results, formulas = fitter.results, fitter.results.snapshot.definition.formulas
     labels, splits, reported = list(goal.labels), dict[str, Split](), list(goal.reported)
+    parts: dict[str, OutputFit] = {}
     for name in [*results.outputs, *formulas]:
         needed, is_full = (
             formulas.outputs(name),
-            len(labels) >= len(goal.labels) + MOST_FURTHER_MODELS,
+            sum(map(is_due, parts.values())) >= MOST_FURTHER_FITS,
         )
         seldom = any(2 * results.having(each).sum() < results.usable.sum() for each in needed)
-        if seldom or (needed and is_full) or name in [each.name for each in reported]:
+        if (
+            seldom
+            or name in [each.name for each in reported]
+            or (is_full and {*needed} - {*splits})
+        ):
             continue
-        splits |= {each: Split.of(fitter, each) for each in needed if each not in splits}
-        labels += [part for each in needed for part in splits[each].parts if part not in labels]
+        for output in (each for each in needed if each not in splits):
+            splits[output] = Split.of(fitter, output, goal.fits)
+            parts |= {k: fit for k, fit in splits[output].parts.items() if k not in labels}
+            labels += [part for part in splits[output].parts if part not in labels]
         outputs = [splits[each].among(labels) for each in needed]
         reported.append(Reported(name, 1, Composed(name, 1, outputs, 1, composer_of(fitter))))
-    parts = {label: fit for split in splits.values() for label, fit in split.parts.items()}
-    fits = {**goal.fits, **fitter.fitted({k: v for k, v in parts.items() if k not in goal.fits})}
-    return reported, [fits[label].surrogate for label in labels[len(goal.labels) :]]
+    return reported, [fit.surrogate for fit in fitter.fitted(parts).values()]
 
 
 def composer_of(fitter: Fitter) -> Composer:
@@ -139,22 +170,25 @@ def _criterion(
     if FAILURE in labels:
         k, n_std = labels.index(FAILURE), tuning.output.failure_n_std
         limits.append(on_good_side(models[k], k, n_std, on_output=False))
-    for limit, route, quantity in zip(
-        definition.goal.limits, routes[count:], quantities[count:], strict=True
-    ):
+    for route, quantity in zip(routes[count:], quantities[count:], strict=True):
         if quantity is None:
             continue
         if route.is_flag:
             k = labels.index(route.label)
-            limits.append(on_good_side(models[k], k, min(tuning.limit_n_std), on_output=True))
+            flag = on_good_side(models[k], k, tuning.flag_n_std, on_output=True)
+            limits.append(replace(flag, name=route.title))
             continue
         error = max((fits[labels[k]].typical_error for k in quantity.model_numbers), default=0.0)
         n_std = np.interp(np.log(error + 1e-12), np.log(tuning.limit_errors), tuning.limit_n_std)
-        clearance = route.is_exact * CLEARANCE * quantity.scale
+        n_std += tuning.more_for_many * np.log(len(routes) - count)
+        clearance = CLEARANCES[route.is_exact] * quantity.scale
         limits += [
-            Limit(quantity, sign, level, float(n_std), True, clearance)
-            for sign, level in zip((-1, 1), limit.bounds, strict=True)
+            Limit(quantity, sign, level, float(n_std), True, clearance, route.title)
+            for sign, level in zip((-1, 1), route.bounds, strict=True)
             if np.isfinite(level)
         ]
-    objectives, known = [each for each in quantities[:count] if each], definition.input_constraints
+    objectives, known = (
+        [each for each in quantities[:count] if each],
+        [interpolated(rule, definition.solution) for rule in definition.input_constraints],
+    )
     return Criterion(definition.solution, models, objectives, limits, known, tuning.cost_n_std)

@@ -62,7 +62,7 @@ class MinimaxRun:
         definition, evaluations = self.definition, self.snapshot.evaluations
         tried, design_rows = (
             len(evaluations.tried),
-            self.tuning.design_rows_per_parameter * definition.width,
+            self.tuning.design_rows_per_parameter * definition.n_free,
         )
         batch = max(self.tuning.least_batch, int(self.tuning.batch_share * len(evaluations)))
         state = self.snapshot.state

@@ -75,6 +75,6 @@ def test_too_large_a_study_is_refused_before_anything_is_spent(method):
     function = Counted()
     with pytest.raises(ValueError, match="at most .* evaluations"):
         run(function, method=method, budget=10**6)
-    with pytest.raises(ValueError, match="at most 50 solution"):
-        run(function, method=method, solution=[(0, 1)] * 51)
+    with pytest.raises(ValueError, match="at most 100 solution"):
+        run(function, method=method, solution=[(0, 1)] * 101)
     assert function.calls == 0

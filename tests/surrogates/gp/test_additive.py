@@ -16,7 +16,7 @@ from pmto.surrogates._predict import ModelList, basis_rows, bowl
 from tests.surrogates.support import at_random_hyperparameters, fitted, objective_of
 
 INPUTS = np.random.default_rng(0).random((25, 5))
-DATA = Observations.exact(INPUTS, np.exp(INPUTS.sum(axis=1)))
+DATA = Observations.exact(INPUTS, np.exp(np.cos(6 * INPUTS).mean(axis=1)))
 
 
 @pytest.fixture
@@ -218,8 +218,8 @@ def test_forecasts_that_came_out_badly_widen_the_deviations():
 
 def test_a_stored_fit_is_not_reused_for_changed_results():
     stored, changed = fitted(DATA, 3).to_arrays(), replace(DATA, values=np.sin(9 * INPUTS[:, 0]))
-    assert np.array_equal(fitted(DATA, 3, stored, least_new_rows=5).theta, stored["raw"])
-    assert not np.allclose(fitted(changed, 3, stored, least_new_rows=5).theta, stored["raw"])
+    assert np.array_equal(fitted(DATA, 3, stored, least_new_rows=5).theta, stored["standard"])
+    assert not np.allclose(fitted(changed, 3, stored, least_new_rows=5).theta, stored["standard"])
 
 
 @pytest.mark.parametrize("sign", [1, -1])

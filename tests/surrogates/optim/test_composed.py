@@ -38,8 +38,9 @@ def test_the_criterion_of_formulas_has_exact_gradients(policy_and_space):
     policy, space = policy_and_space
     x, cases = np.hsplit(np.random.default_rng(0).uniform(0.1, 0.9, (5, 5)), [3])
     program, rows = policy.criterion(space, []).program(cases), np.arange(5)
-    for v, step in enumerate(1e-5 * np.eye(3)):
-        slopes = (program(x + step, rows)[0] - program(x - step, rows)[0]) / 2e-5
+    # `drag` is an exact law, whose standard deviation is little more than round-off.
+    for v, step in enumerate(1e-3 * np.eye(3)):
+        slopes = (program(x + step, rows)[0] - program(x - step, rows)[0]) / 2e-3
         np.testing.assert_allclose(program(x, rows)[1][..., v], slopes, rtol=1e-3, atol=1e-5)
 
 

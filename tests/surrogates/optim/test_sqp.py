@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy.optimize import minimize
+from scipy.optimize import linprog, minimize
 
 from pmto.surrogates._optim.sqp import minimise
 
@@ -57,3 +57,20 @@ def test_no_row_affects_another():
     program, start = programs(2)
     alone = minimise(lambda x, rows: program(x, rows + 7), start[7:8], 15).x
     assert np.array_equal(minimise(program, start, 15).x[7:8], alone)
+
+
+def test_many_limits_that_are_nearly_alike_end_on_the_right_corner_and_inside():
+    angles = np.linspace(0.1, 1.4, 40)
+    normals = np.column_stack([np.cos(angles), np.sin(angles)])
+    gains = np.random.default_rng(0).uniform(0.3, 1, (30, 2))
+
+    def program(x, rows):
+        values = np.column_stack([-(gains[rows] * x).sum(axis=1), x @ normals.T - 0.8])
+        return values, np.concatenate(
+            [-gains[rows, None], np.tile(normals, (len(x), 1, 1))], axis=1
+        )
+
+    x = minimise(program, np.full((30, 2), 0.3), 25).x
+    best = [linprog(-gain, normals, [0.8] * 40, bounds=(0, 1)).fun for gain in gains]
+    assert (x @ normals.T - 0.8).max() < 1e-7
+    np.testing.assert_allclose(-(gains * x).sum(axis=1), best, rtol=1e-3)
