@@ -186,7 +186,9 @@ class OutputFit:
         inflation = 1.0 if classifies else self._seen_widening * self._sparse_widening
         extremes = np.array([values.min(), values.max()])
         rests = np.array([(sides < 0).any(), (sides > 0).any()]) | classifies
-        return Surrogate(fit.posterior, fit.warp, sign, inflation, extremes, rests, classifies)
+        by_logs = fit is self.additive and self.law and self.law.logs_output
+        warp = fit.warp.continued() if by_logs else fit.warp
+        return Surrogate(fit.posterior, warp, sign, inflation, extremes, rests, classifies)
 
     @property
     def _seen_widening(self) -> float:

@@ -59,6 +59,11 @@ class Warp:
         std = float(warped.std()) if np.ptp(warped) > 0 else 1.0
         return replace(raw, mean=float(warped.mean()), std=std)
 
+    def continued(self) -> Warp:
+        """Return the same warp, but curved below the lowest cost too, nearly down to its pole."""
+        lowest = self.lowest - 0.95 * self.offset * self.scale
+        return replace(self, lowest=lowest, offset=0.05 * self.offset)
+
     def __call__(self, costs: ArrayOrTensor) -> ArrayOrTensor:
         warped = box_cox((costs - self.lowest) / self.scale, self.exponent, self.offset)[0]
         return (warped - self.mean) / self.std

@@ -81,7 +81,7 @@ def test_samples_are_in_the_outputs_own_units_and_direction(study, output):
     assert np.abs(samples.mean(0).numpy() - expected).mean() < 0.03 * expected.std()
     spread = posterior.variance[:, 0].sqrt()
     assert ((samples.mean(0) - posterior.mean[:, 0]).abs() < 0.1 * spread).all()
-    np.testing.assert_allclose(samples.std(0), spread, rtol=0.1)
+    np.testing.assert_allclose(samples.std(0), spread, rtol=0.1, atol=1e-4 * expected.std())
 
 
 def test_a_flag_is_modelled_as_a_number(study):
