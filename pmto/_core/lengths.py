@@ -1,4 +1,4 @@
-"""A list that a formula reads has the length that it has in the earliest result that counts."""
+"""A limited list, or one that a formula reads, keeps the length of the earliest result to count."""
 
 from __future__ import annotations
 

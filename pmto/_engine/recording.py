@@ -52,9 +52,9 @@ def admitted(
         if row not in outcomes.reasons and not outcomes.noise and not history.noise:
             if doubt := definition.reader.missing_noise(raw):
                 say_once(doubt)
-    if not definition.formulas:
+    if not definition.formulas and not (definition.has_task_parameters and definition.constrained):
         return outcomes
-    for row in range(min(len(outcomes), EXAMINED_ROWS)):
+    for row in range(min(len(outcomes), EXAMINED_ROWS) if definition.formulas else 0):
         point = where[row] if where.ndim > 1 else history.points[where[row]]
         raw = outcomes.outputs.get(row) or outcomes.row(row)
         if doubt := definition.reader.hidden_output(raw, point):
