@@ -165,7 +165,12 @@ def test_a_fast_moving_optimum_is_learned_in_five_task_dimensions():
         pmto.problems.get("sphere-1"),
         np.random.default_rng(0).uniform(0.05, 0.95, (200, 5)),
     )
-    model = pmto.optimize(problem, budget=200, seed=0).task_model()
+    study = pmto.Study(solution=problem.solution, task=problem.task, seed=0)
+    unit, known = np.hsplit(np.random.default_rng(1).random((250, 9)), [4])
+    x = problem.solution.from_unit(unit)
+    for row in zip(x, known, problem.evaluate(x, known), strict=True):
+        study.add(*row)
+    model = study.task_model()
     assert np.median(problem.evaluate(model.predict(tasks), tasks)) < 0.245 / 10
 
 
