@@ -1,6 +1,6 @@
 """The default method with one part switched off at a time.
 
-    python -m benchmarks.ablations [outside] [aligned] [edges]
+    python -m benchmarks.ablations [outside] [models] [aligned] [edges]
 
 These runs chose the design, so they use the tuning families and seeds of 100 and above.
 """
@@ -25,7 +25,6 @@ SEEDS, OFF = (100, 101), (-30.0, 1e-3)
 WHOLE = "nothing"
 OUTSIDE: dict[str, dict[str, Any]] = {
     WHOLE: {},
-    "simple laws": {"output.priors.law_below": 0},
     "terms for single variables and pairs": {
         "output.priors.single": OFF,
         "output.priors.pairs": OFF,
@@ -38,6 +37,11 @@ OUTSIDE: dict[str, dict[str, Any]] = {
     "widening for few results": {"output.sparse_widening": (0, 1)},
     "caution in the answers' cost": {"cost_n_std": 1e-6},
     "rivals, leaving random moves": {"proposal.rival_steps": 0},
+}
+MODELS: dict[str, dict[str, Any]] = {
+    WHOLE: {},
+    "the aligned GP": {"output.aligned_from": np.inf},
+    "simple laws": {"output.priors.law_below": 0},
 }
 ALIGNED: dict[str, dict[str, Any]] = {
     WHOLE: {},
@@ -65,9 +69,7 @@ def changed(tuning: Any, changes: dict[str, Any]) -> Any:
     return tuning
 
 
-def on_outside(without: str, family: str, seed: int) -> dict[str, Any]:
-    # The aligned GP seldom leads on so few rows, and would take most of the time.
-    changes = OUTSIDE[without] | {"output.aligned_from": np.inf}
+def on_outside(changes: dict[str, Any], family: str, seed: int) -> dict[str, Any]:
     with patch.object(Auto, "tuning", changed(Auto.tuning, changes)):
         scores = measure(family, "auto", seed, (50, 100))
     return {"regrets": [each["regret"] for each in scores.values()]}
@@ -100,7 +102,15 @@ def _run(group: str, measured: Any, parts: dict[str, Any], names: Any) -> None:
 
 
 def outside() -> None:
-    _run("outside", on_outside, OUTSIDE, TUNING)
+    def measured(without: str, **run: Any) -> dict[str, Any]:
+        # The aligned GP seldom leads on so few rows, and would take most of the time.
+        return on_outside(OUTSIDE[without] | MODELS["the aligned GP"], **run)
+
+    _run("outside", measured, OUTSIDE, TUNING)
+
+
+def models() -> None:
+    _run("models", lambda without, **run: on_outside(MODELS[without], **run), MODELS, TUNING)
 
 
 def aligned() -> None:
@@ -112,4 +122,4 @@ def edges() -> None:
 
 
 if __name__ == "__main__":
-    records.run_parts(outside, aligned, edges)
+    records.run_parts(outside, models, aligned, edges)

@@ -236,6 +236,10 @@ def ablations_outside() -> str:
     return _ablations("outside", by_family=False)
 
 
+def ablations_models() -> str:
+    return _ablations("models", by_family=False)
+
+
 def ablations_aligned() -> str:
     return _ablations("aligned", by_family=True)
 
@@ -257,4 +261,4 @@ TABLES = (
     outside_time,
     formulas_time,
 )
-ABLATIONS = (ablations_outside, ablations_aligned, ablations_edges)
+ABLATIONS = (ablations_outside, ablations_models, ablations_aligned, ablations_edges)
