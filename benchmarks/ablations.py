@@ -48,7 +48,6 @@ ALIGNED: dict[str, dict[str, Any]] = {
     "the aligned GP": {"output.aligned_from": np.inf},
     "its ridge scan": {"output.aligned.ridge_scan": False},
     "its restarts": {"output.aligned.restart_below_rows": 0},
-    "its reset of diverged shifts": {"output.aligned.diverged_range": np.inf},
 }
 SLIDING = ("sphere-2", "ackley-1", "griewank-2", "crane-2-published")
 EDGES: dict[str, dict[str, Any]] = {

@@ -23,15 +23,13 @@ class AlignedTuning:
     # Shares of a Gauss-Newton step, tried in turn. A full step overshoots the linearisation.
     step_lengths: tuple[float, ...] = (0.8, 0.35, 0.1)
 
-    # The three ways out of a poor local optimum.
+    # The two ways out of a poor local optimum.
     # Search for each shift's direction, which gradient steps cannot find from afar.
     ridge_scan: bool = True
     # Fit afresh every so many rounds, since early rows can mislead a fit for good.
     restart_period: int = 3
-    # A shift starts afresh if it sweeps so many times its variable's range. No optimum does.
-    diverged_range: float = 1.3
 
-    # Rows. With more, the fit has settled, and scans, resets and settling rounds only cost time.
+    # Rows. With more, the fit has settled, and scans and settling rounds only cost time.
     scan_below_rows: int = 1500
     # Rows. With more, a fresh fit cannot catch up in one round.
     restart_below_rows: int = 400

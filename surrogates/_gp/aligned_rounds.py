@@ -57,9 +57,6 @@ def _after_round(fit: AlignedFit, data: Observations, rng: np.random.Generator) 
         fresh = AlignedFit.start(data, fit.n_ordered, tuning, fit.device, rng)
         fresh = _refined(_refined(fresh, 2, 8, rng, scan), 3, 7, rng, scan)
         fit = min(fit, fresh, key=lambda option: option.loss)
-    elif scan and (mended := _with_diverged_shifts_reset(fit)):
-        mended = _refined(mended, 3, 7, rng, scan)
-        fit = min(fit, mended, key=lambda option: option.neg_log_density(*option.left_out))
     return replace(fit, n_rounds=number)
 
 
@@ -73,21 +70,3 @@ def _refined(
             fit = replace(fit, theta=scan_ridges(fit, rng))
         fit = fit.gauss_newton_step()
     return fit
-
-
-def _with_diverged_shifts_reset(fit: AlignedFit) -> AlignedFit | None:
-    """Start afresh the shifts that sweep more than the whole range, if there are any.
-
-    Such a shift has mostly stopped following its variable, and serves ``h`` as an input.
-    """
-    if not (diverged := np.ptp(fit.shifts, axis=0) > fit.tuning.diverged_range).any():
-        return None
-    space, shifts, theta = fit.hyperparameters, fit.prior.shifts, fit.theta.copy()
-    for prior in (shifts.variances, shifts.kernel.inverse_lengthscales, shifts.kernel.ridges):
-        space.part(theta, prior)[diverged] = space.part(space.start, prior)[diverged]
-    of_variables = space.part(theta, fit.prior.inverse_lengthscales)[0, : len(diverged)]
-    of_variables[diverged] = np.median(of_variables)
-    noise = space.part(theta, fit.prior.noise)
-    noise[:] = np.maximum(noise, fit.prior.noise.mean)
-    fit = replace(fit, theta=theta, shifts=fit.shifts * ~diverged, slopes=fit.slopes * ~diverged)
-    return fit.relinearised(fit.shifts, fit.aligned_posterior.landscape)
