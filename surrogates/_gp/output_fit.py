@@ -110,7 +110,7 @@ class OutputFit:
         settings = spec.n_ordered, spec.n_levels, spec.hidden, sign * spec.is_cost
         prior = additive_process(data, spec.tuning.priors, *settings, self.law, self._ratios)
         space = Hyperparameters(prior)
-        standard = np.resize(0.0 if self.theta is None else self.theta, len(space.mean))
+        standard = 0.0 if self.theta is None else self.theta
         theta = np.clip(space.mean + space.std * standard, space.low, space.high)
         return Fit(prior, data, theta)
 

@@ -28,6 +28,7 @@ class Group:
     entries: Entries
     title: str
     values: Array
+    is_plain: bool  # Whether the entries are the simulator's own numbers, but for their sign.
     nearness: float = np.inf  # The log of how often it decides whether the limit is kept.
     is_rest: bool = False
 
@@ -52,11 +53,13 @@ def groups_of(
         every = composer(Entries(name, side).key, outputs, results.features[part]).value[0]
         table[part] = np.maximum.reduceat(every, edges[:-1], axis=1)
     nearness = _nearness(table[rows][-RECENT_ROWS:], side * level) if needed else np.zeros(count)
+    is_plain = formulas.has_plain_entries(name, side, results.lengths)
     return [
         Group(
             Entries(name, side, ((start, stop),)),
             titles[start] + f" to {titles[stop - 1]}" * (stop > start + 1),
             values,
+            is_plain,
             near,
         )
         for start, stop, values, near in zip(edges, edges[1:], table.T, nearness, strict=False)
@@ -83,7 +86,8 @@ def pooled(sides: Sequence[list[Group]], most: int) -> list[list[Group]]:
         if len(rest) > 1:
             ranges = tuple(each for group in rest for each in group.entries.ranges)
             entries, title = rest[0].entries._replace(ranges=ranges), max(rest, key=_typical).title
-            rest = [Group(entries, title, np.max([g.values for g in rest], axis=0), is_rest=True)]
+            highest = np.max([group.values for group in rest], axis=0)
+            rest = [Group(entries, title, highest, rest[0].is_plain, is_rest=True)]
         found.append(own + rest)
     return found
 

@@ -69,9 +69,8 @@ def _of_group(fitter: Fitter, group: Group, high: float) -> Route:
     label = label_of(
         "entry", (group.entries._replace(ranges=()) if group.is_rest else group.entries).key
     )
-    (name, side, _), results = group.entries, fitter.results
     route = _limited(fitter, group.entries.key, label, group.values, (-np.inf, high), group.is_rest)
-    if not results.snapshot.definition.formulas.has_plain_entries(name, side, results.lengths):
+    if not group.is_plain:
         route = _by_formula(fitter, route)
     return replace(route, title=group.title)
 

@@ -101,7 +101,7 @@ def fit_reported(fitter: Fitter, goal: Surrogates) -> tuple[list[Reported], list
     """Return the outputs and formulas that can be forecast, and the further surrogates."""
     results, formulas = fitter.results, fitter.results.snapshot.definition.formulas
     labels, splits, reported = list(goal.labels), dict[str, Split](), list(goal.reported)
-    parts: dict[str, OutputFit] = {}
+    parts, composer = dict[str, OutputFit](), composer_of(fitter)
     for name in [*results.outputs, *formulas]:
         needed, is_full = (
             formulas.outputs(name),
@@ -119,7 +119,7 @@ def fit_reported(fitter: Fitter, goal: Surrogates) -> tuple[list[Reported], list
             parts |= {k: fit for k, fit in splits[output].parts.items() if k not in labels}
             labels += [part for part in splits[output].parts if part not in labels]
         outputs = [splits[each].among(labels) for each in needed]
-        reported.append(Reported(name, 1, Composed(name, 1, outputs, 1, composer_of(fitter))))
+        reported.append(Reported(name, 1, Composed(name, 1, outputs, 1, composer)))
     return reported, [fit.surrogate for fit in fitter.fitted(parts).values()]
 
 
