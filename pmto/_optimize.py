@@ -47,13 +47,14 @@ def optimize(
     targets: SpaceLike | None = None,
     fidelities: Fidelities | None = None,
     noise: str | None = None,
+    axis: str | None = None,
     tolerance: float | Sequence[float] | Mapping[str, float] | None = None,
 ) -> Study:
     """Evaluate ``function(x, task)`` until the study holds ``budget`` results, and return it.
 
     ``solution``, ``task``, ``direction``, ``objective``, ``vectorized``, both kinds of
-    constraints, ``formulas``, ``targets``, ``fidelities`` and ``noise`` are as for ``Problem``,
-    and go with a function. With fidelities, the budget counts cost.
+    constraints, ``formulas``, ``targets``, ``fidelities``, ``noise`` and ``axis`` are as for
+    ``Problem``, and go with a function. With fidelities, the budget counts cost.
     With ``path``, each result is on disk as it
     arrives, or for quick evolutionary runs within half a second, and the same call resumes.
     ``tasks`` is a count or a list of fixed tasks. The tasks of a ``MultiTask`` each take their
@@ -90,6 +91,7 @@ def optimize(
         "targets": targets,
         "fidelities": fidelities,
         "noise": noise,
+        "axis": axis,
     }
     problem = as_problem(function_or_problem, options)
     budget = whole_number("budget", budget)

@@ -68,8 +68,8 @@ class Study:
     With ``path``, every change is in that file before the call returns, an existing
     file is resumed, and several processes may use it at once. ``tasks`` is a count or
     a list of fixed tasks, or a ``MultiTask`` in place of the spaces and the goal.
-    ``budget`` only tells the method what to plan for. ``formulas``, ``targets``, ``fidelities``
-    and ``noise`` are as for ``Problem``.
+    ``budget`` only tells the method what to plan for. ``formulas``, ``targets``, ``fidelities``,
+    ``noise`` and ``axis`` are as for ``Problem``.
 
     A file with other spaces, goal or method is refused, unless ``amend`` is true: it then takes
     on the new ones, and keeps its results. A dict in its place says what the trials so far
@@ -106,11 +106,18 @@ class Study:
         targets: SpaceLike | Space | None = None,
         fidelities: Fidelities | None = None,
         noise: str | None = None,
+        axis: str | None = None,
     ) -> None:
         seed, budget, tasks = native(seed), native(budget), native(tasks)
         goal = Goal.declare(direction, objective, constraints)
         number = secrets.randbits(63) if seed is None else whole_number("seed", seed, 0)
-        more = {"formulas": formulas, "targets": targets, "fidelities": fidelities, "noise": noise}
+        more = {
+            "formulas": formulas,
+            "targets": targets,
+            "fidelities": fidelities,
+            "noise": noise,
+            "axis": axis,
+        }
         definition = _declare(solution, task, goal, number, tasks, known_constraints, more)
         budget = None if budget is None else whole_number("budget", budget)
         if budget and (levels := definition.fidelities) and budget < (levels[-1].cost or 0):
@@ -410,7 +417,7 @@ class Study:
 def _declare(
     solution: Any, task: Any, goal: Goal, seed: int, tasks: Any, known: Any, more: dict[str, Any]
 ) -> Definition:
-    """``more`` are the formulas, targets, fidelities and noise."""
+    """``more`` are the formulas, targets, fidelities, noise and axis."""
     if isinstance(tasks, MultiTask):
         if solution is not None or task is not None or known or goal != Goal.declare("minimize"):
             raise ValueError("the tasks of a MultiTask have their own spaces and goals")

@@ -40,6 +40,7 @@ def facts_of(engine: Engine) -> dict[str, Any]:
         "targets": ", ".join(definition.targets),
         "formulas": "; ".join(f"{name} = {text}" for name, text in definition.formulas.items()),
         "noise": definition.noise,
+        "axis": definition.axis,
     }
     facts |= {name: text for name, text in stated.items() if text}
     if definition.known:

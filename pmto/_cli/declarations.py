@@ -18,6 +18,7 @@ SETTINGS = (
     "objective",
     "known_constraints",
     "noise",
+    "axis",
     "tasks",
     "workers",
     "timeout",
@@ -63,6 +64,7 @@ def read_statement(top: Section, solution_table: str, task_table: str) -> Statem
         formulas=_formulas(top.section("formulas"), goal),
         fidelities=_fidelities(top.section("fidelities")),
         noise=top.get("noise", str),
+        axis=top.get("axis", str),
     )
 
 
@@ -74,7 +76,8 @@ def _formulas(section: Section, goal: Goal) -> dict[str, str]:
     """A formula may have the name of a setting, if the goal or another formula uses it."""
     uses = {*goal.outputs, *re.findall(r"\w+", " ".join(map(str, section.entries.values())))}
     for name, text in section.entries.items():
-        if name in SETTINGS and name not in uses and (name != "noise" or str(text).isidentifier()):
+        could_be_one = name in ("noise", "axis") and not str(text).isidentifier()
+        if name in SETTINGS and name not in uses and not could_be_one:
             raise _misplaced(name)
         if isinstance(text, dict):
             raise ValueError(f'formulas.{name} must be text. Put a name with a dot in "quotes"')
@@ -116,6 +119,7 @@ def read_space(top: Section, table: str, role: str) -> Space:
 def _parameter(space: Section, name: str) -> Parameter:
     could_be_one = name != "known_constraints" and isinstance(space.entries[name], list | dict)
     could_be_one |= name == "noise" and not isinstance(space.entries[name], str)
+    could_be_one |= name == "axis" and space.entries[name] != "time"
     if name in SETTINGS and not could_be_one:
         raise _misplaced(name)
     declared, key = space.get(name, list, dict, int, float, str, bool), space.place + name

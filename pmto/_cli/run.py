@@ -217,7 +217,8 @@ def _check(setup: Setup, simulator: Simulator, where: Workers, as_json: bool) ->
     values = outcomes.values[0, : len(definition.goal_at(point))].tolist()
     report["value"] = None if outcomes.reasons else values[0] if len(values) == 1 else values
     emit(report | {"reason": outcomes.reasons.get(0)}, aligned(_abridged(report).items()), as_json)
-    if outputs and definition.formulas and (misfit := definition.reader.misfit(outputs)):
+    is_stated = definition.formulas or definition.axis
+    if outputs and is_stated and (misfit := definition.reader.misfit(outputs)):
         raise SimulatorError(misfit)
     if outcomes.reasons:
         raise SimulatorError(f"the evaluation failed: {outcomes.reasons[0]}")

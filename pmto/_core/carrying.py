@@ -119,7 +119,7 @@ class Record:
     def reads_alike(self, new: Definition) -> bool:
         """Whether each result has the same values under both, wherever its point lies."""
         old = self.old
-        goals = [(each.goal.outputs, len(each.goal), each.noise) for each in (old, new)]
+        goals = [(each.goal.outputs, len(each.goal), each.noise, each.axis) for each in (old, new)]
         return goals[0] == goals[1] and not old.formulas and not new.formulas
 
     def meanings(self, new: Definition, names: Mapping[Names, Names]) -> dict[int, Meaning]:

@@ -195,6 +195,7 @@ class Definition(Statement):
             "set of targets": ", ".join(self.targets),
             "set of fidelities": ", ".join(map(str, self.fidelities)),
             "noise": self.noise,
+            "axis": self.axis,
         } | {f"formula {name!r}": text for name, text in self.formulas.items()}
         return spaces | {"goal": self.goal} | known | {k: v for k, v in optional.items() if v}
 
@@ -269,6 +270,7 @@ class Definition(Statement):
             "formulas": dict(self.formulas),
             "fidelities": self.fidelities,
             "noise": self.noise,
+            "axis": self.axis,
         }
         return {
             "solution": self.solution.to_json(),
@@ -295,6 +297,7 @@ class Definition(Statement):
             formulas=formulas_over(data.get("formulas", {}), solution, task, len(targets)),
             fidelities=tuple(Level(*level) for level in data.get("fidelities", ())),
             noise=data.get("noise"),
+            axis=data.get("axis"),
         )
 
 

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pmto._core.curves import Curves
 from pmto._core.definition import Definition
 from pmto._core.outputs import Outputs
 from pmto._core.rows import Rows, grown
@@ -109,9 +110,11 @@ class Evaluations:
     def outputs(self) -> dict[str, Array]:
         """Each raw output that is a number, (n,), or a list of fixed length, (n, L).
 
-        It is NaN where a row lacks it. A failed row keeps the outputs that it has.
+        It is NaN where a row lacks it. A failed row keeps the outputs that it has, but for
+        curves of varying length, which are on a common grid.
         """
-        arrays = self.history.outputs.arrays(self.ids, self.ok)
+        curves = self._curves.arrays if self._curves else {}
+        arrays = self.history.outputs.arrays(self.ids, self.ok, but=curves) | curves
         if (definition := self.definition) is None:
             return arrays
         # A table or a tuple gives the goal's outputs without a dict.
@@ -120,6 +123,19 @@ class Evaluations:
         formulas = definition.formulas
         keys = formulas.output_keys if formulas else {}
         return {keys.get(name, name): a for name, a in arrays.items() if name not in formulas}
+
+    @cached_property
+    def _curves(self) -> Curves | None:
+        if self.definition is None or not (outputs := self.history.outputs):
+            return None
+        pairs = zip(self.ids.tolist(), self.ok, strict=True)
+        runs = [(outputs.stored(number) if ok else None) or {} for number, ok in pairs]
+        return Curves(self.definition.reader, runs, self.points)
+
+    @property
+    def distorted(self) -> set[str]:
+        """The formulas that do not follow from ``outputs``, as they need each run's own samples."""
+        return self._curves.distorted if self._curves else set()
 
     @property
     def ok(self) -> NDArray[np.bool_]:

@@ -1,4 +1,7 @@
-"""A limited list, or one that a formula reads, keeps the length of the earliest result to count."""
+"""A limited list, or one that a formula reads, keeps the length of the earliest result to count.
+
+Only a curve, which runs along the axis, may have any.
+"""
 
 from __future__ import annotations
 
@@ -9,9 +12,9 @@ import numpy as np
 
 from pmto._core.definition import Definition
 from pmto._core.history import OK, History
-from pmto.problems._definition import Mark, Outcomes
+from pmto.problems._definition import Length, Mark, Outcomes
 
-Lengths = dict[str, int | None]
+Lengths = dict[str, Length]
 
 
 def usual_lengths(definition: Definition, history: History, but: Iterable[int] = ()) -> Lengths:

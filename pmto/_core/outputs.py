@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Container
 from typing import Any
 
 import numpy as np
@@ -33,7 +34,7 @@ def _are_floats(entries: list[Any]) -> bool:
     return kinds == {float}
 
 
-def _as_numbers(value: Any) -> Array | None:
+def as_numbers(value: Any) -> Array | None:
     if isinstance(value, np.ndarray):
         return value
     entries = value if isinstance(value, list) else [value]
@@ -86,7 +87,9 @@ class Outputs:
         for number in self._single.keys() & ids.tolist():
             del self._single[number]
 
-    def arrays(self, ids: NDArray[np.int64], ok: NDArray[np.bool_]) -> dict[str, Array]:
+    def arrays(
+        self, ids: NDArray[np.int64], ok: NDArray[np.bool_], but: Container[str]
+    ) -> dict[str, Array]:
         """Return (n,) or (n, L) for each output that has one shape in all the rows that are ``ok``.
 
         What a row lacks, or has in another shape, is NaN, and so is an infinity.
@@ -94,8 +97,8 @@ class Outputs:
         found: dict[str, dict[int, Array | None]] = defaultdict(dict)
         for row, number in enumerate(ids.tolist() if self else ()):
             for name, value in (self.stored(number) or {}).items():
-                if value is not None:
-                    found[name][row] = _as_numbers(value)
+                if value is not None and name not in but:
+                    found[name][row] = as_numbers(value)
         arrays = {}
         for name, rows in found.items():
             shapes = {getattr(value, "shape", None) for row, value in rows.items() if ok[row]}

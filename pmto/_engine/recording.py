@@ -69,7 +69,8 @@ def read_told(
     """Read what a user tells of ``point`` (W,). They are still there to put a slip right."""
     errors = {} if noise is None else {0: standard_error(noise)}
     outcomes = definition.read_result(value, point, strict=True)
-    if definition.formulas and outcomes.outputs and history.n_told == history.n_failed:
+    is_stated = definition.formulas or definition.axis
+    if is_stated and outcomes.outputs and history.n_told == history.n_failed:
         if misfit := definition.reader.misfit(outcomes.outputs[0]):
             raise ValueError(misfit)
     return outcomes.with_stated_noise(errors)

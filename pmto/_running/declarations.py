@@ -19,7 +19,7 @@ class OutputWatch:
     def __init__(self, engine: Engine) -> None:
         self._engine, self._reader = engine, engine.definition.reader
         self._misfit: str | None = None
-        self._done = not engine.definition.formulas
+        self._done = not (engine.definition.formulas or engine.definition.axis)
         if not self._done and (earlier := engine.history.latest_outputs()) is not None:
             self._done = self._reader.misfit(earlier) is None
 

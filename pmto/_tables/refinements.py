@@ -21,7 +21,7 @@ from pmto.problems._spaces import Array
 def output_keys(definition: Definition) -> dict[str, str]:
     """Return the key of each raw output's column: of those that are needed, and of the rest."""
     keys = dict(zip(told_names(definition), result_keys(definition), strict=False))
-    further = [*definition.formulas.outputs(), *filter(None, [definition.noise])]
+    further = [*definition.formulas.outputs(), *filter(None, [definition.noise, definition.axis])]
     return {n: f"output {n}" for n in further if n not in definition.formulas} | keys
 
 

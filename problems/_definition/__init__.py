@@ -3,6 +3,7 @@
 It may import ``problems._formulas``, ``problems._spaces`` and ``problems._base``.
 """
 
+from pmto.problems._definition.curves import Length, is_ordered, length_of
 from pmto.problems._definition.fidelities import (
     Fidelities,
     Level,
@@ -35,6 +36,7 @@ __all__ = [
     "Goal",
     "InputConstraints",
     "KnownConstraints",
+    "Length",
     "Level",
     "Mark",
     "Mask",
@@ -56,7 +58,9 @@ __all__ = [
     "describe_error",
     "from_gymnasium",
     "is_misspelt",
+    "is_ordered",
     "is_pymoo",
+    "length_of",
     "plain",
     "position_of",
     "standard_error",

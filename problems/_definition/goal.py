@@ -135,6 +135,8 @@ def plain(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
+        if set(map(type, value)) == {float}:  # The quick way for a long curve.
+            return list(value)
         return [plain(item) for item in value]
     return value if value is None or isinstance(value, str | int | float) else repr(value)
 
@@ -152,7 +154,7 @@ def _as_result(entry: Any) -> float:
 
 def finite_numbers(name: str, value: Any) -> Array:
     """Return one output, a number or a list of them, as an array."""
-    entries = value if isinstance(value, list) else [value]
+    entries = [] if isinstance(value, np.ndarray) else value if isinstance(value, list) else [value]
     if None in entries:
         raise Failure(f"returned None in {name!r}")
     if odd := [entry for entry in entries if not isinstance(entry, int | float)]:

@@ -45,7 +45,8 @@ class Problem:
     the ``targets``: ``{"cost": "drag + (cl - lift) ** 2"}``. Targets are task parameters that only
     formulas see, and ``problem.task`` ends in them. With ``fidelities``, each level's cost with
     the true level last, the call is ``function(x, task, fidelity)``. ``noise`` names the output
-    that holds the first objective's standard error.
+    that holds the first objective's standard error. ``axis`` names the output, such as ``"time"``,
+    along which lists of varying length run; leave it out if only one can be meant.
 
     >>> problem = Problem(lambda x, task: x["a"] * task["b"],
     ...                   solution={"a": (0, 1)}, task={"b": (0, 10)})
@@ -68,6 +69,7 @@ class Problem:
         targets: SpaceLike | Space | None = None,
         fidelities: Fidelities | None = None,
         noise: str | None = None,
+        axis: str | None = None,
     ) -> None:
         if not callable(function):
             raise TypeError(f"function must be callable as function(x, task), but is {function!r}")
@@ -81,6 +83,7 @@ class Problem:
             formulas=formulas,
             fidelities=fidelities,
             noise=noise,
+            axis=axis,
         )
         self.function, self.vectorized = function, bool(vectorized)
         self.solution, self.task = statement.solution, statement.task

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from pmto.problems._base import positive_number, suggest
+from pmto.problems._definition.curves import AxisRule, Length, is_ordered, length_of, mismatch
 from pmto.problems._definition.goal import (
     Failure,
     Goal,
@@ -30,7 +31,7 @@ from pmto.problems._spaces import Array, Space, is_number
 
 Lengths = dict[str, int | None]
 ECHO_ERROR = 1e-5  # Relative: what six digits leave.
-MOST_COMPILED = 256  # Lists that keep changing their length must not fill the memory.
+MOST_COMPILED = 64  # Lists that keep changing their length must not fill the memory.
 
 
 def standard_error(value: Any, name: str = "noise") -> float:
@@ -38,9 +39,7 @@ def standard_error(value: Any, name: str = "noise") -> float:
 
 
 def _lengths(outputs: Mapping[str, Any], names: Iterable[str]) -> Lengths:
-    return {
-        n: len(outputs[n]) if isinstance(outputs[n], list | np.ndarray) else None for n in names
-    }
+    return {name: length_of(outputs[name]) for name in names}
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,11 +51,17 @@ class ResultReader:
     goal: Goal
     formulas: Formulas
     noise: str | None
+    axis: str | None
     _compiled: dict[Any, Compiled] = field(default_factory=dict, init=False)
 
     @cached_property
     def goal_formulas(self) -> tuple[str, ...]:
         return tuple(name for name in dict.fromkeys(self.goal.outputs) if name in self.formulas)
+
+    @cached_property
+    def axes(self) -> AxisRule:
+        used = self.formulas.outputs(sorted(self.formulas.axes))
+        return AxisRule(self.axis, set(map(self.formulas.output_name, used)))
 
     @cached_property
     def needed(self) -> tuple[str, ...]:
@@ -77,10 +82,14 @@ class ResultReader:
 
     @cached_property
     def possible_lists(self) -> tuple[str, ...]:
-        """The outputs that are limited, or that the goal's formulas read. Each keeps its length."""
-        return self.formulas.outputs(
-            [*self.goal_formulas, *(limit.name for limit in self.goal.limits)]
+        """The outputs that are limited, or that the goal's formulas read, by their own names.
+
+        Each keeps its length, unless it runs along the axis.
+        """
+        keys = self.formulas.outputs(
+            [*self.goal_formulas, *(each.name for each in self.goal.limits)]
         )
+        return tuple(dict.fromkeys(map(self.formulas.output_name, keys)))
 
     def missing(self, raw: Mapping[str, Any]) -> list[str]:
         """Return the needed outputs that a result lacks."""
@@ -88,13 +97,19 @@ class ResultReader:
         return [name for name in self.needed if keyed.get(name) is None]
 
     def lists_among(self, lengths: Mapping[str, int]) -> set[str]:
-        """Return the series that the formulas take whole, and not by their last value."""
+        """Return the series that are taken whole, and not by their last value.
+
+        With a declared axis, those are also the axis and each series that only a limit names.
+        """
         lengths = self.formulas.keyed_outputs(lengths)
         lists = self.formulas.lists_among(self.goal.outputs, lengths)
         further = {name: length for name, length in lengths.items() if name not in self.needed}
         for name in self.formulas:
             known = {name: lengths[name] for name in lists}
             lists |= self.formulas.lists_among(name, known | further)
+        if self.axis:
+            limited = {limit.name for limit in self.goal.limits} - {*self.formulas.outputs()}
+            lists |= lengths.keys() & {self.axis, *(limited - self.scoring)}
         return set(map(self.formulas.output_name, lists))
 
     def read(
@@ -106,7 +121,8 @@ class ResultReader:
         """
         if not isinstance(returned, Mapping):
             return self._read_unnamed(returned, strict)
-        if not self.goal.names or not (self.formulas or self.noise or excused):
+        has_lists = self.goal.limits and any(map(length_of, returned.values()))
+        if not self.goal.names or not (self.formulas or self.noise or excused or has_lists):
             return self.goal.read(returned, strict=strict)
         raw = plain(returned)
         try:
@@ -130,16 +146,54 @@ class ResultReader:
                 self._refuse_absent(name, raw)
         gaps = {name for name in self.missing(raw) if name not in scoring or name in excused}
         whole = [name for name in sources if gaps.isdisjoint(sources[name])]
+        self._check_curves(raw)
         named = keyed | self._goal_results(whole, keyed, point)
         # A stand-in for an objective that is missing lets the goal check the other numbers.
         given = dict.fromkeys(goal.names, 0.0) | {name: named[name] for name in whole}
-        outcomes = goal.read(given, strict=True)
+        outcomes = goal.read(given | self._worst_samples(given, raw), strict=True)
         if outcomes.reasons or gaps.isdisjoint(scoring):
             return outcomes
         outcomes.values[0, [name not in whole for name in goal.outputs]] = np.nan
         lacked = next(name for name in self.needed if name in gaps & scoring)
         outcomes.reasons[0] = f"it has no output {lacked!r}, which the goal needs"
         return outcomes.marked([0], Mark.UNSCORED | Mark(Mark.USELESS * (gaps >= {*self.needed})))
+
+    def _check_curves(self, raw: Mapping[str, Any]) -> None:
+        """Fail a result in which a list that has to run along the axis does not."""
+        lists = {name: size for name in self.possible_lists if (size := length_of(raw.get(name)))}
+        if not lists or (axis := self.axes.axis_of(raw)) is None:
+            return
+        size = len(raw[axis])
+        if self.axis and size > 1 and not is_ordered(finite_numbers(axis, raw[axis])):
+            raise Failure(f"the axis {axis!r} must rise throughout, or fall throughout")
+        if not (odd := [name for name in lists if lists[name] != size]):
+            return
+        if self.axis and lists.keys() <= {axis, *odd}:
+            if sum(length_of(value) == size for value in raw.values()) == 1:
+                raise Failure(mismatch(odd[0], axis, raw))
+        if not self._fits(lists):
+            mended = [name for name in odd if self._fits(lists | {name: size})]
+            if mended or self._fits(dict.fromkeys(lists, size)):
+                raise Failure(mismatch((mended or odd)[0], axis, raw))
+
+    def _fits(self, lengths: Mapping[str, int]) -> bool:
+        try:
+            self.formulas.compile(self.goal_formulas, self.formulas.keyed_outputs(lengths))
+        except ValueError:
+            return False
+        return True
+
+    def _worst_samples(self, given: Mapping[str, Any], raw: Mapping[str, Any]) -> dict[str, float]:
+        """A limited curve may have any length, so only its worst sample goes on to the goal."""
+        limits = [each for each in self.goal.limits if (length_of(given.get(each.name)) or 0) > 1]
+        if not limits or not self.axes.axis_of(raw):
+            return {}
+        curves = {each: finite_numbers(each.name, given[each.name]) for each in limits}
+        return {
+            each.name: float(curve[each.worst(curve)])
+            for each, curve in curves.items()
+            if each.name not in self.goal.names
+        }
 
     def _read_unnamed(self, returned: Any, strict: bool) -> Outcomes:
         if self.goal_formulas and returned is not None and not isinstance(returned, BaseException):
@@ -253,6 +307,12 @@ class ResultReader:
             with suppress(Failure):
                 for name in keyed.keys() & {*self.needed, *self.formulas.outputs()}:
                     finite_numbers(name, keyed[name])
+                if self.axis and self.axis not in raw:
+                    raise ValueError(
+                        f"axis names {self.axis!r}, which the simulator did not return. "
+                        f"{suggest(self.axis, raw)}"
+                    )
+                self._check_curves(raw)
                 self.formulas.check_outputs(_lengths(raw, raw))
                 for name in (name for name in self.needed if name not in keyed):
                     self._refuse_absent(name, raw)
@@ -282,19 +342,14 @@ class ResultReader:
                 )
         return None
 
-    def list_lengths(self, raw: Mapping[str, Any]) -> Lengths:
+    def list_lengths(self, raw: Mapping[str, Any]) -> dict[str, Length]:
         """Return the length of each of the ``possible_lists`` that a result has."""
-        keyed = self.formulas.keyed_outputs(raw)
-        return _lengths(keyed, [n for n in self.possible_lists if keyed.get(n) is not None])
+        return self.axes.lengths(raw, [n for n in self.possible_lists if raw.get(n) is not None])
 
-    def changed_length(self, raw: Mapping[str, Any], usual: Lengths) -> str | None:
+    def changed_length(self, raw: Mapping[str, Any], usual: Mapping[str, Length]) -> str | None:
         for name, length in self.list_lengths(raw).items():
-            if (before := usual.get(name, length)) != length:
-                now, then = ("no list of" if n is None else n for n in (length, before))
-                return (
-                    f"the list {name!r} has changed its length: it has {now} values, "
-                    f"and earlier results have {then} values"
-                )
+            if reason := self.axes.change(name, raw, length, usual.get(name, length)):
+                return reason
         return None
 
 

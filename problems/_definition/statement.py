@@ -1,4 +1,4 @@
-"""How a problem is stated: spaces, goal, targets, formulas, fidelities and noise."""
+"""How a problem is stated: spaces, goal, targets, formulas, fidelities, noise and axis."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ class Statement:
     """``task`` has the simulator's own task parameters, and then the ``targets``.
 
     The last of the ``fidelities`` is the true one. ``noise`` names the output that holds the
-    standard error of the first objective.
+    standard error of the first objective, and ``axis`` the one along which curves run.
     """
 
     solution: Space
@@ -31,6 +31,7 @@ class Statement:
     formulas: Formulas = field(default_factory=lambda: Formulas({}), kw_only=True)
     fidelities: tuple[Level, ...] = field(default=(), kw_only=True)
     noise: str | None = field(default=None, kw_only=True)
+    axis: str | None = field(default=None, kw_only=True)
 
     @cached_property
     def simulator_task(self) -> Space:
@@ -43,7 +44,9 @@ class Statement:
 
     @cached_property
     def reader(self) -> ResultReader:
-        return ResultReader(self.solution, self.task, self.goal, self.formulas, self.noise)
+        return ResultReader(
+            self.solution, self.task, self.goal, self.formulas, self.noise, self.axis
+        )
 
     def check_targets_used(self) -> None:
         if unused := [name for name in self.targets if name not in self.formulas.needs()]:
@@ -61,6 +64,7 @@ class Statement:
             "formulas": dict(self.formulas),
             "fidelities": dict(self.fidelities),
             "noise": self.noise,
+            "axis": self.axis,
         }
 
 
@@ -85,6 +89,7 @@ def declare_statement(
     formulas: Mapping[str, str] | None = None,
     fidelities: Fidelities | None = None,
     noise: str | None = None,
+    axis: str | None = None,
 ) -> Statement:
     """Check a user's arguments."""
     solution = Space.declare(solution, "solution")
@@ -110,11 +115,22 @@ def declare_statement(
         )
     if noise in goal.names:
         raise ValueError(f"noise names the objective {noise!r}, and not its standard error")
+    if axis is not None and (not isinstance(axis, str) or not axis.strip() or axis in texts):
+        raise ValueError(
+            f"axis must name an output of the simulator, such as 'time', but got {axis!r:.200}"
+        )
     whole = replace(
         own, names=own.names + wanted.names, parameters=own.parameters + wanted.parameters
     )
     return Statement(
-        solution, whole, goal, targets=wanted.names, formulas=texts, fidelities=levels, noise=noise
+        solution,
+        whole,
+        goal,
+        targets=wanted.names,
+        formulas=texts,
+        fidelities=levels,
+        noise=noise,
+        axis=axis,
     )
 
 

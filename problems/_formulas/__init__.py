@@ -8,6 +8,7 @@ too. It may import ``problems._spaces`` and ``problems._base``.
 from pmto.problems._formulas.entries import Entries
 from pmto.problems._formulas.formulas import Compiled, Formulas
 from pmto.problems._formulas.graph import Graph, Node
+from pmto.problems._formulas.operations import in_order
 from pmto.problems._formulas.parameters import Parameters
 from pmto.problems._formulas.program import Program, Run
 from pmto.problems._formulas.reader import Reader
@@ -24,5 +25,6 @@ __all__ = [
     "Reader",
     "Run",
     "Source",
+    "in_order",
     "written",
 ]

@@ -53,6 +53,7 @@ class Formulas(Mapping[str, str]):
         self._sources: dict[str, Source] = {}
         self._named: dict[str, list[str]] = {}
         self.bare_parameters: set[str] = set()  # Named without x. or task.
+        self.axes: set[str] = set()  # The outputs and formulas that a function takes as its axis.
         self.output_keys = {n: self._parameters.output_key(n) for n in self._parameters.names}
         self._parameter_keys = {
             self._parameters.key(role, name)
@@ -223,23 +224,21 @@ class Formulas(Mapping[str, str]):
         self, name: str, graph: Graph, earlier: Mapping[str, Node], lengths: Lengths | None
     ) -> tuple[Node, list[str]]:
         """Return a formula's node, and the names in its text."""
-        named: list[str] = []
-        other = partial(self._other, name, named, graph, earlier, lengths)
+        other = partial(self._other, name, graph, earlier, lengths)
         reader = Reader(self._sources[name], graph, self._parameters, other)
         node = reader.read(self._sources[name].tree)
         self.bare_parameters |= reader.bare
-        return node, list(dict.fromkeys(named + [found.key for found in reader.used]))
+        self.axes |= set(reader.axes)
+        return node, list(dict.fromkeys(reader.others + [found.key for found in reader.used]))
 
     def _other(
         self,
         reading: str,
-        named: list[str],
         graph: Graph,
         earlier: Mapping[str, Node],
         lengths: Lengths | None,
         name: str,
     ) -> Node:
-        named.append(name)
         if name in earlier:
             return earlier[name]
         if name == reading:

@@ -10,6 +10,8 @@ import numpy as np
 from pmto.problems._formulas.operations import Operation, operation, saturated
 
 LONGEST_LIST, MOST_STEPS, MOST_VALUES = 100_000, 20_000, 5_000_000
+# A long curve raises two of those limits, to so many times its own length.
+CURVES_JOINED, CURVES_COMPUTED = 10, 500
 
 
 @dataclass(eq=False)
@@ -34,7 +36,7 @@ class Graph:
     def __init__(self, *, safe: bool = False) -> None:
         self.safe = safe
         self._nodes: dict[tuple[Any, ...], Node] = {}
-        self._values = 0
+        self._values = self._longest_input = 0
 
     @property
     def nodes(self) -> list[Node]:
@@ -49,6 +51,7 @@ class Graph:
         return self._shared(("constant", array.shape, array.tobytes()), node)
 
     def input(self, name: str, length: int | None = None) -> Node:
+        self._longest_input = max(self._longest_input, length or 0)
         return self._shared(("input", name), Node("input", length, text=name))
 
     def is_option(self, name: str, option: Any) -> Node:
@@ -85,11 +88,31 @@ class Graph:
             kind = "fixed_power"
         if not lengths:
             return self.step(kind, arguments, None)
+        # One step for each length, since gradients by lists of different lengths cannot be added.
         widened = [
-            each if each.length or each.constant is not None else self.step("widen", [each], 1)
+            each
+            if each.length or each.constant is not None
+            else self.step("widen", [each], 1, *lengths)
             for each in arguments
         ]
         return self.step(kind, widened, lengths[0])
+
+    def clip(self, a: Node, low: Node | float, high: Node | float) -> Node:
+        return self.apply("minimum", self.apply("maximum", a, low), high)
+
+    def reduce(self, kind: str, values: Node) -> Node:
+        length_of(values)
+        return self.step(kind, [values], None)
+
+    def dot(self, a: Node, b: Node) -> Node:
+        check_alike(a, b)
+        return self.reduce("sum", self.apply("multiply", a, b))
+
+    def neighbours(self, kind: str, values: Node) -> Node:
+        """Apply an operation to each value and the one before it."""
+        if length_of(values) < 2:
+            raise ValueError("a list of at least two values is needed")
+        return self.apply(kind, self.slice(values, 1, None), self.slice(values, None, -1))
 
     def join(self, parts: list[Node]) -> Node:
         lengths = [part.length for part in parts]
@@ -119,17 +142,21 @@ class Graph:
         return self._nodes.setdefault(key, node)
 
     def _count(self, length: int | None) -> None:
-        check_length(length or 1)
+        self.check_length(length or 1)
         self._values += length or 1
         if len(self._nodes) >= MOST_STEPS:
             raise ValueError(f"the formulas take more than {MOST_STEPS} steps")
-        if self._values > MOST_VALUES:
-            raise ValueError(f"the formulas compute more than {MOST_VALUES} values for one result")
+        if self._values > (most := max(MOST_VALUES, CURVES_COMPUTED * self._longest_input)):
+            raise ValueError(f"the formulas compute more than {most} values for one result")
+
+    def check_length(self, length: int) -> None:
+        if length > (most := max(LONGEST_LIST, CURVES_JOINED * self._longest_input)):
+            raise ValueError(f"a list has at most {most} values, but this has {length}")
 
 
-def check_length(length: int) -> None:
-    if length > LONGEST_LIST:
-        raise ValueError(f"a list has at most {LONGEST_LIST} values, but this has {length}")
+def check_alike(a: Node, b: Node) -> None:
+    if length_of(a) != length_of(b):
+        raise ValueError(f"lists of {a.length} and {b.length} values cannot be combined")
 
 
 def length_of(node: Node) -> int:

@@ -18,6 +18,7 @@ Function = Callable[..., Any]
 # In safe mode, SMALL stands for a zero that is divided by, and results grow slowly beyond LARGE.
 SMALL, LARGE = 1e-30, 1e100
 LARGEST_EXPONENT = np.log(LARGE)
+AXIS_ROUND_OFF = 1e-9  # Of its length. Solvers stamp the samples around an event this loosely.
 
 
 class Operation(NamedTuple):
@@ -103,6 +104,52 @@ def _to_extremes(g: Any, y: Any, a: Any) -> Any:
     return (g / reached.sum(axis=-1))[..., None] * reached
 
 
+def in_order(axis: Any) -> Any:
+    """Return an axis without its round-off, or NaN from where it turns back."""
+    span = axis[..., -1:] - axis[..., :1]
+    sign = np.where(span < 0, -1.0, 1.0)
+    held = sign * np.maximum.accumulate(sign * axis, axis=-1)
+    return np.where(abs(held - axis) <= AXIS_ROUND_OFF * abs(span), held, np.nan)
+
+
+def _first_highest(a: Any) -> Any:
+    """Return 1 at the first of the highest values, and 0 elsewhere."""
+    marked = np.arange(a.shape[-1]) == a.argmax(axis=-1)[..., None]
+    return np.where(np.isnan(a), np.nan, marked)
+
+
+def _around_zero(gaps: Any, axis: Any) -> tuple[Any, Any, Any]:
+    """Find where ``gaps`` first reach 0 from below, or else their end.
+
+    Return the samples on both sides (..., 2), their weights (..., 2), and the slope of the axis
+    by the gaps (..., 1).
+    """
+    gaps, axis = np.broadcast_arrays(gaps, axis)
+    reached = gaps >= 0
+    does = reached.any(axis=-1, keepdims=True)
+    after = np.where(does, reached.argmax(axis=-1)[..., None], gaps.shape[-1] - 1)
+    samples = np.concatenate([np.maximum(after - does, 0), after], axis=-1)
+    ends = np.take_along_axis(gaps, samples, axis=-1)
+    rise = np.where(np.diff(samples), np.diff(ends), np.inf)
+    back = ends[..., 1:] / rise
+    width = np.diff(np.take_along_axis(axis, samples, axis=-1))
+    return samples, np.concatenate([back, 1 - back], axis=-1), width / rise
+
+
+def _first_zero(gaps: Any, axis: Any) -> Any:
+    samples, weights, _ = _around_zero(gaps, axis)
+    axis = np.broadcast_to(axis, samples.shape[:-1] + axis.shape[-1:])
+    place = _total(weights * np.take_along_axis(axis, samples, axis=-1))
+    return np.where(np.isnan(gaps).any(axis=-1), np.nan, place)
+
+
+def _from_first_zero(by_gaps: bool, g: Any, y: Any, gaps: Any, axis: Any) -> Any:
+    samples, weights, slope = _around_zero(gaps, axis)
+    whole = np.zeros(samples.shape[:-1] + gaps.shape[-1:])
+    np.put_along_axis(whole, samples, -slope * weights if by_gaps else weights, axis=-1)
+    return g[..., None] * whole
+
+
 PLAIN: dict[str, Operation] = {
     "add": Operation(np.add, (_same, _same)),
     "subtract": Operation(np.subtract, (_same, _opposite)),
@@ -173,6 +220,12 @@ PLAIN: dict[str, Operation] = {
     "cumsum": Operation(
         partial(np.cumsum, axis=-1), (lambda g, y, a: g[..., ::-1].cumsum(axis=-1)[..., ::-1],)
     ),
+    "ordered": Operation(in_order, (_same,)),
+    "step": Operation(lambda a: np.where(a == 0, np.nan, a), (_same,)),
+    "first_highest": Operation(_first_highest),
+    "first_zero": Operation(
+        _first_zero, (partial(_from_first_zero, True), partial(_from_first_zero, False))
+    ),
     "result": Operation(lambda a: np.where(np.isfinite(a), a, np.nan), (_same,)),
 }
 
@@ -236,6 +289,7 @@ def _safe_result(a: Any) -> Any:
 
 SAFE: dict[str, Operation] = PLAIN | {
     "divide": _division(_nonzero),
+    **dict.fromkeys(("ordered", "step"), Operation(_same, (_same,))),
     "fixed_power": _safe_power(np.power),
     "power": _safe_power(np.float_power),
     "sqrt": _unary(

@@ -211,7 +211,12 @@ class Run:
         while found := causes(node):
             node = found[0]
             text = node.text or text
-        return f"{name!r} is undefined, because {text[:200]} is not a finite number"
+        cause = f"{text[:200]} is not a finite number"
+        if node.kind == "ordered":
+            cause = f"the axis {node.arguments[0].text[:200]} turns back"
+        elif node.kind == "step":
+            cause = f"the curve in {text[:200]} starts at its final value, and so has no step"
+        return f"{name!r} is undefined, because {cause}"
 
 
 def _broadcast(array: Any, shape: Shape) -> Array:

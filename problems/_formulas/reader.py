@@ -39,7 +39,8 @@ class Reader:
     """Adds the steps of one text to a graph. ``used`` collects the parameters that it names.
 
     ``bare`` has those that it names without ``x.`` or ``task.``. ``other(name)`` gives the node of
-    a name that is no parameter. Without it there are none.
+    a name that is no parameter. Without it there are none. ``others`` collects those names, and
+    ``axes`` the ones that a function takes as its axis.
     A condition's value is 1 where it holds, and 0 elsewhere.
     """
 
@@ -53,6 +54,8 @@ class Reader:
         self._source, self._graph, self._parameters, self._other = source, graph, parameters, other
         self.used: list[Found] = []
         self.bare: set[str] = set()
+        self.others: list[str] = []
+        self.axes: list[str] = []
         self._read: dict[ast.expr, Node] = {}
 
     def read(self, node: ast.expr) -> Node:
@@ -100,7 +103,7 @@ class Reader:
         if found := self._parameter(node):
             return self._value_of(found)
         if self._other and (member := self._member(node, [OUTPUT])):
-            return self._other(self._parameters.output_key(member[1]))
+            return self._other_named(self._parameters.output_key(member[1]))
         match node:
             case ast.Constant(value=int() | float() as value):
                 return graph.constant(float(value))
@@ -187,8 +190,13 @@ class Reader:
         if node.id in parameters.unnamed:
             members = [parameters.of(name, each) for each in parameters.spaces[name]]
             return self._graph.join(list(map(self._value_of, members)))
+        return self._other_named(name)
+
+    def _other_named(self, name: str) -> Node:
         if self._other is None:
-            raise ValueError(f"{name!r} is not a parameter. {suggest(name, parameters.names)}")
+            hint = suggest(name, self._parameters.names)
+            raise ValueError(f"{name!r} is not a parameter. {hint}")
+        self.others.append(name)
         return self._other(name)
 
     def _arithmetic(self, last: ast.BinOp) -> Node:
@@ -268,5 +276,9 @@ class Reader:
         function = FUNCTIONS[name]
         if node.keywords or not function.fewest <= len(node.args) <= function.most:
             raise ValueError(f"write {name}({function.usage})")
-        arguments = list(map(self.read, node.args))
+        arguments = []
+        for position, argument in enumerate(node.args):
+            known = len(self.others)
+            arguments.append(self.read(argument))
+            self.axes += self.others[known:] if position == function.axis else []
         return UNKNOWN if UNKNOWN in arguments else function.build(self._graph, *arguments)

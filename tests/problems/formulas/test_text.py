@@ -80,7 +80,7 @@ def test_a_space_without_names_is_a_list():
         ("cl[width]", "a whole number that never changes"),
         ("cl[0.5:]", "a whole number that never changes"),
         ("cl * ([1, 2] + [1, 2, 3])", "lists of 2 and 3 values"),
-        ("interp(cl, [2, 1], [1, 2]) + interp(1, [2, 1], [1, 2])", "the axis must rise"),
+        ("interp(1, [1, 3, 2], [1, 2, 3])", "the axis must rise"),
         ("linspace(0, 1, 10 ** 12)", "at most 100000 values"),
         ("1 + " * 1001, "longer than 4000"),
         ("abs(" * 101 + "1" + ")" * 101, "nested more than 100"),
