@@ -7,7 +7,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from pmto._cli.deploying import deploy
+from pmto._cli.deploying import Deployment
 from pmto._cli.setup import open_study
 from pmto._cli.shared import note
 from pmto._deploy import POLICY_SUFFIXES
@@ -22,7 +22,7 @@ def export(
         Path,
         Argument(
             help="A .npz for the task model; a .csv or .tsv for the trials; a .c or .onnx for a "
-            "compact policy. With --grid, a .csv, .tsv, .xlsx or .c for a lookup table."
+            "compact policy. With --grid, a .csv, .tsv, .xlsx, .dcm or .c for a lookup table."
         ),
     ],
     best: Annotated[
@@ -39,18 +39,58 @@ def export(
     weights: Annotated[
         str | None, Option(metavar="W1,W2", help="How much each objective matters.")
     ] = None,
+    monotone: Annotated[
+        list[str] | None,
+        Option(
+            metavar="VARIABLE:TASK=DIRECTION",
+            help="Let a table's variable only rise or only fall with a task parameter, as in "
+            "timing:speed=increasing.",
+        ),
+    ] = None,
+    max_slope: Annotated[
+        list[str] | None,
+        Option(
+            metavar="VARIABLE:TASK=SLOPE",
+            help="The most that a table's variable may change for each unit of a task parameter, "
+            "as in boost:load=0.5.",
+        ),
+    ] = None,
+    smooth: Annotated[
+        str | None,
+        Option(
+            metavar="SHARE",
+            help="The share of the gain over one design that may be given up for the smoothest "
+            "table, as in 0.02 or 2%.",
+        ),
+    ] = None,
+    precision: Annotated[
+        str | None,
+        Option(metavar="float32|float64", help="The numbers of C or ONNX. The default is float64."),
+    ] = None,
+    fallback: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME=VALUE,...",
+            help="The solution for a task that has none or holds a NaN, as in timing=12,boost=1.",
+        ),
+    ] = None,
     as_json: Annotated[
         bool, Option("--json", help="Print the comparison with the full model as JSON.")
     ] = False,
 ) -> None:
     """Write a study's task model, its trials, a compact policy or a lookup table to a file."""
+    if not grid and (monotone or max_slope or smooth):
+        raise ValueError("--monotone, --max-slope and --smooth shape a table, which needs --grid")
     if grid or file.suffix.lower() in POLICY_SUFFIXES:
         if best:
             raise ValueError("--best goes with the trials, in a .csv or .tsv file with no --grid")
-        deploy(study, file, grid or [], weights, as_json)
+        typed = Deployment(grid, weights, monotone, max_slope, smooth, precision, fallback)
+        typed.write(study, file, as_json)
         return
     if weights or as_json:
         raise ValueError("--weights and --json go with a .c or .onnx file, or with --grid")
+    if precision or fallback:
+        raise ValueError("--precision and --fallback go with a .c or .onnx file, or with --grid")
     if file.suffix.lower() == ".npz":
         if best:
             raise ValueError("--best goes with a .csv or .tsv file")
@@ -69,6 +109,6 @@ def export(
     else:
         raise ValueError(
             f"{file} must end in .npz for the task model, .csv or .tsv for the trials, or .c or "
-            ".onnx for a compact policy. A lookup table, as in an .xlsx, needs --grid"
+            ".onnx for a compact policy. A lookup table, as in an .xlsx or a .dcm, needs --grid"
         )
     note(f"Wrote {file}.")

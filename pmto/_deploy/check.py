@@ -9,6 +9,7 @@ from pmto._core import counted, listed, number
 
 MOST_FEASIBILITY_LOST = 0.02
 MOST_ELSEWHERE = 0.05  # Of the tasks, where there is no surrogate to tell what that costs.
+MOST_LISTED = 8  # Tasks in one sentence.
 NOTABLE = 0.01  # A smaller share of the tasks is not worth a sentence.
 
 
@@ -21,13 +22,18 @@ class ExportCheck:
     - ``feasible`` and ``model_feasible`` are the shares of answers that are expected to meet
       all constraints and not to fail. ``riskiest_task`` is where the first falls furthest short.
     - ``mean_loss`` and ``worst_loss``, at ``worst_task``, say how much worse the answers are.
-      ``gain`` is the mean loss of one fixed design, and a mean loss above ``tolerable_loss`` is
-      poor. ``loss_unit`` is what they are all in.
+      ``gain`` is the mean loss of one fixed design, and a mean loss above ``tolerable_loss``,
+      besides the cost of a shape, is poor. ``loss_unit`` is what they are all in.
     - ``other_design`` is the share of answers that lie far from the full model's, and
       ``other_design_loss`` their mean loss. A table that ``keeps_design`` does that on purpose.
     - ``no_solution`` is the share of tasks that are flagged as having none. Of
       ``n_known_tasks`` tasks, ``n_broken`` got an answer that breaks a known constraint
-      and no such flag.
+      and no such flag. ``not_compiled`` has the known constraints that no file can test.
+    - A table's ``roughness`` is the root mean square of its second differences, as a share of each
+      variable's range.
+    - A table with a ``shape`` loses ``shape_cost`` more than one without, which has the
+      ``plain_roughness``. ``shape_conflicts`` has the tasks of the nodes that are flagged
+      because no table of that shape was found to keep the limits around them.
     """
 
     subject: str
@@ -48,11 +54,24 @@ class ExportCheck:
     no_solution: float
     n_known_tasks: int
     n_broken: int
+    not_compiled: tuple[str, ...] = ()
+    roughness: float | None = None
+    shape: str = ""
+    shape_cost: float = 0.0
+    plain_roughness: float | None = None
+    shape_conflicts: tuple[dict[str, Any], ...] = ()
 
     @property
     def concerns(self) -> list[str]:
         """Why the export is poor, in sentences. A good one has none."""
         found = []
+        if conflicts := self.shape_conflicts:
+            tasks = "; ".join(map(listed, conflicts[:MOST_LISTED]))
+            more = f"; and {len(conflicts) - MOST_LISTED:,} more" * (len(conflicts) > MOST_LISTED)
+            found.append(
+                "No table of this shape was found that keeps the limits around "
+                f"{counted(len(conflicts), 'node')}, flagged as having no solution: {tasks}{more}."
+            )
         if self.n_broken:
             found.append(
                 f"{self.n_broken:,} of {self.n_known_tasks:,} answers break a known constraint, "
@@ -68,7 +87,7 @@ class ExportCheck:
                 found.append(
                     f"{_percent(self.other_design)} of its answers lie far from the full model's."
                 )
-        elif self.mean_loss > self.tolerable_loss:
+        elif self.mean_loss - max(self.shape_cost, 0) > self.tolerable_loss:
             found.append(
                 f"It loses {number(self.mean_loss, 3)} on average, where one fixed design would "
                 f"lose {number(self.gain, 3)}."
@@ -95,6 +114,13 @@ class ExportCheck:
                 f"between two. In {_percent(self.other_design)} of the tasks that is not the full "
                 f"model's design, and there its mean loss is {number(self.other_design_loss, 3)}."
             )
+        if self.shape:
+            share = f", or {_percent(self.shape_cost / self.gain)} of the gain" if self.gain else ""
+            lines += [
+                f"Shape: {self.shape}.",
+                f"The shape costs {number(self.shape_cost, 3)} of the mean loss{share}. Roughness: "
+                f"{number(self.roughness, 3)}, and {number(self.plain_roughness, 3)} without it.",
+            ]
         if self.no_solution:
             lines.append(
                 f"Flagged as having no solution: {_percent(self.no_solution)} of the tasks."
@@ -102,6 +128,10 @@ class ExportCheck:
         if self.n_known_tasks:
             lines.append(
                 f"Known constraints: broken by {self.n_broken:,} of {self.n_known_tasks:,} answers."
+            )
+        if self.not_compiled:
+            lines.append(
+                f"Only kept by a margin, and not compiled in: {'; '.join(self.not_compiled)}."
             )
         if not self.has_surrogate:
             lines.append(

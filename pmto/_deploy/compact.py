@@ -1,7 +1,7 @@
 """The compact policy: regions of the task range, each with a polynomial for each variable.
 
 docs/deploying.md lists its arrays and the steps of a query, which the C and ONNX files repeat.
-With K regions and B terms, the coefficients are float32, and all arithmetic is float64.
+With K regions and B terms, the coefficients are float32, and the arithmetic here is float64.
 """
 
 from __future__ import annotations
@@ -77,7 +77,7 @@ class CompactPolicy:
 
     @property
     def sweeps(self) -> int:
-        return _sweeps(self.scales, self.equalities)
+        return sweeps_over(self.scales, self.equalities)
 
     def __call__(self, codes: Array) -> Answers:
         """Answer tasks (n, T). Any numbers will do, and no row affects another."""
@@ -92,21 +92,18 @@ class CompactPolicy:
             chosen = maps[regions] if len(maps) > 1 else maps[0]
             unit[rows] = rowwise_matmul(terms[:, : maps.shape[1]], chosen)
             no_solution[rows] = rowwise_matmul(terms[:, : len(flag)], flag)[:, 0] > 0
-        x = balanced(self._codes(unit), values, self.scales, self.equalities)
+        x = balanced(self._codes(unit), values, self.scales, self.equalities, self.sweeps)
         return Answers(x, outside, no_solution)
 
     def _codes(self, unit: Array) -> Array:
         scales = self.scales
         x = scales["origin"] + scales["width"] * np.clip(unit, -OVERSHOOT, 1 + OVERSHOOT)
-        for column, scale in zip(x.T, scales, strict=True):
-            if scale["is_log"]:
-                column[:] = np.exp(column)
-            if step := scale["step"]:
-                column[:] = np.rint(column * scale["divisor"] / step) * step / scale["divisor"]
-            column[:] = np.clip(column, scale["low"], scale["high"])
-            if scale["first_position"] != NONE:
-                column[:] = self.positions[scale["first_position"] + column.astype(np.intp)]
-        return x + 0.0  # Rounding can give −0.
+        logs = scales["is_log"] != 0
+        x[:, logs] = np.exp(x[:, logs])
+        x = rounded(x, scales)
+        for j in np.flatnonzero(scales["first_position"] != NONE):
+            x[:, j] = self.positions[scales["first_position"][j] + x[:, j].astype(np.intp)]
+        return x
 
     def to_json(self) -> dict[str, Any]:
         """Return the arrays as nested lists, with a dict for each record."""
@@ -125,6 +122,12 @@ class CompactPolicy:
             return np.array([tuple(row[n] for n in names) for row in rows] if names else rows, kind)
 
         return cls(**{name: array(data[name], kind) for name, kind in cls.ARRAYS.items()})
+
+
+def packing_units(maps: NDArray[Any]) -> NDArray[np.float32]:
+    """Return a power of 2 (K, S, 1) for each polynomial, in which its coefficients fit 16 bits."""
+    exponents = np.frexp(np.abs(maps).max(axis=2, keepdims=True))[1]
+    return np.ldexp(np.float32(1), np.maximum(exponents - 15, -100))
 
 
 def solution_scales(space: Space) -> tuple[Records, NDArray[np.int16]]:
@@ -151,14 +154,23 @@ def _as_fraction(step: float) -> tuple[float, float]:
     return (round(step * 10.0**-exponent), 10.0**-exponent) if -22 <= exponent < 0 else (step, 1)
 
 
-def balanced(x: Array, values: Array, scales: Records, equalities: Array) -> Array:
+def rounded(x: Array, scales: Records) -> Array:
+    """Return the allowed values (n, S) that are nearest."""
+    x, stepped = x.copy(), scales["step"] > 0
+    step, divisor = scales["step"][stepped], scales["divisor"][stepped]
+    x[:, stepped] = np.rint(x[:, stepped] * divisor / step) * step / divisor
+    return np.clip(x, scales["low"], scales["high"]) + 0.0  # Rounding can give −0.
+
+
+def balanced(x: Array, values: Array, scales: Records, equalities: Array, sweeps: int) -> Array:
     """Move the real variables of ``x`` (n, S) onto the equalities, at tasks ``values`` (n, T).
 
     Each gives the same share of the room that it has left, so none passes its bound.
+    ``equalities`` is (E, S + T + 1), or (E, n, S + T + 1) if each task has its own.
     """
-    for row in [*equalities] * _sweeps(scales, equalities):
-        slopes = row[: len(scales)] * (scales["step"] == 0)
-        residual = (np.hstack([x, values]) * row[:-1]).sum(axis=1, keepdims=True) + row[-1]
+    for row in [*equalities] * sweeps:
+        slopes = row[..., : len(scales)] * (scales["step"] == 0)
+        residual = (np.hstack([x, values]) * row[..., :-1]).sum(1, keepdims=True) + row[..., -1:]
         room = (np.where(slopes * residual > 0, scales["low"], scales["high"]) - x) * (slopes != 0)
         reach = np.abs((slopes * room).sum(axis=1, keepdims=True))
         share = np.abs(residual) / np.maximum(np.maximum(reach, np.abs(residual)), 1e-300)
@@ -166,7 +178,7 @@ def balanced(x: Array, values: Array, scales: Records, equalities: Array) -> Arr
     return x
 
 
-def _sweeps(scales: Records, equalities: Array) -> int:
+def sweeps_over(scales: Records, equalities: Array) -> int:
     if not len(equalities):
         return 0
     uses = (equalities[:, : len(scales)] != 0).sum(axis=0) * (scales["step"] == 0)

@@ -18,13 +18,17 @@ MOST_INTERPOLATED = 8  # A query reads 2 nodes to the power of this.
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """``axes`` has the codes of each task parameter's breakpoints, in rising order."""
+    """``axes`` has the codes of each task parameter's breakpoints, in rising order.
+
+    The inner ones of the axes ``movable`` were not chosen by the user.
+    """
 
     space: Space
     axes: tuple[Array, ...]
+    movable: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
-        _check_size([len(axis) for axis in self.axes])
+        check_size([len(axis) for axis in self.axes])
         if (count := sum(self.is_interpolated)) > MOST_INTERPOLATED:
             raise ValueError(
                 f"a table interpolates along at most {MOST_INTERPOLATED} task parameters, but this "
@@ -53,9 +57,14 @@ class Grid:
                 f"the grid lacks a count or the breakpoints for {', '.join(map(repr, missing))}"
             )
         entries = [_entry(name, parameter, wanted[name]) for name, parameter in space.items()]
-        _check_size([entry if isinstance(entry, int) else len(entry) for entry in entries])
+        check_size([entry if isinstance(entry, int) else len(entry) for entry in entries])
         axes = [_axis(*pair, entry) for pair, entry in zip(space.items(), entries, strict=True)]
-        return cls(space, tuple(axes))
+        movable = [
+            j
+            for j, (p, entry) in enumerate(zip(space.parameters, entries, strict=True))
+            if isinstance(p, Real) and isinstance(entry, int) and 2 < entry < p.n_values
+        ]
+        return cls(space, tuple(axes), tuple(movable))
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -74,7 +83,7 @@ class Grid:
         return np.array(ends, dtype=np.float64).T
 
 
-def _check_size(counts: list[int]) -> None:
+def check_size(counts: list[int]) -> None:
     if (size := math.prod(counts)) > MOST_NODES:
         raise ValueError(
             f"a table has at most {MOST_NODES:,} nodes, but this grid has {size:,}. Use fewer "
@@ -91,7 +100,7 @@ def _entry(name: str, parameter: Parameter, given: Any) -> int | list[Any]:
     if isinstance(given, str | bytes | Mapping) or not isinstance(given, Iterable):
         raise ValueError(f"{name!r} needs a count or a list of breakpoints, but got {given!r}")
     if isinstance(given, Sized):
-        _check_size([len(given)])
+        check_size([len(given)])
     return list(given)
 
 

@@ -11,7 +11,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pmto._deploy.compact import Answers
+from pmto._deploy.compact import Answers, CompactPolicy
 from pmto._deploy.grid import Grid
 from pmto._deploy.inputs import NONE, TASK, Records, TaskScale
 from pmto.problems._spaces import Array, Space
@@ -27,6 +27,7 @@ class Cells(NamedTuple):
     corners: NDArray[np.intp]  # (n, C)
     weights: Array  # (n, C)
     nearest: NDArray[np.intp]  # (n,)
+    shares: list[Array]  # (n,) for each interpolated axis: of the way through the cell
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +107,7 @@ class Table:
 
     def cells(self, values: Array) -> Cells:
         """Locate ``values`` (n, T), as ``TaskScale.read`` returns them."""
-        nearest = np.zeros(len(values), dtype=np.intp)
+        nearest, shares = np.zeros(len(values), dtype=np.intp), []
         corners, weights = nearest[:, None].copy(), np.ones((len(values), 1))
         for j, (_, count, stride, is_interpolated) in enumerate(self.axes.tolist()):
             if count == 1:
@@ -116,12 +117,13 @@ class Table:
             share = (values[:, j] - axis[below]) / (axis[below + 1] - axis[below])
             nearest += (near := stride * (below + (share >= 0.5)))
             if is_interpolated:
+                shares.append(share)
                 corners += stride * below[:, None]
                 corners = np.hstack([corners, corners + stride])
                 weights = np.hstack([weights * (1 - share[:, None]), weights * share[:, None]])
             else:
                 corners += near[:, None]
-        return Cells(corners, weights, nearest)
+        return Cells(corners, weights, nearest, shares)
 
     def __call__(self, codes: Array) -> Answers:
         """Answer tasks (n, T). Any numbers will do, and no row affects another."""
@@ -129,11 +131,18 @@ class Table:
         x, no_solution = np.empty((len(codes), len(self.variables))), np.empty(len(codes), bool)
         step = CORNERS_AT_ONCE >> int(self.axes["is_interpolated"].sum())
         for start in range(0, len(codes), step):
-            corners, weights, nearest = self.cells(values[rows := slice(start, start + step)])
-            blend = sum(
-                w[:, None] * self.nodes[c] for c, w in zip(corners.T, weights.T, strict=True)
+            corners, weights, nearest, shares = self.cells(
+                values[rows := slice(start, start + step)]
             )
-            x[rows] = np.where(self.variables["is_interpolated"], blend, self.nodes[nearest])
+            blend = self.nodes[corners.T]
+            # One axis at a time, so that a flat stretch stays flat to the last digit.
+            for share in shares:
+                below, above, way = blend[::2], blend[1::2], share[:, None]
+                blend = np.where(way < 1, below + way * (above - below), above)
+            x[rows] = np.where(self.variables["is_interpolated"], blend[0], self.nodes[nearest])
             no_solution[rows] = (self.no_solution[corners] * weights > 0).any(axis=1)
         x = np.clip(x, self.variables["low"], self.variables["high"])
         return Answers(x, outside, no_solution)
+
+
+Deployed = CompactPolicy | Table

@@ -11,6 +11,7 @@ from itertools import zip_longest
 from typing import Any
 
 from pmto._deploy.cells import node_columns, option_labels
+from pmto._deploy.contents import Contents
 from pmto._deploy.describing import printable
 from pmto._deploy.table import Table
 from pmto.problems._spaces import Space
@@ -26,13 +27,15 @@ class _Formula(str):
     """The only text that a cell takes as a formula."""
 
 
-def workbook_file(table: Table, task: Space, solution: Space, notes: Sequence[str]) -> bytes:
+def workbook_file(contents: Contents) -> bytes:
     from openpyxl import Workbook
 
+    assert isinstance(table := contents.deployed, Table)
+    task, solution = contents.spaces
     book, columns = Workbook(), node_columns(table, task, solution)
     book.remove(book.worksheets[0])
     sheets = {
-        "Lookup": _lookup_rows(table, task, solution, notes),
+        "Lookup": _lookup_rows(table, contents),
         NODES_SHEET: [list(columns), *zip(*columns.values(), strict=True)],
         "Axes": _axis_rows(table, task),
         "Steps": _step_rows(table, task),
@@ -76,7 +79,8 @@ def _n_corners(table: Table) -> int:
     return 2 ** int(table.axes["is_interpolated"].sum())
 
 
-def _lookup_rows(table: Table, task: Space, solution: Space, notes: Sequence[str]) -> list[Any]:
+def _lookup_rows(table: Table, contents: Contents) -> list[Any]:
+    (task, solution), fallback = contents.spaces, contents.guard.fallback
     rows: list[Any] = [
         ["Type a task into the shaded cells."],
         [],
@@ -86,8 +90,14 @@ def _lookup_rows(table: Table, task: Space, solution: Space, notes: Sequence[str
         labels = option_labels(parameter)
         start = labels[int(middle)] if labels else parameter.to_value(middle)
         rows.append([name, start, getattr(parameter, "unit", "") or None, parameter.describe()])
-    rows += [[], ["Solution", "Value", "Unit", "Range"]]
+    rows += [[], ["Solution", "Value", "Unit", "Range", None if fallback is None else "Fallback"]]
     weights, nearest = _column("Corners", 1, _n_corners(table)), _column("Steps", 7, len(task))
+    outside, flagged = f"SUM({_column('Steps', 3, len(task))})", "0"
+    if table.no_solution.any():
+        flagged = (
+            f"SUMPRODUCT({weights},{_column('Corners', 2 + len(solution), _n_corners(table))})"
+        )
+    falls_back = f"OR({flagged}>0,COUNT({_column('Steps', 1, len(task))})<{len(task)})"
     for j, (name, parameter) in enumerate(solution.items()):
         low, high, is_interpolated = table.variables[j].tolist()
         if is_interpolated:
@@ -97,18 +107,19 @@ def _lookup_rows(table: Table, task: Space, solution: Space, notes: Sequence[str
             formula = (
                 f"INDEX({_column(NODES_SHEET, len(task) + j, len(table.nodes))},1+SUM({nearest}))"
             )
-        unit = getattr(parameter, "unit", "") or None
-        rows.append([name, _Formula(formula), unit, parameter.describe()])
-    outside, flagged = f"SUM({_column('Steps', 3, len(task))})", "0"
-    if table.no_solution.any():
-        flagged = (
-            f"SUMPRODUCT({weights},{_column('Corners', 2 + len(solution), _n_corners(table))})"
-        )
+        unit, spare = getattr(parameter, "unit", "") or None, None
+        if fallback is not None:
+            labels, formula = (
+                option_labels(parameter),
+                f"IF({falls_back},E{len(rows) + 1},{formula})",
+            )
+            spare = labels[int(fallback[j])] if labels else parameter.to_value(fallback[j])
+        rows.append([name, _Formula(formula), unit, parameter.describe(), spare])
     status = (
         f'IF({outside}+{flagged}=0,"OK",'
         f'IF({outside}>0,"{OUTSIDE_TEXT}","")&IF({flagged}>0,"{NO_SOLUTION_TEXT}",""))'
     )
-    return [*rows, [], ["Status", _Formula(status)], [], *([note] for note in notes)]
+    return [*rows, [], ["Status", _Formula(status)], [], *([note] for note in contents.notes)]
 
 
 def _axis_rows(table: Table, task: Space) -> list[Any]:

@@ -6,5 +6,6 @@ It may import ``_deploy`` and the layers below that. It loads SciPy when used, a
 """
 
 from pmto._distil.distiller import Distiller
+from pmto._distil.shape import Shape
 
-__all__ = ["Distiller"]
+__all__ = ["Distiller", "Shape"]

@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 
 from pmto._core import Definition, counted
-from pmto._deploy import Deployed, ExportCheck, Table
+from pmto._deploy import Answers, Deployed, ExportCheck, Guard, Table
 from pmto._distil.examples import Examples
 from pmto._distil.judge import FullModel
 from pmto._distil.loss import Loss
+from pmto._distil.shaping import Roughness
 from pmto.problems._definition import Mask
 from pmto.problems._spaces import Array
 
@@ -17,16 +22,17 @@ OTHER_DESIGN = 0.15  # Of some variable's range.
 FAILING = 0.05  # So far beyond the margin that keeps the full model from failing, a solution fails.
 
 
-def breaks_known(deployed: Deployed, definition: Definition, tasks: Array) -> Mask:
+def breaks_known(answer: Callable[[Array], Answers], definition: Definition, tasks: Array) -> Mask:
     """Mark the tasks (n, T) whose answer breaks a known constraint, and has no flag."""
     if definition.known is None:
         return np.zeros(len(tasks), dtype=bool)
-    answers = deployed(tasks)
+    answers = answer(tasks)
     return ~definition.known.allows(answers.x, tasks) & ~answers.no_solution
 
 
 def checked(
     deployed: Deployed,
+    guard: Guard,
     model: FullModel,
     loss: Loss,
     fresh: Examples,
@@ -35,10 +41,16 @@ def checked(
     least_gain: float,
     *,
     keeps_design: bool,
+    shaped: tuple[str, Table] | None,
 ) -> ExportCheck:
-    """Known constraints are tried at ``many_tasks`` (m, T). ``fixed_design`` is (S,)."""
+    """Known constraints are tried at ``many_tasks`` (m, T). ``fixed_design`` is (S,).
+
+    A table is checked without its ``guard``, which only C has. ``shaped`` has the words for its
+    shape, and the table without that.
+    """
+    answer = deployed if isinstance(deployed, Table) else partial(guard.answers, deployed)
     definition, judge, variables = model.definition, loss.judge, loss.variables
-    space, answers = definition.solution, deployed(fresh.tasks)
+    space, answers = definition.solution, answer(fresh.tasks)
 
     def judged(codes: Array) -> tuple[Array, Array]:
         """Return each answer's loss, and its probability of being feasible."""
@@ -59,7 +71,7 @@ def checked(
     gain = np.abs(judged(space.from_unit(np.tile(fixed_design, (len(fresh), 1))))[0][rows]).mean()
     elsewhere = variables.distance(space.to_unit(answers.x), fresh.x)[rows] > OTHER_DESIGN
     worst = rows[losses[rows].argmax()]
-    return ExportCheck(
+    check = ExportCheck(
         subject=_subject(deployed),
         n_tasks=len(fresh),
         feasible=float(feasible.mean()),
@@ -77,9 +89,26 @@ def checked(
         keeps_design=keeps_design,
         no_solution=float(answers.no_solution.mean()),
         n_known_tasks=len(many_tasks),
-        n_broken=int(breaks_known(deployed, definition, many_tasks).sum())
-        if len(many_tasks)
-        else 0,
+        n_broken=int(breaks_known(answer, definition, many_tasks).sum()) if len(many_tasks) else 0,
+    )
+    if known := definition.known:
+        texts = tuple(text or "a function" for text in known.to_json())
+        check = replace(check, not_compiled=guard.repair.rules.left_out if guard.repair else texts)
+    if not isinstance(deployed, Table):
+        return check
+    roughness = Roughness(deployed, definition.task, variables)
+    check = replace(check, roughness=roughness(deployed.nodes))
+    if shaped is None:
+        return check
+    text, plain = shaped
+    costs = (losses - judged(plain(fresh.tasks).x)[0])[rows[~answers.no_solution[rows]]]
+    conflicts = deployed.tasks[deployed.no_solution > plain.no_solution]
+    return replace(
+        check,
+        shape=text,
+        shape_cost=float(costs.mean()) if len(costs) else 0.0,
+        plain_roughness=roughness(plain.nodes),
+        shape_conflicts=tuple(map(definition.task.by_name, conflicts)),
     )
 
 

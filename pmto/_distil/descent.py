@@ -31,6 +31,9 @@ class Map(Protocol):
 
     def bounded(self, coefficients: Array) -> Array: ...
 
+    def penalty(self, coefficients: Array) -> float:
+        """Return what the map adds to the mean loss. Its ``step`` allows for that."""
+
 
 class _Point(NamedTuple):
     coefficients: Array
@@ -53,7 +56,8 @@ def descend(
 
     def at(coefficients: Array) -> _Point:
         local = loss.around(shape.solutions(coefficients)[0], examples)
-        return _Point(coefficients, local, examples.mean(penalised(local.values)))
+        total = examples.mean(penalised(local.values)) + shape.penalty(coefficients)
+        return _Point(coefficients, local, total)
 
     best = here = at(start)
     damping = FIRST_DAMPING
@@ -94,6 +98,7 @@ class _Model:
     def minimised(self, shape: Map, coefficients: Array, tolerance: float) -> Array:
         x, slopes = shape.solutions(coefficients)
         (total, excess, pull), normals = self._at(x), self.gradients[:, 1:]
+        total += shape.penalty(coefficients)
         for _ in range(NEWTON_STEPS):
             prices, distances = penalty_slopes(excess), np.abs(excess)
             stiffness = np.where(
@@ -114,8 +119,9 @@ class _Model:
             for length in LENGTHS:
                 moved = shape.bounded(coefficients + length * step)
                 x, new_slopes = shape.solutions(moved)
-                if (found := self._at(x))[0] < total:
-                    coefficients, slopes, (total, excess, pull) = moved, new_slopes, found
+                mean, *found = self._at(x)
+                if (lower := mean + shape.penalty(moved)) < total:
+                    coefficients, slopes, total, (excess, pull) = moved, new_slopes, lower, found
                     break
             if before - total < tolerance / 10:
                 break

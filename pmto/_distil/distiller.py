@@ -9,17 +9,21 @@ from itertools import product
 
 import numpy as np
 
-from pmto._deploy import Deployed, Export, Grid, Table
+from pmto._deploy import Answers, Deployed, Export, Grid, Guard, Repair, Table
+from pmto._distil.anchors import fitted_repair
+from pmto._distil.breakpoints import placed
 from pmto._distil.checking import breaks_known, checked
 from pmto._distil.designs import Polynomials
 from pmto._distil.elites import elite_regions
-from pmto._distil.examples import RIM, Examples, drawn_tasks
+from pmto._distil.examples import LIKELY, RIM, Examples, drawn_tasks
 from pmto._distil.judge import FullModel, judge_of
 from pmto._distil.known import KnownLimits
 from pmto._distil.loss import Loss
 from pmto._distil.nodes import NodeFit
 from pmto._distil.regions import LINEAR_REGIONS, RegionFit
+from pmto._distil.shape import Shape
 from pmto._distil.variables import Variables
+from pmto.problems._definition import Mask
 from pmto.problems._spaces import Array
 from pmto.surrogates._policies import ElitePolicy
 
@@ -36,7 +40,7 @@ LEAST_GAIN = 1e-3  # Of the objective's scale, for a model whose answers hardly 
 
 
 class Stream(IntEnum):
-    EXAMPLES, FRESH, LIMITS, FIT, CHECK = range(5)
+    EXAMPLES, FRESH, LIMITS, FIT, CHECK, ANCHORS = range(6)
 
 
 class Distiller:
@@ -81,21 +85,60 @@ class Distiller:
 
         return self._export(min(candidates, key=mean_loss), loss, bounds, design)
 
-    def table(self, grid: Grid) -> Export:
+    def table(self, grid: Grid, shape: Shape | None = None) -> Export:
         bounds, rng = grid.bounds, np.random.default_rng(Stream.FIT)
-        table = Table.blank(grid, self.model.definition.solution, self.model.trained_range)
         drawn = self._examples(Stream.EXAMPLES, bounds)
         loss, design, tolerance = self._loss(drawn)
+        fit, plain = self._plain_table(grid, loss, tolerance, rng)
+        if moved := placed(grid, loss, drawn, self._at, tolerance):
+            # Only a fit shows what a narrow cell at a jump does.
+            tasks = drawn_tasks(self.space, bounds, N_SCREENED, rng, 0)
+            lent, space = drawn.lent_to(tasks, self.space), loss.variables.space
+            fit, plain = min(
+                [(fit, plain), self._plain_table(moved, loss, tolerance, rng)],
+                key=lambda pair: lent.mean(loss(space.to_unit(pair[1](tasks).x), lent)),
+            )
+        if shape is None:
+            return self._export(plain, loss, bounds, design, fit.keeps_design)
+        fit.reshape(shape, self.space, tolerance / TOLERANCE)
+        self._mend_breaches(fit, bounds, rng)
+        if shape.limits_slopes:
+            fit.flag(self._conflicts(fit, plain, bounds, rng))
+        shaped = self._within_known(fit, bounds, rng)
+        return self._export(shaped, loss, bounds, design, fit.keeps_design, (shape.text, plain))
+
+    def _plain_table(
+        self, grid: Grid, loss: Loss, tolerance: float, rng: np.random.Generator
+    ) -> tuple[NodeFit, Table]:
+        table = Table.blank(grid, self.model.definition.solution, self.model.trained_range)
         examples, inside = self._at(table.tasks), self.count
         has_limits = self.judge.on_failure or loss.known
         if has_limits and (loss.variables.stepped | loss.variables.unordered).any():
             if len(table.nodes) << sum(grid.is_interpolated) <= MOST_SWITCH_POINTS:
                 examples, inside = examples + self._at_switch_points(grid), inside // 3
-        examples += drawn[:inside]
+        examples += self._examples(Stream.EXAMPLES, grid.bounds)[:inside]
         if (more := EXAMPLES_PER_NODE * len(table.nodes) - len(examples)) > 0:
-            examples += self._at(drawn_tasks(self.space, bounds, more, rng))
+            examples += self._at(drawn_tasks(self.space, grid.bounds, more, rng))
         fit = NodeFit(loss, examples, table, self.polynomials, tolerance, rng)
-        return self._export(self._mended(fit, bounds, rng), loss, bounds, design, fit.keeps_design)
+        assert isinstance(plain := self._mended(fit, grid.bounds, rng), Table)
+        return fit, plain
+
+    def _conflicts(
+        self, fit: NodeFit, plain: Table, bounds: Array, rng: np.random.Generator
+    ) -> Array:
+        """Return tasks at which the shape makes a table break a limit."""
+        tasks = np.vstack([fit.examples.tasks, drawn_tasks(self.space, bounds, N_SCREENED, rng)])
+
+        def breaks(table: Table) -> Mask:
+            x, known = table(tasks).x, fit.loss.known
+            broken = self.model.feasible(x, tasks) < LIKELY
+            if known:  # A wider margin can mend a smaller breach.
+                excess = known.values(known.variables.space.to_unit(x), tasks)[0] - known.margins
+                broken |= excess.max(axis=1) > BREACH
+            return broken | table(tasks).no_solution
+
+        shaped = fit.deployed()
+        return tasks[breaks(shaped) & ~breaks(plain) & ~shaped(tasks).no_solution]
 
     def _at_switch_points(self, grid: Grid) -> Examples:
         """Return the corners of the boxes that each node is nearest to.
@@ -149,16 +192,36 @@ class Distiller:
         """Add examples where the fit looks weakest, and then where it breaks a constraint."""
         if len(suspects := self._suspects(fit, bounds, rng)):
             fit.improve(fit.loss, fit.examples + self._at(suspects))
-        may_breach = isinstance(fit, RegionFit) and self.judge.on_failure
-        for _ in range(BREACH_ROUNDS if may_breach else 0):
+        if isinstance(fit, RegionFit):
+            self._mend_breaches(fit, bounds, rng)
+        return self._within_known(fit, bounds, rng)
+
+    def _mend_breaches(
+        self, fit: RegionFit | NodeFit, bounds: Array, rng: np.random.Generator
+    ) -> None:
+        for _ in range(BREACH_ROUNDS if self.judge.on_failure else 0):
             if not len(breaches := self._breaches(fit.deployed(), fit.examples, bounds, rng)):
                 break
             fit.improve(fit.loss, fit.examples + self._at(breaches))
+
+    def _within_known(
+        self, fit: RegionFit | NodeFit, bounds: Array, rng: np.random.Generator
+    ) -> Deployed:
+        """Widen the margins until no answer needs more of a repair than to meet the equalities."""
+        if fit.loss.known is None:
+            return fit.deployed()
+        rules = fit.loss.known.rules
+        balancing = Repair.of(rules, np.empty((0, len(rules.solution))))
+
+        def answer(tasks: Array) -> Answers:
+            found = deployed(tasks)
+            return found._replace(x=balancing(found.x, tasks)[0])
+
         deployed, least = fit.deployed(), np.inf
-        for turn in range(SAFETY_ROUNDS + 1 if fit.loss.known else 0):
+        for turn in range(SAFETY_ROUNDS + 1):
             assert (known := fit.loss.known) is not None
             tasks = self._many_tasks(bounds, rng)
-            tasks = tasks[breaks_known(deployed, self.model.definition, tasks)]
+            tasks = tasks[breaks_known(answer, self.model.definition, tasks)]
             if len(tasks) < least:
                 safest, least = deployed, len(tasks)
             if not len(tasks) or turn == SAFETY_ROUNDS:
@@ -197,10 +260,24 @@ class Distiller:
         bounds: Array,
         design: Array,
         keeps_design: bool = False,
+        shaped: tuple[str, Table] | None = None,
     ) -> Export:
         fresh = self._examples(Stream.FRESH, bounds)
         many = self._many_tasks(bounds, np.random.default_rng(Stream.CHECK))
-        check = checked(
-            deployed, self.model, loss, fresh, many, design, LEAST_GAIN, keeps_design=keeps_design
+        definition, examples = self.model.definition, self._examples(Stream.EXAMPLES, bounds)
+        guard = Guard(
+            fitted_repair(definition.known, examples, np.random.default_rng(Stream.ANCHORS))
         )
-        return Export(deployed, self.model.definition, tuple(self.weights.tolist()), check)
+        check = checked(
+            deployed,
+            guard,
+            self.model,
+            loss,
+            fresh,
+            many,
+            design,
+            LEAST_GAIN,
+            keeps_design=keeps_design,
+            shaped=shaped,
+        )
+        return Export(deployed, guard, definition, tuple(self.weights.tolist()), check)

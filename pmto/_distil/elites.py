@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pmto._deploy import CompactPolicy
+from pmto._deploy import CompactPolicy, spread_out
 from pmto._distil.designs import Polynomials
 from pmto._distil.examples import Examples
 from pmto._distil.gate import fit_sign
@@ -24,7 +24,10 @@ def elite_regions(
 ) -> CompactPolicy:
     """``weights`` (M,) are the objectives'."""
     variables, basis = loss.variables, polynomials(examples.tasks)
-    preference, kept = nearest(table.weights, weights[None])[0], _spread_out(table.tasks)
+    preference, kept = (
+        nearest(table.weights, weights[None])[0],
+        spread_out(table.tasks, LINEAR_REGIONS),
+    )
     tasks, x = table.tasks[kept], table.solutions.values[preference, kept]
     slopes = variables.by_variable(table.solutions.slopes[preference, kept])
     # Task features (n, T) are the linear terms (n, B) times this.
@@ -36,14 +39,3 @@ def elite_regions(
     maps[..., 0] += starts - (tasks[:, None] @ slopes)[:, 0]
     flag = fit_sign(basis, examples.hopeless)
     return assembled(polynomials, loss, gates, maps, flag, np.zeros(0))
-
-
-def _spread_out(tasks: Array) -> list[int]:
-    """Return all rows, or as many as fit, each as far as possible from those before it."""
-    if len(tasks) <= LINEAR_REGIONS:
-        return list(range(len(tasks)))
-    kept, gaps = [int(np.square(tasks - 0.5).sum(axis=1).argmin())], np.full(len(tasks), np.inf)
-    while len(kept) < LINEAR_REGIONS:
-        gaps = np.minimum(gaps, np.square(tasks - tasks[kept[-1]]).sum(axis=1))
-        kept.append(int(gaps.argmax()))
-    return kept

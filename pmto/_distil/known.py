@@ -1,6 +1,7 @@
 """Known constraints as smooth limits with margins, and their equalities as rows of numbers.
 
-An export holds no code of the user's. It keeps an inequality by staying inside it.
+A fit stays inside each inequality, so that an export seldom has an answer to repair. That is all
+that protects a rule which is a function, or a table in a file that holds no code.
 """
 
 from __future__ import annotations

@@ -60,6 +60,16 @@ class Loss:
         x, rows = self._rows(unit, examples)
         return self._rise(x, self.judge.values(rows), examples)
 
+    def priced(self, unit: Array, examples: Examples) -> Array:
+        """Return roughly the loss (n,) that is left once a solution is moved off the limits."""
+        x, rows = self._rows(unit, examples)
+        values = self.judge.values(rows)
+        excess = (values[:, 1:] - examples.values[:, 1:].clip(0)).clip(0)
+        total = self._rise(x, values, examples) + ((1 + 2 * examples.multipliers) * excess).sum(1)
+        if self.known:
+            total += self.known.values(x, examples.tasks)[0].clip(0).sum(axis=1)
+        return np.maximum(total, 0)
+
     def breaks_known(self, unit: Array, examples: Examples) -> Mask:
         return (
             self.known.values(unit, examples.tasks)[1] if self.known else np.zeros(len(unit), bool)

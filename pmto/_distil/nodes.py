@@ -2,29 +2,39 @@
 
 A descent cannot cross from one design to another. So it starts from the full model's answers, and
 also from each design carried over the whole grid. Single nodes then try each other's solutions.
+A shape is a penalty in the same descent, so stiff in the end that little is left to set exactly.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from pmto._deploy import Table, balanced, solution_scales
+from pmto._deploy import Table, balanced, sweeps_over
 from pmto._distil.descent import descend
 from pmto._distil.designs import Neighbourhood, Polynomials
 from pmto._distil.examples import Examples
 from pmto._distil.known import equality_rows
 from pmto._distil.loss import Loss
+from pmto._distil.shape import Shape
+from pmto._distil.shaping import Penalty, Roughness, StepLimits
 from pmto.problems._definition import Mask
-from pmto.problems._spaces import Array
+from pmto.problems._spaces import Array, Space
 
 N_SEEDS, N_DESIGNS = 8, 3
 SMALL_DESIGN, WHOLE_DESIGN = 0.03, 0.98  # As shares of the examples.
 GOOD_ENOUGH = 5  # Tolerances. A table with a lower loss needs no other start.
 FAR = 0.15  # A descent does not make a longer move of a node.
 MOST_SWEEPS, CG_STEPS = 3, 40
+MOST_FACTORED = 3000  # Nodes, for the second preconditioner.
+STIFFNESSES = (10, 300, 1e4, 3e5, 1e7)  # Of the penalty on a broken step, in turn.
+SMOOTHING_STIFFNESS, SMOOTHING_TURNS = 1e4, 7
+AIM, NEAR_AIM = 0.85, 0.08  # Shares of what smoothing may cost. Fresh tasks may differ a little.
+FLAT = 0.02  # Of the roughness. What is left then is not worth smoothing.
+BALANCING_TURNS = 100
 
 
 class TableMap:
@@ -34,13 +44,13 @@ class TableMap:
         from scipy.sparse import csr_array
 
         self.variables, self.cells = loss.variables, table.cells(table.scale.read(tasks)[0])
-        corners, weights, nearest = self.cells
+        corners, weights, nearest, _ = self.cells
         rows, shape = np.arange(len(tasks) + 1), (len(tasks), len(table.nodes))
         # From nodes to examples (n, N): for the real variables, and for the others.
         self.blend = csr_array((weights.ravel(), corners.ravel(), rows * corners.shape[1]), shape)
         self.pick = csr_array((np.ones(len(tasks)), nearest, rows), shape)
         self.spread, self.collect = self.blend.T.tocsr(), self.pick.T.tocsr()
-        self.scales = solution_scales(self.variables.space)[0]
+        self.shaping: Penalty | None = None
 
     def _at_examples(self, nodes: Array, real: Mask) -> Array:
         return (
@@ -69,18 +79,26 @@ class TableMap:
         return blocks.reshape(len(blocks), len(real), -1)
 
     def solutions(self, coefficients: Array) -> tuple[Array, Array]:
-        codes, scales = self._at_examples(coefficients, self.variables.real), self.scales
-        stretch = scales["width"] * np.where(scales["is_log"], codes, 1)
+        codes = self._at_examples(coefficients, self.variables.real)
+        stretch = self.variables.stretch(codes)
         return self.variables.space.to_unit(codes), 1 / np.where(stretch > 0, stretch, np.inf)
 
     def step(self, coefficients: Array, free: Mask, gradient: Array, curvature: Array) -> Array:
-        """By conjugate gradients, with each node's own block as the preconditioner."""
+        """By conjugate gradients, with each node's own block as the preconditioner.
+
+        A shape ties a variable's nodes to each other, and a second preconditioner undoes that.
+        """
         from scipy.sparse.linalg import LinearOperator, cg
 
         nodes, (low, high) = coefficients[:, free], self.variables.space.code_bounds[:, free]
         downhill = -self._at_nodes(gradient, real := self.variables.real[free])
+        blocks, ties = self._own_blocks(curvature, real), None
+        if self.shaping:
+            pulls, ties = self.shaping.derivatives(coefficients)
+            kept = np.flatnonzero(np.tile(free, len(nodes)))
+            downhill, ties = downhill - pulls[:, free], ties[kept][:, kept]
+            np.einsum("njj->nj", blocks)[:] += ties.diagonal().reshape(nodes.shape)
         loose = ~np.where(downhill < 0, nodes <= low, nodes >= high)
-        blocks = self._own_blocks(curvature, real)
         # Codes may differ by many orders of magnitude, so each is taken in a unit of its own.
         own = np.einsum("njj->nj", blocks)
         units = loose * (own > 0) / np.sqrt(np.maximum(own, 1e-300))
@@ -88,13 +106,21 @@ class TableMap:
             blocks * units[:, None] * units[..., None] + 1e-6 * np.eye(free.sum())
         )
 
+        untied = None
+        if ties is not None:
+            ties = ties * units.reshape(-1, 1) * units.reshape(1, -1)
+            untied = _inverse_with_unit_diagonal(ties) if len(nodes) <= MOST_FACTORED else None
+
         def times(flat: Array) -> Array:
             moves = self._at_examples(flat.reshape(nodes.shape) * units, real)
             pulls = self._at_nodes(np.einsum("njk,nk->nj", curvature, moves), real)
-            return np.asarray((pulls * units).ravel() + 1e-6 * flat)
+            return np.asarray(
+                (pulls * units).ravel() + 1e-6 * flat + (0 if ties is None else ties @ flat)
+            )
 
         def preconditioned(flat: Array) -> Array:
-            return np.einsum("njk,nk->nj", inverses, flat.reshape(nodes.shape)).ravel()
+            within = np.einsum("njk,nk->nj", inverses, flat.reshape(nodes.shape)).ravel()
+            return np.asarray(within + untied(flat) if untied else within)
 
         matrix, inverse = (
             LinearOperator((nodes.size, nodes.size), each, dtype=np.float64)
@@ -105,6 +131,17 @@ class TableMap:
 
     def bounded(self, coefficients: Array) -> Array:
         return np.clip(coefficients, *self.variables.space.code_bounds)
+
+    def penalty(self, coefficients: Array) -> float:
+        return self.shaping(coefficients) if self.shaping else 0.0
+
+
+def _inverse_with_unit_diagonal(matrix: Any) -> Any:
+    from scipy.sparse import diags_array
+    from scipy.sparse.linalg import splu
+
+    whole = (matrix + diags_array(1 + 1e-9 - matrix.diagonal())).tocsc()
+    return splu(whole, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True}).solve
 
 
 class NodeFit:
@@ -124,8 +161,11 @@ class NodeFit:
     ) -> None:
         self.table, self.tolerance, self.rng = table, tolerance, rng
         self.equalities = equality_rows(loss.known.rules if loss.known else None, rng)
-        self._take(loss, examples)
-        space = loss.variables.space
+        self.conflicts, self.shape = (
+            np.zeros(len(table.nodes), bool),
+            TableMap(table, loss, examples.tasks),
+        )
+        self.loss, self.examples, space = loss, examples, loss.variables.space
         self.tried = [self._descended(space.from_unit(examples.x[: len(table.nodes)]), 5)]
         means = [self._mean(self.tried[0])]
         if means[0] > GOOD_ENOUGH * tolerance:
@@ -138,24 +178,98 @@ class NodeFit:
 
     def improve(self, loss: Loss, examples: Examples) -> None:
         """Go on with more examples, or wider margins."""
-        self._take(loss, examples)
+        shaping, self.shape = self.shape.shaping, TableMap(self.table, loss, examples.tasks)
+        self.loss, self.examples, self.shape.shaping = loss, examples, shaping
         self._polish()
+
+    def reshape(self, shape: Shape, task: Space, gain: float) -> None:
+        """Go on to the best table of this shape. ``gain`` is that over one design."""
+        variables = self.loss.variables
+        steps = StepLimits(shape, self.table, task, variables)
+        roughness = Roughness(self.table, task, variables)
+        self.shape.shaping = Penalty(steps, roughness, steps.units(self.nodes))
+        if steps.excess(self.nodes).any():
+            # The best table of a shape may follow another design than the best of all does.
+            other = min(self.tried, key=lambda nodes: self._mean(steps.met(nodes)))
+            starts = [self.nodes, *[other] * (other is not self.tried[0])]
+            self.nodes = min(map(self._stiffened, starts), key=lambda x: self._mean(steps.met(x)))
+            self._polish()
+        if shape.smooth:
+            self._smooth(shape.smooth * gain)
+            if shape.limits_slopes:
+                self.nodes = self._stiffened(self.nodes, SMOOTHING_STIFFNESS)
+        self._weigh(stiffness=STIFFNESSES[-1])
+
+    def flag(self, tasks: Array) -> None:
+        """Flag few nodes, such that each of ``tasks`` (n, T) gets the flag."""
+        corners, weights, nearest, _ = self.table.cells(self.table.scale.read(tasks)[0])
+        for row in (-weights.max(axis=1)).argsort(kind="stable"):
+            if not self.conflicts[corners[row]] @ weights[row]:
+                self.conflicts[nearest[row]] = True
 
     def deployed(self, *, flag_broken: bool = False) -> Table:
         """With ``flag_broken``, a task counts as having no solution where this fit has none."""
         examples, table, shape = self.examples, self.table, self.shape
-        flags, nearest = examples.hopeless[: len(self.nodes)], shape.cells.nearest
-        unsafe = ~examples.allowed
+        flags, nearest = examples.hopeless[: len(self.nodes)] | self.conflicts, shape.cells.nearest
+        nodes, unsafe = self._exact(), ~examples.allowed
         if flag_broken:
-            unsafe |= self.loss.breaks_known(shape.solutions(self.nodes)[0], examples)
+            unsafe |= self.loss.breaks_known(shape.solutions(nodes)[0], examples)
         flags[nearest[unsafe & (shape.blend @ flags == 0)]] = True
-        values = table.scale.read(table.tasks)[0]
-        nodes = balanced(self.nodes, values, shape.scales, self.equalities)
         return replace(table, nodes=nodes, no_solution=flags.astype(np.uint8))
 
-    def _take(self, loss: Loss, examples: Examples) -> None:
-        self.loss, self.examples = loss, examples
-        self.shape = TableMap(self.table, loss, examples.tasks)
+    def _exact(self) -> Array:
+        """Return the nodes on the equalities and in their shape. In a clash, the shape wins."""
+        nodes, values = self.nodes, self.table.scale.read(self.table.tasks)[0]
+        scales, shaping = self.loss.variables.scales, self.shape.shaping
+        for _ in range(BALANCING_TURNS if len(self.equalities) else 1):
+            sweeps = sweeps_over(scales, self.equalities)
+            level = balanced(nodes, values, scales, self.equalities, sweeps)
+            if (nodes := shaping.steps.met(level) if shaping else level) is level:
+                break
+        return nodes
+
+    def _weigh(self, **weights: Any) -> Penalty:
+        assert self.shape.shaping
+        self.shape.shaping = replace(self.shape.shaping, **weights)
+        return self.shape.shaping
+
+    def _stiffened(self, nodes: Array, beyond: float = 0) -> Array:
+        """Variables with steps take their shape first, and the real ones then adapt to them."""
+        steps, real = self._weigh().steps, self.loss.variables.real
+        starts = (np.where(real, nodes, steps.met(nodes, share)) for share in (0.5, 0, 1))
+        nodes = min(starts, key=self._mean)
+        for stiffness in STIFFNESSES:
+            if stiffness > beyond:
+                self._weigh(stiffness=stiffness)
+                nodes = self._descended(nodes, 4)
+        return nodes
+
+    def _smooth(self, budget: float) -> None:
+        """Find the weight of the roughness at which the table loses nearly ``budget``."""
+
+        def losses() -> Array:
+            """What is saved on the limits' penalties may not be spent on the cost."""
+            rises = self.loss.rise(self.shape.solutions(self.nodes)[0], self.examples)
+            return np.array([self._mean(self.nodes), self.examples.mean(rises)])
+
+        roughness, best, start = self._weigh().roughness, self.nodes, losses()
+        if not (first := roughness(best)):
+            return
+        weight, low, high = 2 * budget / first**2, 0.0, np.inf
+        for _ in range(SMOOTHING_TURNS):
+            self._weigh(smoothing=weight, stiffness=SMOOTHING_STIFFNESS)
+            self._polish(sweeps=1)
+            spent = (losses() - start).max() / budget
+            if spent < AIM + NEAR_AIM:
+                best, low = self.nodes, weight
+                if spent > AIM - NEAR_AIM or roughness(best) < FLAT * first:
+                    break
+            else:
+                self.nodes, high = best, weight
+            weight *= np.clip((AIM / max(spent, 1e-3)) ** 1.5, 0.05, 20)
+            weight = weight if low < weight < high else np.sqrt(low * high)
+        self.nodes = best
+        self._weigh(smoothing=low)
 
     def _losses(self, nodes: Array) -> Array:
         return self.loss(self.shape.solutions(nodes)[0], self.examples)
@@ -166,12 +280,13 @@ class NodeFit:
     def _descended(self, nodes: Array, rounds: int) -> Array:
         """A variable with many steps moves like a real one, and is then rounded."""
         loss, variables = self.loss, self.loss.variables
-        fine = variables.fine & (self.shape.scales["first_position"] < 0)
+        fine = variables.fine & (variables.scales["first_position"] < 0)
         free = variables.real | (fine & ~loss.known.held if loss.known else fine)
         nodes = descend(loss, self.examples, self.shape, nodes, free, rounds, self.tolerance / 5)
-        return np.where(
-            variables.real, nodes, variables.space.from_unit(variables.space.to_unit(nodes))
-        )
+        stepped = variables.space.from_unit(variables.space.to_unit(nodes))
+        if self.shape.shaping and variables.stepped.any():
+            stepped = self.shape.shaping.steps.met(stepped)
+        return np.where(variables.real, nodes, stepped)
 
     def _designs(self, polynomials: Polynomials) -> Iterator[Array]:
         """Yield starts (N, S) with no jump: one fixed design, and the largest that vary."""
@@ -191,15 +306,18 @@ class NodeFit:
                     KDTree(near.points[members]).query(near.points[:count])[1]
                 ]
 
-    def _polish(self) -> None:
+    def _polish(self, sweeps: int = MOST_SWEEPS) -> None:
+        def total() -> float:
+            return self.examples.mean(losses) + self.shape.penalty(self.nodes)
+
         self.nodes = self._descended(self.nodes, 6)
-        for _ in range(MOST_SWEEPS):
+        for _ in range(sweeps):
             losses = self._losses(self.nodes)
-            if (before := self.examples.mean(losses)) < self.tolerance:
+            if (before := total()) < self.tolerance:
                 break
             for others in self._alternatives():
                 self._adopt(others, losses)
-            if (saved := before - self.examples.mean(losses)) > 0:
+            if (saved := before - total()) > 0:
                 self.nodes = self._descended(self.nodes, 5)
             if saved < max(self.tolerance, 0.03 * before):
                 break
@@ -227,16 +345,22 @@ class NodeFit:
         gaps = np.abs(variables.space.to_unit(others) - variables.space.to_unit(self.nodes))
         blends = (gaps[:, variables.real] > FAR).any(axis=1)
         wanted = blends | (gaps[:, ~variables.real] > 0).any(axis=1)
-        wanted &= shape.spread @ (losses - self.tolerance) > 0
+        shaping, total = shape.shaping, self.examples.weights.sum()
+        need = shape.spread @ (losses - self.tolerance)
+        wanted &= need + (total * shaping.around(self.nodes) if shaping else 0) > 0
         parity = np.arange(len(others))[:, None] // axes["stride"] % axes["count"] % 2
-        colours = (parity * axes["is_interpolated"]) @ (1 << axes["is_interpolated"].cumsum())
+        linked = axes["is_interpolated"] | bool(shaping)
+        colours = (parity * linked) @ (1 << linked.cumsum())
         reach = (shape.spread > 0).astype(np.float64)
         for colour in np.unique(colours[wanted]):
             group = wanted & (colours == colour)
             rows = np.flatnonzero(shape.blend @ group)
-            x = shape.solutions(np.where(group[:, None], others, self.nodes))[0]
+            x = shape.solutions(moved := np.where(group[:, None], others, self.nodes))[0]
             changes = np.zeros(len(losses))
             changes[rows] = self.loss(x[rows], self.examples[rows]) - losses[rows]
-            better = group & (reach @ (changes * self.examples.weights) < 0)
+            rises = reach @ (changes * self.examples.weights)
+            if shaping:
+                rises += total * (shaping.around(moved) - shaping.around(self.nodes))
+            better = group & (rises < 0)
             self.nodes = np.where(better[:, None], others, self.nodes)
             losses += changes * (shape.blend @ better > 0)

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pmto._deploy import CompactPolicy, solution_scales
+from pmto._deploy import CompactPolicy, packing_units, solution_scales
 from pmto._distil.descent import descend
 from pmto._distil.designs import REACH, Design, Neighbourhood, Polynomials
 from pmto._distil.examples import Examples
@@ -20,6 +20,8 @@ from pmto.surrogates._base import Rows
 
 MOST_REGIONS = 24
 LINEAR_REGIONS = 270  # A policy has no more coefficients than so many linear regions would.
+# Of gates and maps, so that a policy for 20 variables fits 16 kB with its code and its self-test.
+MOST_BYTES, MOST_BYTES_A_VARIABLE = 11_500, 575
 LEAST_SAVING = 0.08  # Of the loss that is left, for a region to be worth its size.
 ROUGH_MEMBERS_PER_TERM = 8  # For a region that is only being tried.
 PATIENCE = 3  # Regions in a row that did not pay.
@@ -66,6 +68,9 @@ class PolynomialMap:
     def bounded(self, coefficients: Array) -> Array:
         return coefficients
 
+    def penalty(self, coefficients: Array) -> float:
+        return 0.0
+
 
 class RegionFit:
     """``losses`` (n, K) is each region's at each example, and ``gates`` (B, K) choose among them.
@@ -109,7 +114,21 @@ class RegionFit:
         flag = fit_sign(basis, examples.hopeless | unsafe, np.where(unsafe, UNSAFE_STAKE, 1))
         gates = self.gates.T if len(self.regions) > 1 else np.zeros((1, 1))
         maps = np.array([region.coefficients.T for region in self.regions])
+        if 4 * (maps.size + gates.size) > self._most_bytes:
+            owners = self._owners()
+            maps = np.array([_in_16_bits(each, basis[owners == k]) for k, each in enumerate(maps)])
         return assembled(self.polynomials, self.loss, gates, maps, flag, self.equalities)
+
+    @property
+    def _most_bytes(self) -> int:
+        return max(MOST_BYTES, MOST_BYTES_A_VARIABLE * len(self.loss.variables.space))
+
+    @property
+    def _most_regions(self) -> float:
+        count, size = len(self.polynomials.terms), len(self.loss.variables.space)
+        fitting = self._most_bytes // (size * (2 * count + 4) + 4 * count)
+        linear = LINEAR_REGIONS * self.polynomials.supported_by(0) // count
+        return max(1, min(MOST_REGIONS, linear, fitting))
 
     def _take(self, loss: Loss, examples: Examples) -> None:
         self.loss, self.examples = loss, examples
@@ -142,9 +161,8 @@ class RegionFit:
     def _add_regions(self, patience: int) -> bool:
         """Return whether any was added."""
         examples, before = self.examples, len(self.regions)
-        size = len(self.polynomials.terms) / self.polynomials.supported_by(0)
         tried, misses = np.zeros(len(examples), dtype=bool), 0
-        while len(self.regions) < min(MOST_REGIONS, LINEAR_REGIONS // size) and misses < patience:
+        while len(self.regions) < self._most_regions and misses < patience:
             if self.regions:
                 losses = self._chosen(self.losses)
                 rival = self._chosen(np.column_stack(list(map(self._distances, self.regions))))
@@ -247,6 +265,21 @@ class RegionFit:
             (old, self._gates(self.losses, 200)),
             key=lambda gates: self.examples.mean(self._chosen(self.losses, gates)),
         )
+
+
+def _in_16_bits(coefficients: Array, basis: Array) -> Array:
+    """Round a region's ``coefficients`` (S, B), from the last term to the first.
+
+    The earlier terms make up for each error, as far as they can at its tasks' ``basis`` (n, B).
+    """
+    units, found = packing_units(coefficients[None])[0, :, 0], coefficients.copy()
+    factor = np.linalg.cholesky(
+        basis.T @ basis / max(len(basis), 1) + 1e-6 * np.eye(basis.shape[1])
+    )
+    for b in reversed(range(basis.shape[1])):
+        wanted = coefficients[:, b] - (found - coefficients) @ factor[:, b] / factor[b, b]
+        found[:, b] = units * np.clip(np.rint(wanted / units), -32767, 32767)
+    return found
 
 
 def assembled(

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from pmto._deploy import solution_scales
 from pmto.problems._definition import Mask
 from pmto.problems._spaces import Array, Choice, Space
 
@@ -43,6 +46,14 @@ class Variables:
     @cached_property
     def ordered(self) -> Mask:
         return self.real | self.stepped
+
+    @cached_property
+    def scales(self) -> NDArray[Any]:
+        return solution_scales(self.space)[0]
+
+    def stretch(self, codes: Array) -> Array:
+        """Return the slopes (n, S) of the codes by the unit coordinates."""
+        return self.scales["width"] * np.where(self.scales["is_log"], codes, 1)
 
     def snapped(self, unit: Array) -> Array:
         return self.space.to_unit(self.space.from_unit(unit))

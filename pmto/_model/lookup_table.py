@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pmto._core import PathLike, counted, warn
-from pmto._deploy import TABLE_SUFFIXES, Export, ExportCheck, Table, checked_destination
+from pmto._deploy import TABLE_SUFFIXES, Destination, Export, ExportCheck, Table
 from pmto._model.forms import in_form
 from pmto.problems._spaces import Array, Points, Space
 
@@ -50,9 +50,17 @@ class LookupTable:
         codes, form = self.task.read(task, bounded=False)
         return in_form(self.solution, answered(self._export, codes), form, task)
 
-    def export(self, path: PathLike) -> ExportCheck:
-        """Write a ``.csv``, ``.tsv``, ``.xlsx`` or ``.c`` with its ``.h``, and return ``check``."""
-        self._export.write(checked_destination(path, TABLE_SUFFIXES))
+    def export(
+        self, path: PathLike, *, precision: str = "float64", fallback: Points | None = None
+    ) -> ExportCheck:
+        """Write a ``.csv``, ``.tsv``, ``.xlsx``, ``.dcm``, or ``.c`` with its ``.h``.
+
+        ``precision`` and ``fallback`` are as in ``TaskModel.export``. Returns ``check``.
+        """
+        definition = self._export.definition
+        self._export.write(
+            Destination.declare(path, TABLE_SUFFIXES, definition, precision, fallback)
+        )
         return self.check
 
     def __repr__(self) -> str:
@@ -62,9 +70,9 @@ class LookupTable:
 def answered(export: Export, codes: Array) -> Array:
     """Return solutions (n, S) for tasks (n, T), and warn where an exported file sets a flag.
 
-    Python has the known constraints at hand, so here an answer that breaks one is repaired.
+    Python can also repair by the known constraints that are functions, and can search for longer.
     """
-    answers, definition = export.deployed(codes), export.definition
+    answers, definition = export(codes), export.definition
 
     def which(marked: NDArray[np.bool_]) -> str:
         first = definition.task.by_name(codes[marked.argmax()])

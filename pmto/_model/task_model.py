@@ -16,8 +16,8 @@ from pmto._core import (
     notebook_view,
     replacing,
 )
-from pmto._deploy import POLICY_SUFFIXES, ExportCheck, Grid, checked_destination
-from pmto._distil import Distiller
+from pmto._deploy import POLICY_SUFFIXES, Destination, ExportCheck, Grid
+from pmto._distil import Distiller, Shape
 from pmto._model.forms import in_form
 from pmto._model.lookup_table import LookupTable, answered
 from pmto._model.model_file import load_model, pack_model
@@ -179,26 +179,51 @@ class TaskModel:
         weights = predictor.read_weights(None, count)
         return expected_outputs(predictor, solutions, codes, weights, single=single)
 
-    def export(self, path: PathLike, *, weights: Weights | None = None) -> ExportCheck:
+    def export(
+        self,
+        path: PathLike,
+        *,
+        weights: Weights | None = None,
+        precision: str = "float64",
+        fallback: Points | None = None,
+    ) -> ExportCheck:
         """Write a compact policy, as C (``.c``, with a ``.h`` beside it) or as ``.onnx``.
 
         It needs no search, and no Python. Returns how it compares with this model on fresh
         tasks, and warns if it is poor. ``weights`` are as in ``predict``.
+
+        With ``precision="float32"``, it takes, computes and gives numbers of 32 bits. The solution
+        ``fallback`` is returned, with the flag, for a task that has none or holds a NaN.
         """
-        target = checked_destination(path, POLICY_SUFFIXES)
+        definition = self._predictor.definition
+        target = Destination.declare(path, POLICY_SUFFIXES, definition, precision, fallback)
         policy = self._distiller(weights).policy
         policy.write(target)
         policy.warn_if_poor()
         return policy.check
 
-    def table(self, grid: Mapping[str, Any], *, weights: Weights | None = None) -> LookupTable:
+    def table(
+        self,
+        grid: Mapping[str, Any],
+        *,
+        weights: Weights | None = None,
+        monotone: Mapping[str, Mapping[str, str]] | None = None,
+        max_slope: Mapping[str, Mapping[str, float]] | None = None,
+        smooth: float = 0.0,
+    ) -> LookupTable:
         """Return a lookup table whose interpolated solutions are feasible, and as good as can be.
 
-        ``grid`` has a count of breakpoints, or a list of them, for each task parameter. A choice
-        that is left out gets all its options. It warns if the table is poor.
+        ``grid`` has a list of breakpoints for each task parameter, or a count of them to be placed
+        where they help most. A choice that is left out gets all its options.
+
+        ``monotone={"timing": {"speed": "increasing"}}`` and ``max_slope={"boost": {"load": 0.5}}``
+        hold exactly. A slope is in the variable's unit for each unit of the task parameter.
+        ``smooth`` is the share of the gain over one design that may be given up for the smoothest
+        table. Its ``check`` says what the shape costs. It warns if the table is poor.
         """
         declared = Grid.declare(self.task, grid)
-        table = self._distiller(weights).table(declared)
+        shape = Shape.declare(self.solution, self.task, monotone, max_slope, smooth)
+        table = self._distiller(weights).table(declared, shape)
         table.warn_if_poor()
         return LookupTable(table)
 

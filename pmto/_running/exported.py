@@ -13,7 +13,9 @@ from pmto._deploy import (
     POLICY_SUFFIXES,
     TABLE_SUFFIXES,
     Deployed,
+    Guard,
     Table,
+    read_dcm,
     read_program,
 )
 from pmto._engine import Engine
@@ -43,6 +45,7 @@ class ExportValidation(Validation):
 class Exported:
     name: str
     deployed: Deployed
+    guard: Guard
     definition: Definition
 
     @classmethod
@@ -53,8 +56,9 @@ class Exported:
             raise ValueError(f"{path} must end in one of {', '.join(sorted(suffixes))}")
         if not path.is_file():
             raise FileNotFoundError(f"there is no file {path}")
-        read = read_program if suffix in POLICY_SUFFIXES else _read_nodes
-        return cls(str(path), read(path, definition), definition)
+        if suffix in POLICY_SUFFIXES:
+            return cls(str(path), *read_program(path, definition), definition)
+        return cls(str(path), read_lookup_table(path, definition), Guard(), definition)
 
     def narrowed(self, low: Array, high: Array) -> tuple[Array, Array]:
         """Keep a box of task features to the range that the file serves."""
@@ -70,7 +74,8 @@ class Exported:
 
     def solve(self, tasks: Array) -> tuple[Array, Mask]:
         """Return the answers (n, S) as they are, and whether each meets the known constraints."""
-        x, space, known = self.deployed(tasks).x, self.definition.solution, self.definition.known
+        x = self.guard.answers(self.deployed, tasks).x
+        space, known = self.definition.solution, self.definition.known
         if (beyond := space.beyond(x)).any():
             name = space.names[beyond.any(axis=0).argmax()]
             raise ValueError(
@@ -86,8 +91,11 @@ class Exported:
         return ExportValidation(found.checks, found.n_evaluations, (), self.name, n_skipped)
 
 
-def _read_nodes(path: Path, definition: Definition) -> Table:
+def read_lookup_table(path: Path, definition: Definition) -> Table:
+    """Read the nodes of a DCM file, or of a table with a row for each."""
     spaces = (definition.task, definition.solution)
+    if path.suffix.lower() == ".dcm":
+        return read_dcm(path, *spaces)
     table = read_table(
         path,
         space_columns(*spaces),

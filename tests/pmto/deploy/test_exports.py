@@ -400,8 +400,8 @@ def test_a_bad_grid_is_refused_at_once(grid, cause):
 
 
 def test_a_failed_export_leaves_the_old_files(monkeypatch):
-    for name in ("policy.c", "policy.h"):
-        Path(name).write_text("old")
+    mixture().export("policy.c")
+    before = {path.name: path.read_bytes() for path in Path().iterdir()}
     for name, cause in (
         ("policy.txt", "must end in"),
         ('a"b.c', "cannot include"),
@@ -416,9 +416,7 @@ def test_a_failed_export_leaves_the_old_files(monkeypatch):
     monkeypatch.setattr("os.fsync", full)
     with pytest.raises(pmto.StorageError, match="No space left"):
         jumping().export("policy.c")
-    assert {path.name: path.read_text() for path in Path().iterdir()} == dict.fromkeys(
-        ["policy.c", "policy.h"], "old"
-    )
+    assert {path.name: path.read_bytes() for path in Path().iterdir()} == before
 
 
 def test_a_check_names_what_is_poor():
