@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import json
+from functools import partial
+from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
@@ -12,6 +14,7 @@ from pmto._cli.setup import open_or_start, open_study
 from pmto._cli.shared import (
     AsJson,
     Noise,
+    ResultFile,
     StudyPath,
     TaskValues,
     emit,
@@ -20,6 +23,7 @@ from pmto._cli.shared import (
     typed_task,
 )
 from pmto._core import as_text, folded, task_with_targets
+from pmto._engine import Engine, check_ids, read_told
 from pmto._tables import Numbers, asked_columns, tell_table
 from pmto.problems._base import whole_number
 from pmto.problems._definition import Outcomes
@@ -76,13 +80,14 @@ def tell(
             "standard input."
         ),
     ] = None,
+    result_file: ResultFile = None,
     noise: Noise = None,
     as_json: AsJson = False,
 ) -> None:
     """Record the result of one trial, or a file of results."""
-    if [value, failed, file].count(None) != 2 or (trial is None) == (file is None):
-        raise ValueError("give ID VALUE, or ID --failed REASON, or --file FILE")
-    if noise is not None and value is None:
+    if [value, failed, file, result_file].count(None) != 3 or (trial is None) == (file is None):
+        raise ValueError("give ID VALUE, ID --result-file FILE, ID --failed REASON, or --file FILE")
+    if noise is not None and value is None and result_file is None:
         raise ValueError("--noise goes with ID VALUE. A file has the errors in a column")
     opened = open_study(study)
     engine, count = opened._engine, 1
@@ -90,6 +95,8 @@ def tell(
         count, edits = tell_table(engine, file_or_input(file or "-"))
         for edit in edits:
             note(edit)
+    elif result_file:
+        _tell_result_file(study, engine, whole_number("a trial id", trial, 0), result_file, noise)
     elif value is None:
         engine.tell(
             np.array([whole_number("a trial id", trial, 0)]), Outcomes.failure(failed or "failed")
@@ -106,3 +113,18 @@ def tell(
         f"Recorded {count}; the study holds {total}.",
         as_json,
     )
+
+
+def _tell_result_file(
+    study: str, engine: Engine, number: int, path: Path, noise: float | None
+) -> None:
+    from pmto._cli.simulator_table import read_result_file
+
+    ids, definition = np.array([number]), engine.definition
+    readout, found = read_result_file(study, definition, path)
+    with engine.transaction(definition) as history:
+        check_ids(history, ids)
+        read = partial(read_told, definition, history, history.points[number], noise=noise)
+        engine.tell(ids, readout.outcomes(found, read))
+    if reason := engine.history.reasons.get(number):
+        note(f"Trial {number} is recorded as failed: {reason}")

@@ -37,15 +37,13 @@ TABLES = (
     "fidelities",
 )
 RETIRED = "retired"
-SIMULATOR_KEYS = (
-    "function",
-    "vectorized",
-    "command",
-    "templates",
-    "copy",
-    "result_file",
-    "pattern",
-)
+# The key that names each kind of simulator, with those that go with it.
+SIMULATORS = {
+    "function": ("vectorized",),
+    "command": ("templates", "copy", "result_file", "pattern"),
+    "fmu": ("outputs", "stop_time", "interval", "solver_tolerance"),
+}
+SIMULATOR_KEYS = tuple(key for kind, keys in SIMULATORS.items() for key in (kind, *keys))
 RANGE_KEYS = ("type", "low", "high", "log", "unit", "step")
 CHOICE_KEYS, FIXED_KEYS = ("type", "options", "ordered"), ("value", "unit")
 RANGE_AS_TEXT = re.compile(r"[\[(]? *-?[\d.e]+ *(,|-|to|\.\.|:) *-?[\d.e]+ *[\])]?")

@@ -10,7 +10,7 @@ import numpy as np
 from typer import Argument, Option
 
 from pmto._cli.setup import open_as_stored
-from pmto._cli.shared import AsJson, Noise, StudyPath, emit
+from pmto._cli.shared import AsJson, Noise, ResultFile, StudyPath, emit
 from pmto._core import Ids, Trial, counted
 from pmto._engine import Engine
 from pmto._tables import Numbers
@@ -31,15 +31,26 @@ def correct(
     failed: Annotated[
         str | None, Option(metavar="REASON", help="Mark the trial as failed, and say why.")
     ] = None,
+    result_file: ResultFile = None,
     noise: Noise = None,
     as_json: AsJson = False,
 ) -> None:
     """Replace the result of a trial. The file keeps the earlier one in its history."""
-    if (value is None) == (failed is None):
-        raise ValueError("give ID VALUE, or ID --failed REASON")
+    if [value, failed, result_file].count(None) != 2:
+        raise ValueError("give ID VALUE, ID --result-file FILE, or ID --failed REASON")
     opened = open_as_stored(study)
     before = opened.trials
-    opened.correct(trial, RuntimeError(failed) if value is None else _result(value), noise=noise)
+    if result_file:
+        from pmto._cli.simulator_table import read_result_file
+
+        definition = opened._engine.definition
+        _, result = read_result_file(study, definition, result_file)
+        result = (
+            result["value"] if isinstance(result, dict) and not definition.goal.names else result
+        )
+    else:
+        result = RuntimeError(failed) if value is None else _result(value)
+    opened.correct(trial, result, noise=noise)
     was, now = before[trial], opened.trials[trial]
     emit(
         {"id": trial, "was": was.value, "value": now.value, "status": now.status},

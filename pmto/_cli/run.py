@@ -117,7 +117,8 @@ def run(
             f"{setup.out} ran {target} with the options {earlier}. Choose another --out, "
             "or keep its results with --amend"
         )
-    if amend and not check and isinstance(setup.source, Section) and not setup.source.entries:
+    by_hand = isinstance(setup.source, Section) and setup.source.entries.keys() <= {"pattern"}
+    if amend and not check and by_hand:
         done = setup.existing().n_evaluations  # Its trials are asked for and told by hand.
         text = f"{setup.out} now follows {setup.origin}, and holds {done} evaluations."
         emit({"study": str(setup.out), "evaluations": done}, text, as_json)

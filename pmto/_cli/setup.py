@@ -196,6 +196,16 @@ def setup_behind(target: str, out: Path | None = None) -> Setup:
     return replace(setup, out=path, method=None, seed=None, tasks=None, options={})
 
 
+def simulator_section(target: str) -> Section:
+    """Return the ``[simulator]`` table that belongs to a study, which is empty if there is none."""
+    path = Path(target).expanduser()
+    if not _is_setup(target):
+        path = path.resolve().parent / stored_note(path, "origin").get("file", f"{path.stem}.toml")
+    elif path.is_dir():
+        path /= "study.toml"
+    return (read_toml(path) if path.is_file() else Section({})).section("simulator")
+
+
 def _is_setup(target: str) -> bool:
     path = Path(target).expanduser()
     return (

@@ -7,6 +7,7 @@ import math
 import sys
 from collections.abc import Iterable
 from contextlib import suppress
+from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
@@ -28,6 +29,10 @@ Dask = Annotated[
 ProblemOptions = Annotated[
     list[str] | None,
     Option("--option", metavar="NAME=VALUE", help="An option of a built-in problem."),
+]
+ResultFile = Annotated[
+    Path | None,
+    Option(help="The file that the simulator wrote for this trial. It is read as a run reads it."),
 ]
 Noise = Annotated[float | None, Option(help="The standard error of the value.")]
 AsJson = Annotated[bool, Option("--json", help="Write JSON, for programs.")]

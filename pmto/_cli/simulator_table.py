@@ -6,11 +6,13 @@ import re
 import shlex
 import sys
 from pathlib import Path, PurePath
+from typing import Any
 
-from pmto._cli.setup import Setup
+from pmto._cli.declarations import SIMULATORS
+from pmto._cli.setup import Setup, simulator_section
 from pmto._cli.shared import note
 from pmto._cli.toml_file import Section
-from pmto._core import has_options, unicode_encoding
+from pmto._core import Definition, has_options, unicode_encoding
 from pmto._workers import (
     PARAMETERS_FILE,
     STDERR_FILE,
@@ -22,7 +24,7 @@ from pmto._workers import (
     Readout,
     Simulator,
 )
-from pmto.problems._definition import Problem, has_choice_of_level
+from pmto.problems._definition import FMU, Description, Problem, has_choice_of_level
 
 SHELLS = ("sh", "bash", "dash", "zsh", "ksh", "csh", "tcsh", "fish", "cmd", "powershell", "pwsh")
 SHELL_SYNTAX = re.compile(r"\|\|?|&&|;|<|\d?>>?(&\d)?")
@@ -32,11 +34,15 @@ def build_simulator(setup: Setup) -> Simulator:
     if not isinstance(table := setup.source, Section):
         return FunctionSimulator(table)
     try:
-        if ("function" in table.entries) == ("command" in table.entries):
+        if len(kinds := list(table.entries.keys() & SIMULATORS)) != 1:
             raise ValueError(
-                '[simulator] needs either function = "file.py:name" or command = [...]'
+                '[simulator] needs either function = "file.py:name", command = [...] '
+                'or fmu = "file.fmu"'
             )
-        return (_function if "function" in table.entries else _command)(setup, table)
+        for kind, keys in SIMULATORS.items():
+            for key in table.entries.keys() & keys if kind not in kinds else ():
+                raise ValueError(f"simulator.{key} goes with {kind}, not with {kinds[0]}")
+        return {"function": _function, "command": _command, "fmu": _fmu}[kinds[0]](setup, table)
     except ValueError as error:
         raise ValueError(f"{setup.origin}: {error}") from None
 
@@ -49,8 +55,6 @@ def _beside(setup: Setup, name: str, key: str) -> Path:
 
 
 def _function(setup: Setup, table: Section) -> Simulator:
-    for key in table.entries.keys() - {"function", "vectorized"}:
-        raise ValueError(f"simulator.{key} goes with a command, not with a function")
     file, _, name = (table.path("function") or "").rpartition(":")
     if not file or not name.strip().isidentifier():
         given = table.entries["function"]
@@ -64,9 +68,22 @@ def _function(setup: Setup, table: Section) -> Simulator:
     return FunctionSimulator(problem)
 
 
+def _fmu(setup: Setup, table: Section) -> Simulator:
+    """Without ``outputs``, it records the FMU's own, and any other variable that is needed."""
+    path, definition = _beside(setup, table.path("fmu") or "", "fmu"), setup.definition
+    if not (outputs := table.texts("outputs")):
+        about, formulas = Description(path), definition.formulas
+        needed = map(formulas.output_name, (*definition.reader.needed, *formulas.outputs()))
+        arrays = (name if name in about.variables else name.partition("[")[0] for name in needed)
+        outputs = list(dict.fromkeys([*about.outputs, *arrays]))
+    stop_time, interval, tolerance = (
+        table.get(key, int, float) for key in ("stop_time", "interval", "solver_tolerance")
+    )
+    fmu = FMU(path, outputs, stop_time, interval=interval, solver_tolerance=tolerance)
+    return FunctionSimulator(Problem(fmu, **definition.as_options()))
+
+
 def _command(setup: Setup, table: Section) -> Simulator:
-    if "vectorized" in table.entries:
-        raise ValueError("simulator.vectorized goes with a function, not with a command")
     result_file = table.path("result_file")
     if result_file and (PurePath(result_file).is_absolute() or ".." in PurePath(result_file).parts):
         raise ValueError("simulator.result_file must lie within the evaluation's own folder")
@@ -77,33 +94,33 @@ def _command(setup: Setup, table: Section) -> Simulator:
         if source.name == result_file or runs.is_relative_to(source):
             raise ValueError(f"simulator.copy must not hold {source}, to which the run writes")
     local = {*templates, *(source.name for source in copies), result_file, PARAMETERS_FILE}
-    home, definition = setup.origin.parent.resolve(), setup.definition
-    reader, own_name = definition.reader, definition.formulas.output_name
-    names = tuple(map(own_name, reader.needed))
-    optional = tuple(own_name(name) for name in reader.needed if name not in reader.scoring)
-    if definition.noise and not definition.goal.names:
-        raise ValueError("with a command and noise, objective = must name an output too")
-    if len(definition.goal) > 1 and not definition.goal.names:
-        raise ValueError("with a command, objective = [...] must name an output for each direction")
+    home = setup.origin.parent.resolve()
+    arguments, readout = tuple(_arguments(table, home, local)), _readout(setup.definition, table)
     simulator = CommandSimulator(
-        setup.definition,
-        tuple(_arguments(table, home, local)),
-        templates,
-        copies,
-        Readout(
-            result_file,
-            _patterns(table, names),
-            names,
-            reader if definition.formulas else None,
-            optional,
-        ),
-        home,
-        runs,
+        setup.definition, arguments, templates, copies, readout, result_file, home, runs
     )
     _check_blanks(simulator)
     simulator.filled(0, setup.definition.middle)  # A misspelled blank shows now.
     _refuse_text_in_scripts(simulator)
     return simulator
+
+
+def _readout(definition: Definition, table: Section) -> Readout:
+    if definition.noise and not definition.goal.names:
+        raise ValueError("with a command and noise, objective = must name an output too")
+    if len(definition.goal) > 1 and not definition.goal.names:
+        raise ValueError("with a command, objective = [...] must name an output for each direction")
+    return Readout(definition, _patterns(table, Readout(definition).names))
+
+
+def read_result_file(study: str, definition: Definition, path: Path) -> tuple[Readout, Any]:
+    """Read a file as a run of ``study`` would, with the patterns of its study.toml."""
+    if not definition.has_task_parameters:
+        raise ValueError("a study of a MultiTask reads no result files; give the value itself")
+    if not (path := path.expanduser()).is_file():
+        raise FileNotFoundError(f"there is no file {path}")
+    readout = _readout(definition, simulator_section(study))
+    return readout, readout.read(path)
 
 
 def _check_blanks(simulator: CommandSimulator) -> None:

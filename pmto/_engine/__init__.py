@@ -8,7 +8,7 @@ from pmto._engine.engine import Engine
 from pmto._engine.header import stored_method, stored_note
 from pmto._engine.matching import contradicted
 from pmto._engine.opening import open_engine, start_engine
-from pmto._engine.recording import read_told
+from pmto._engine.recording import check_ids, read_told
 from pmto._engine.results import (
     convergence_of,
     elites_of,
@@ -21,6 +21,7 @@ from pmto._engine.results import (
 
 __all__ = [
     "Engine",
+    "check_ids",
     "convergence_of",
     "contradicted",
     "elites_of",

@@ -15,6 +15,7 @@ import numpy as np
 from pmto._core import FAILED, counted
 from pmto._engine import Engine
 from pmto._workers import CommandSimulator, FileFunction, Simulator
+from pmto.problems._definition import FMU
 
 MOST_BYTES = 2**24  # Of a file that is read. A larger one is known by its size.
 MOST_FILES = 1000  # In a folder that is copied.
@@ -49,7 +50,7 @@ def _checksums(simulator: Simulator) -> dict[str, int]:
         given: Any = simulator.readout.pattern
         patterns = given if isinstance(given, dict) else {"": given}
         texts = {name: pattern and pattern.pattern for name, pattern in patterns.items()}
-        contents["how its result is read"] = simulator.readout.file, texts
+        contents["how its result is read"] = simulator.result_file, texts
         contents |= {f"the template of {name}": text for name, text in simulator.templates.items()}
         scripts = [Path(argument) for argument in simulator.arguments if argument.startswith(home)]
         contents |= {path.name: _content(path) for path in (*scripts, *simulator.copies)}
@@ -72,6 +73,14 @@ def _source(function: Any) -> dict[str, Any]:
     """Return the code of a function's file, or in a notebook that of the function alone."""
     if isinstance(function, FileFunction):
         return {"the function's name": function.name} | _code_in(function.path)
+    if isinstance(function, FMU):
+        settings = (
+            function.outputs,
+            function.stop_time,
+            function.interval,
+            function.solver_tolerance,
+        )
+        return {function.path.name: _content(function.path), "the FMU's settings": settings}
     while isinstance(function, partial):
         function = function.func
     function = function if inspect.isroutine(function) else type(function)

@@ -1,4 +1,4 @@
-"""Tables in and out: one reader for results and for tasks, and the columns of trials.
+"""Tables in and out: one reader for imports, result files and tasks, and the columns of trials.
 
 It may import ``_engine`` and the layers below it.
 """
@@ -7,6 +7,7 @@ from pmto._tables.cells import Numbers, parse_list, parse_number
 from pmto._tables.frame import trial_frame
 from pmto._tables.reader import BadCell, Table, option_words, read_table
 from pmto._tables.recording import add_table, tell_table
+from pmto._tables.result_file import read_result_table
 from pmto._tables.results import NOISE, result_columns
 from pmto._tables.trials import SEPARATORS, asked_columns, export, trial_columns
 
@@ -22,6 +23,7 @@ __all__ = [
     "option_words",
     "parse_list",
     "parse_number",
+    "read_result_table",
     "read_table",
     "result_columns",
     "tell_table",

@@ -19,6 +19,9 @@ _SIGNS = str.maketrans(
 )
 _PLAIN = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[eEdDqQ]([+-]?\d+))?", re.ASCII)
 _SHORT_EXPONENT = re.compile(r"([+-]?\d?\.\d+)([+-]\d{3})", re.ASCII)  # Fortran's 1.5-103.
+# A number that every locale reads alike, unlike 1.234.
+_SURE = re.compile(r"(?![+-]?[1-9]\d{0,2}\.\d{3}$)[+-]?\d+(\.\d*)?([eE][+-]?\d+)?", re.ASCII)
+_NUMERIC = re.compile(r"\s*[-+−]?([.,]?\d[\d.,]*([edq]?[-+]?\d+)?|nan|inf(inity)?)\s*", re.I)
 _NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)", re.IGNORECASE)
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([., '])(?:\d{2,3}\2)*\d{3})(?:(?!\2)([.,])(\d*))?")
@@ -56,6 +59,13 @@ def parse_list(text: str) -> list[float | None] | None:
     else:
         entries = inner.split(",") if "," in inner else inner.split()
     return [None if is_no_result(entry) else parse_number(entry) for entry in entries]
+
+
+def is_numeric(cell: Any) -> bool:
+    """Whether a cell looks like a number, with either decimal mark."""
+    if isinstance(cell, str):
+        return len(cell) < 100 and bool(_NUMERIC.fullmatch(cell))
+    return isinstance(cell, int | float)
 
 
 def is_no_result(cell: Any) -> bool:
@@ -103,6 +113,8 @@ class Numbers:
     def __call__(self, cell: Any) -> Any:
         if not isinstance(cell, str):
             return cell
+        if _SURE.fullmatch(cell):
+            return float(cell)
         text = cell.translate(_SIGNS).strip().removeprefix("'")
         if text.startswith('="') and text.endswith('"'):
             text = text[2:-1]
@@ -133,6 +145,18 @@ class Numbers:
                 f"decimal mark. Write {whole} or {decimal:.4f}"
             )
         return self._mark
+
+
+def read_output(cell: Any, numbers: Numbers) -> Any:
+    """Read a number, a list in square brackets, or a word for true or false."""
+    if isinstance(cell, str) and (entries := parse_list(cell)) is not None:
+        return entries
+    try:
+        return numbers(cell)
+    except ValueError:
+        if (truth := truth_of(cell)) is None:
+            raise
+        return truth
 
 
 def option_reader(choice: Choice | Fixed, numbers: Numbers) -> Callable[[Any], Any]:

@@ -41,11 +41,11 @@ from pmto._tables.refinements import (
 )
 from pmto._tables.results import (
     NOTES,
-    foreign_headings,
     result_columns,
     result_keys,
     told_columns,
     told_names,
+    wanted_results,
 )
 from pmto._tables.states import STATE_COLUMNS, State, read_states
 from pmto._tables.trials import parameter_columns, result_widths
@@ -54,15 +54,8 @@ from pmto.problems._spaces import Array, as_float
 
 SHEET_ERROR = 1e-3  # Relative: the rounding in a sheet that was printed before a change of unit.
 _REASONS = ("reason", "status_reason", "fail_reason", "system_attrs_fail_reason", "xopt_error_str")
+_RUN, _PARENT = "run_id", "tags.mlflow.parentRunId"
 _NOTES = NOTES | STATE_COLUMNS | {"reason": _REASONS}
-
-
-def _wanted_results(definition: Definition) -> dict[str, tuple[str, ...]]:
-    headings = zip(result_keys(definition), told_columns(definition).values(), strict=True)
-    return {
-        key: (*names, *foreign_headings(definition, index, names[0]))
-        for index, (key, names) in enumerate(headings)
-    }
 
 
 def _finished(
@@ -169,10 +162,10 @@ def _table_of_trials(
     taken = {name for names in parameters.values() for name in names}
     results = {
         key: [value] if value else [name for name in names if name not in taken]
-        for key, names in _wanted_results(definition).items()
+        for key, names in wanted_results(definition).items()
     }
     notes: dict[str, tuple[str, ...]] = {k: names for k, names in _NOTES.items() if k != value}
-    notes |= optional_columns(definition)
+    notes |= optional_columns(definition) | {name: (name,) for name in (_RUN, _PARENT)}
     notes |= {key: parameters.pop(key) for key in _target_keys(definition)}
     read = partial(read_table, source, spaces=(definition.solution, definition.task), sheet=sheet)
     hint = "Say which column holds the result, with value= or --value."
@@ -215,10 +208,10 @@ def _with_results(
     return table
 
 
-def _without_unplaced_failures(
+def _placed(
     table: Table, failures: list[str | None], definition: Definition
 ) -> tuple[Table, list[str | None]]:
-    """Another optimiser's trial can fail before it has chosen all its parameters."""
+    """Leave out what is no trial: the parent of a sweep, and a failure before all was chosen."""
     spaces = (definition.solution, definition.task)
     parameters = [parameter for space in spaces for parameter in space.parameters]
     columns = [
@@ -227,14 +220,17 @@ def _without_unplaced_failures(
         if key in table.columns.keys() - _target_keys(definition)
         and not (has_options(parameter) and None in parameter.every_option)
     ]
-    rows = [
-        row
-        for row, state in enumerate(failures)
-        if state is None or not any(is_blank(cells[row]) for cells in columns)
-    ]
-    if lost := len(table) - len(rows):
-        warn(f"Left out {counted(lost, 'failed row')} of {table.name} with an empty parameter.")
-    return table.select(np.array(rows, dtype=np.intp)), [failures[row] for row in rows]
+    blank = np.array([list(map(is_blank, cells)) for cells in columns], dtype=bool)
+    blank = blank.reshape(len(columns), len(table))
+    parents = {str(cell) for cell in table.columns.get(_PARENT, ()) if not is_blank(cell)}
+    is_parent = [str(cell) in parents for cell in table.columns.get(_RUN, [None] * len(table))]
+    failed = blank.any(axis=0) & np.array([state is not None for state in failures], dtype=bool)
+    sweeps = ~failed & blank.any(axis=0) & np.array(is_parent, dtype=bool)
+    for kind, lost in (("failed row", failed), ("parent run", sweeps)):
+        if count := int(lost.sum()):
+            warn(f"Left out {counted(count, kind)} of {table.name} with an empty parameter.")
+    rows = np.flatnonzero(~failed & ~sweeps)
+    return table.select(rows), [failures[row] for row in rows]
 
 
 def add_table(
@@ -253,7 +249,7 @@ def add_table(
     level = level_index(definition.fidelities, fidelity)
     whole = _table_of_trials(definition, source, value, sheet)
     table, failures, _ = _finished(whole, definition, None)
-    table, failures = _without_unplaced_failures(table, failures, definition)
+    table, failures = _placed(table, failures, definition)
     if not len(table):
         return 0, whole
     spaces = (definition.solution, definition.simulator_task)
@@ -349,7 +345,7 @@ def tell_table(engine: Engine, source: Any) -> tuple[int, list[str]]:
     taken = {"id", *(name for names in parameters.values() for name in names)}
     results = {
         key: tuple(name for name in names if name not in taken)
-        for key, names in _wanted_results(definition).items()
+        for key, names in wanted_results(definition).items()
     }
     notes = {key: names for key, names in _NOTES.items() if key not in taken}
     optional, read = (

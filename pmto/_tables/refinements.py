@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from pmto._core import Definition, Ids, folded, is_blank, key_of, unguarded
-from pmto._tables.cells import Numbers, is_gap, is_no_result, parse_list, truth_of
+from pmto._tables.cells import Numbers, is_gap, is_no_result, read_output
 from pmto._tables.reader import Table
 from pmto._tables.results import FIDELITY, NOISE, result_keys, told_names
 from pmto.problems._definition import Mark, Outcomes, level_index, plain, standard_error
@@ -82,13 +82,7 @@ def _outputs(table: Table, key: str, check: Any = plain) -> list[Any]:
     def output(cell: Any) -> Any:
         if is_blank(cell) or is_no_result(cell):
             return None
-        if isinstance(cell, str) and (entries := parse_list(cell)) is not None:
-            return check(entries)
-        try:
-            value = numbers(cell)
-        except ValueError:
-            if (value := truth_of(cell)) is None:
-                raise
+        value = read_output(cell, numbers)
         return None if isinstance(value, float) and math.isnan(value) else check(value)
 
     return table.read(key, output)

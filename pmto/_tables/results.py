@@ -42,7 +42,16 @@ def result_keys(definition: Definition) -> list[str]:
     return ["value"] if count == 1 else [f"value {index + 1}" for index in range(count)]
 
 
-def foreign_headings(definition: Definition, index: int, name: str) -> list[str]:
+def wanted_results(definition: Definition) -> dict[str, tuple[str, ...]]:
+    """Return the headings under which each of the ``told_columns`` may stand, by its key."""
+    headings = zip(result_keys(definition), told_columns(definition).values(), strict=True)
+    return {
+        key: (*names, *_foreign_headings(definition, index, names[0]))
+        for index, (key, names) in enumerate(headings)
+    }
+
+
+def _foreign_headings(definition: Definition, index: int, name: str) -> list[str]:
     """Return what Optuna and MLflow call the result ``name``, which is number ``index`` from 0."""
     headings = [prefix + name for prefix in ("value_", "values_", "user_attrs_", "metrics.")]
     if index < (count := definition.n_objectives) and not definition.reader.goal_formulas:

@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from pmto._core import SQLITE_HEADER, decode
+from pmto._tables.cells import is_numeric
 from pmto._tables.workbook import read_sheets
 from pmto.problems._base import native
 from pmto.problems._spaces import is_frame
@@ -23,7 +24,9 @@ from pmto.problems._spaces import is_frame
 MOST_FILE_BYTES = 2**29
 OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 LONGEST_QUOTED_LINE = 10_000  # Between spaces. Splitting a longer one by its quotes is slow.
+_MARKED = re.compile(r"(?s)(?:([#%!]|//)\s+)?(.*)")
 _field_limit_lock = threading.Lock()
+SPACE, WIDE_SPACE = " ", "  "  # With the second, a name may have single spaces in it.
 NumberedRows = Iterator[tuple[int, Sequence[Any]]]
 
 
@@ -35,8 +38,13 @@ class Reading:
     sheet: str | None = None
     separator: str | None = None
 
+    @property
+    def is_spaced(self) -> bool:
+        """Whether spaces part the cells, so that an empty cell leaves no trace."""
+        return self.separator in (SPACE, WIDE_SPACE)
 
-def readings(source: Any, words: Iterable[str]) -> tuple[str, list[Reading]]:
+
+def readings(source: Any, words: Iterable[str], name: str | None) -> tuple[str, list[Reading]]:
     """Return the source's name, and its readings. ``words`` tell a legacy encoding."""
     if isinstance(source, str | os.PathLike):
         path = Path(source).expanduser()
@@ -44,7 +52,8 @@ def readings(source: Any, words: Iterable[str]) -> tuple[str, list[Reading]]:
             raise FileNotFoundError(f"there is no file {path}")
         if path.stat().st_size > MOST_FILE_BYTES:
             raise ValueError(f"{path} is larger than the 512 MiB that a table may have")
-        return str(source), _of_bytes(path.read_bytes(), str(source), words)
+        name = name or str(source)
+        return name, _of_bytes(path.read_bytes(), name, words)
     if isinstance(source, bytes):
         return "the input", _of_bytes(source, "the input", words)
     return "the table", [_of_objects(source)]
@@ -101,7 +110,8 @@ def _of_bytes(data: bytes, name: str, words: Iterable[str]) -> list[Reading]:
         raise ValueError(f"{name} is empty")
     if re.match(r'\s*(\[\s*)?\{\s*"', text):
         return [_of_objects(_json_rows(text, name))]
-    return [Reading(partial(_split, text, mark, name), separator=mark) for mark in "\t;,| "]
+    marks = [*"\t;,|", SPACE, WIDE_SPACE]
+    return [Reading(partial(_split, text, mark, name), separator=mark) for mark in marks]
 
 
 def _json_rows(text: str, name: str) -> list[Any]:
@@ -117,8 +127,12 @@ def _json_rows(text: str, name: str) -> list[Any]:
 
 
 def _split(text: str, separator: str, name: str) -> NumberedRows:
-    if separator == " ":
-        for number, line in enumerate(text.split("\n"), start=1):
+    if separator in (SPACE, WIDE_SPACE):
+        for number, line in enumerate(io.StringIO(text), start=1):
+            if separator == WIDE_SPACE and not all(map(is_numeric, line.split())):
+                mark, rest = _MARKED.fullmatch(line.strip()).groups()  # type: ignore[union-attr]
+                yield number, list(filter(None, [mark, *re.split(r"\s{2,}|\t", rest)]))
+                continue
             quoted = '"' in line and len(line) <= LONGEST_QUOTED_LINE
             try:
                 yield number, shlex.split(line) if quoted else line.split()

@@ -69,10 +69,10 @@ def _raw_columns(
 ) -> dict[str, list[Any]]:
     """The numbers that the goal's formulas are made of. Lists stay in the column of outputs."""
     keyed, columns = definition.formulas.keyed_outputs, {}
-    outputs = [keyed(history.outputs.get(number) or {}) for number in numbers]
+    outputs = [keyed(history.outputs.stored(number) or {}) for number in numbers]
     for heading, name in zip(told_columns(definition), told_names(definition), strict=True):
         cells = [named.get(name) for named in outputs]
-        if name not in definition.goal.outputs and list not in map(type, cells):
+        if name not in definition.goal.outputs and {list, np.ndarray}.isdisjoint(map(type, cells)):
             columns[heading] = cells
     return columns
 

@@ -10,6 +10,7 @@ import subprocess
 import time
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -64,6 +65,7 @@ class CommandSimulator(Simulator):
     templates: Mapping[str, str]
     copies: tuple[Path, ...]
     readout: Readout
+    result_file: str | None
     home: Path
     runs: Path
 
@@ -104,19 +106,13 @@ class CommandSimulator(Simulator):
         folder = self.folder(number)
         try:
             returned = self._run(folder, *self.filled(number, point))
-            outcomes = self._read(returned, point[: self.definition.width])
+            read = partial(self.definition.read_result, point=point[: self.definition.width])
+            outcomes = self.readout.outcomes(returned, read)
         except (OSError, ValueError) as error:
             outcomes = Outcomes.failure(str(error))
         if outcomes.reasons:
             outcomes.reasons[0] += f" (see {folder})"
         return outcomes
-
-    def _read(self, returned: Any, point: Array) -> Outcomes:
-        """Without a named objective, it is the output ``value``. A later goal may want the rest."""
-        if self.definition.goal.names or not isinstance(returned, dict):
-            return self.definition.read_result(returned, point)
-        outcomes = self.definition.read_result(returned["value"], point)
-        return outcomes if outcomes.reasons else replace(outcomes, outputs={0: returned})
 
     def _run(self, folder: Path, arguments: list[str], files: dict[str, str]) -> Any:
         if folder.exists():  # An earlier attempt keeps its logs, and its result is never read.
@@ -136,7 +132,9 @@ class CommandSimulator(Simulator):
         try:
             if status:
                 raise ValueError(f"{Path(arguments[0]).name} {describe_exit(status)}")
-            return self.readout.read(folder, STDOUT_FILE)
+            if not (path := folder / (self.result_file or STDOUT_FILE)).is_file():
+                raise ValueError(f"the program did not write {self.result_file}")
+            return self.readout.read(path, is_log=not self.result_file)
         except ValueError as error:
             said = read_tail(folder / STDERR_FILE).strip()
             said = said or (read_tail(folder / STDOUT_FILE).strip() if status else "")

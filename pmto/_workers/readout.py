@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import json
 import re
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from pmto._core import decode, is_blank
-from pmto._tables import Numbers, Table, parse_list, parse_number, read_table
+from pmto._core import Definition, decode
+from pmto._tables import SEPARATORS, parse_list, parse_number, read_result_table
 from pmto.problems._base import suggest
-from pmto.problems._definition import ResultReader
+from pmto.problems._definition import Outcomes, ResultReader
 
 TAIL_BYTES = 2**24
-_STARTS_A_VALUE = re.compile(r"\W*(\d(?!/)|nan|inf)", re.IGNORECASE)  # Unlike "m/s" or "1/s".
 _FORTRAN_EXPONENT = re.compile(r'("(?:[^"\\]|\\.)*")|(?<=\d)[dD](?=[+-]?\d)')
 
 
@@ -30,32 +30,35 @@ def read_tail(path: Path) -> str:
 class Readout:
     """``pattern`` is one for all outputs, or one for each by its name.
 
-    With ``formulas``, it is they that say which outputs are missing, and which series are lists.
+    The study's formulas, if it has any, say which outputs are missing, and which series are lists.
     """
 
-    file: str | None
-    pattern: re.Pattern[str] | dict[str, re.Pattern[str]] | None
-    names: tuple[str, ...]
-    formulas: ResultReader | None = None
-    optional: tuple[str, ...] = ()  # Those of the names that only a limit needs.
+    definition: Definition
+    pattern: re.Pattern[str] | dict[str, re.Pattern[str]] | None = None
 
-    def read(self, folder: Path, log: str) -> Any:
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The outputs that the goal needs."""
+        return tuple(map(self.definition.formulas.output_name, self.definition.reader.needed))
+
+    def outcomes(self, found: Any, read: Callable[[Any], Outcomes]) -> Outcomes:
+        """Without a named objective, it is the output ``value``. A later goal may want the rest."""
+        if self.definition.goal.names or not isinstance(found, dict):
+            return read(found)
+        outcomes = read(found["value"])
+        return outcomes if outcomes.reasons else replace(outcomes, outputs={0: found})
+
+    def read(self, path: Path, *, is_log: bool = False) -> Any:
         """Return a number, or else a dict of every output. The goal says what is amiss in that."""
-        path, source = folder / (self.file or log), self.file or "the output"
-        if not path.is_file():
-            raise ValueError(f"the program did not write {source}")
+        source = "the output" if is_log else path.name
         if self.pattern:
             found = self._matches(self.pattern, read_tail(path), source)
-        elif path.suffix.lower() in (".csv", ".tsv"):
-            found = _columns(path, self.formulas) if self.formulas else self._last_row(path)
         else:
-            found = _last_value(read_tail(path), source)
-        if self.formulas and (isinstance(found, dict) or not self.names):
-            return _flattened(found if isinstance(found, dict) else {"value": found})
+            found = _last_value(read_tail(path), source) if is_log else self._content(path)
+        if self.definition.formulas:
+            return _flattened(found) if isinstance(found, dict) else self._named(found, source)
         if not isinstance(found, dict):
-            if len(self.names) > 1:
-                raise ValueError(f"{source} has one number, but needs to name {list(self.names)}")
-            return {self.names[0]: _number(found)} if self.names else _number(found)
+            return self._named(found, source)
         outputs = _flattened(found)
         if not self.names and len(outputs) == 1:
             return _number(*outputs.values())
@@ -67,74 +70,56 @@ class Readout:
         names = outputs.keys() & (self.names or ["value"])
         return outputs | {name: _number(outputs[name]) for name in names}
 
+    def _named(self, found: Any, source: str) -> Any:
+        if len(self.names) > 1:
+            raise ValueError(f"{source} has one number, but needs to name {list(self.names)}")
+        return {self.names[0]: _number(found)} if self.names else _number(found)
+
+    def _content(self, path: Path) -> Any:
+        """Read JSON, or a last line of one number, or else a table."""
+        suffix = path.suffix.lower()
+        text = decode(path.read_bytes()) if suffix == ".json" else read_tail(path)
+        if suffix == ".xlsx" or (suffix in SEPARATORS and re.search(r"[,;\t]\S", text)):
+            return read_result_table(path, self.definition)
+        try:
+            found = _last_value(text, path.name)
+        except ValueError as error:
+            try:
+                return read_result_table(path, self.definition)
+            except ValueError as cause:
+                raise ValueError(f"{cause}. If it is no table: {error}") from None
+        if isinstance(found, list) and found and all(isinstance(row, dict) for row in found):
+            return read_result_table(path, self.definition)
+        names, reader = self.names, self.definition.reader
+        if (
+            isinstance(found, float)
+            and len(names) == 1
+            and reader.lists_among({names[0]: len(text)})
+        ):
+            with suppress(ValueError):  # One column, with no header.
+                return list(map(parse_number, text.split()))
+            return read_result_table(path, self.definition)
+        return found
+
     def _matches(
         self, pattern: re.Pattern[str] | dict[str, re.Pattern[str]], text: str, source: str
     ) -> Any:
         """An output that the goal does not need may be absent."""
         found: Any
+        reader = self.definition.reader
+        limited = set(map(reader.formulas.output_name, set(reader.needed) - reader.scoring))
         if isinstance(pattern, dict):
             found = {name: _last_match(own, text) for name, own in pattern.items()}
-            found |= _series(pattern, text, self.formulas) if self.formulas else {}
+            found |= _series(pattern, text, reader)
         elif (
             found := (_last_groups if pattern.groupindex else _last_match)(pattern, text)
         ) is None:
             raise ValueError(f"the pattern {pattern.pattern!r} does not occur in {source}")
         if isinstance(found, dict):
             for name in self.names or (found if len(found) == 1 else ["value"]):
-                if found.get(name, "") is None and name not in self.optional:
+                if found.get(name, "") is None and name not in limited:
                     raise ValueError(f"the pattern for {name!r} does not occur in {source}")
         return found
-
-    def _last_row(self, path: Path) -> Any:
-        with suppress(ValueError):
-            if "," not in (text := read_tail(path)):  # One column, perhaps with no header.
-                return parse_number(text.strip().splitlines()[-1] if text.strip() else "")
-        name = self.names[0] if self.names else "value"
-        table = read_table(path, {name: (name,)})
-        if not len(table):
-            raise ValueError(f"{path.name} has no rows")
-        cells = table.columns[name]
-        return table.last_row() | {name: Numbers(cells, table.decimal_mark)(cells[-1])}
-
-
-def _columns(path: Path, reader: ResultReader) -> Any:
-    """Return a table's last row, or its whole columns where the formulas take lists."""
-    names = [*reader.needed, *reader.formulas.outputs(), *filter(None, [reader.noise])]
-    names = list(map(reader.formulas.output_name, names))
-    wanted = {name: (name,) for name in names}
-    try:
-        table = read_table(path, {name: (name,) for name in names[:1]}, wanted, keep_others=True)
-    except ValueError:
-        with suppress(ValueError):  # One column, with no header.
-            values = list(map(parse_number, read_tail(path).split()))
-            if values and len(reader.needed) == 1:
-                return values if reader.lists_among({names[0]: len(values)}) else values[-1]
-        table = read_table(path, {}, wanted, keep_others=True)
-    if not len(table):
-        raise ValueError(f"{path.name} has no rows")
-    columns = table.others | table.columns
-    has_units = len(table) > 1 and not any(
-        _STARTS_A_VALUE.match(str(c[0])) for c in columns.values()
-    )
-    series = {name: _series_of(cells[has_units:], table) for name, cells in columns.items()}
-    # A misspelt name counts too, so that the result is kept in the form that was meant.
-    lengths = {name: len(series.get(name, table)) for name in names}
-    lists = reader.lists_among({name: length for name, length in lengths.items() if length > 1})
-    if lists:  # The file holds curves, so a later formula may want the other ones whole too.
-        lists |= {n for n in table.others if series[n].count(series[n][0]) < len(series[n])}
-    return {name: cells if name in lists else cells[-1] for name, cells in series.items()}
-
-
-def _series_of(cells: list[Any], table: Table) -> list[Any]:
-    """Return a column down to its last filled cell. What is no number stays text."""
-    numbers = Numbers(cells, table.decimal_mark)
-    series = [None if is_blank(cell) else cell for cell in cells]
-    while len(series) > 1 and series[-1] is None:
-        series.pop()
-    for row, cell in enumerate(series):
-        with suppress(ValueError):
-            series[row] = numbers(cell)
-    return series
 
 
 def _series(

@@ -16,6 +16,7 @@ from typing import Any
 from pmto._core import Ids
 from pmto.problems._base import suggest
 from pmto.problems._definition import (
+    FMU,
     Level,
     MultiTask,
     Outcomes,
@@ -97,7 +98,7 @@ class FunctionSimulator(Simulator):
         self.problem, self.vectorized = problem, problem.vectorized
         parts = problem if isinstance(problem, MultiTask) else [problem]
         self.functions = [part.function for part in parts]
-        self.isolated = isinstance(self.functions[0], FileFunction)
+        self.isolated = any(isinstance(each, FileFunction | FMU) for each in self.functions)
 
     def prepare(self) -> None:
         if isinstance(function := self.functions[0], FileFunction):

@@ -12,6 +12,7 @@ from pmto.problems._definition.fidelities import (
     has_choice_of_level,
     level_index,
 )
+from pmto.problems._definition.fmu import FMU, Description, Variable
 from pmto.problems._definition.goal import (
     Constraints,
     Goal,
@@ -32,6 +33,8 @@ from pmto.problems._definition.statement import Statement, declare_statement, fo
 __all__ = [
     "ABSENT",
     "Constraints",
+    "Description",
+    "FMU",
     "Fidelities",
     "Goal",
     "InputConstraints",
@@ -47,6 +50,7 @@ __all__ = [
     "ResultReader",
     "Statement",
     "Task",
+    "Variable",
     "call_at",
     "declaration_of",
     "declare_statement",

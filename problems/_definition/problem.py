@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from pmto.problems._definition.fidelities import Fidelities, call_at, fidelity_passing, level_index
+from pmto.problems._definition.fmu import FMU, check_fmu
 from pmto.problems._definition.goal import Constraints, Goal, Outcomes
 from pmto.problems._definition.known import InputConstraints, KnownConstraints
 from pmto.problems._definition.statement import Statement, declare_statement
@@ -85,6 +86,8 @@ class Problem:
             noise=noise,
             axis=axis,
         )
+        if isinstance(function, FMU):
+            check_fmu(function, statement, vectorized)
         self.function, self.vectorized = function, bool(vectorized)
         self.solution, self.task = statement.solution, statement.task
         self._passing = fidelity_passing(function, statement.fidelities)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from functools import partial
-from itertools import chain, combinations, islice
+from itertools import chain, combinations, islice, product
 from typing import Any
 
 from pmto.problems._base import suggest
@@ -152,9 +152,12 @@ class Formulas(Mapping[str, str]):
         """
         open_ = [name for name in self.outputs(names) if name in lengths]
         guesses = chain.from_iterable(combinations(open_, k) for k in range(len(open_) + 1))
-        for numbers in islice(guesses, MOST_GUESSES):
+        # A curve that is cut short is a mistake to be named, and no reason to take a last value.
+        alike = dict.fromkeys(lengths, max(lengths.values(), default=0))
+        ways = [lengths] if lengths == alike else [lengths, alike]
+        for numbers, sizes in product(islice(guesses, MOST_GUESSES), ways):
             with suppress(ValueError):
-                lists = {name: lengths[name] for name in open_ if name not in numbers}
+                lists = {name: sizes[name] for name in open_ if name not in numbers}
                 waiting = {
                     node for node in self.build(Graph(), names, lists).values() if node.length
                 }

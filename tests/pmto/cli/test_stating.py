@@ -142,10 +142,7 @@ def test_query_prints_the_limited_outputs_beside_their_limits(command):
 )
 def test_the_formulas_say_which_series_are_lists(file, text, pattern, formula, expected):
     study = pmto.Study(solution=[(0, 1)], task=[(0, 1)], formulas={"y": formula}, objective="y")
-    reader, patterns = (
-        study._definition.reader,
-        pattern and {n: re.compile(p) for n, p in pattern.items()},
-    )
+    patterns = pattern and {n: re.compile(p) for n, p in pattern.items()}
     Path(file).write_text(text)
-    study.add([0], [0], Readout(file, patterns, reader.needed, reader).read(Path(), ""))
+    study.add([0], [0], Readout(study._definition, patterns).read(Path(file)))
     assert study.trials[0].value == expected

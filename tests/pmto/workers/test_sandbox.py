@@ -116,9 +116,10 @@ def test_a_clone_without_symbolic_links_imports_from_its_root():
     ],
 )
 def test_outputs_on_separate_lines_each_take_their_last_match(pattern):
-    readout, log = Readout(None, pattern, ("loss", "peak")), Path("log")
+    study = pmto.Study(**SPACES, objective=["loss", "peak"], direction=["minimize"] * 2)
+    readout, log = Readout(study._definition, pattern), Path("log")
     log.write_text("loss = 9\npeak = 8\nloss = 1\nnoise\npeak = 2\n")
-    assert readout.read(Path(), "log") == {"loss": 1, "peak": 2}
+    assert readout.read(log) == {"loss": 1, "peak": 2}
     log.write_text("loss = 9\n")
     with pytest.raises(ValueError, match="the pattern for 'peak' does not occur"):
-        readout.read(Path(), "log")
+        readout.read(log)
