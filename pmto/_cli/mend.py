@@ -79,7 +79,7 @@ def drop(
     as_json: AsJson = False,
 ) -> None:
     """Withdraw trials. They stay in the file, and give their budget back."""
-    engine = open_as_stored(study)._engine
+    engine = _engine_of(study)
     ids, done = (
         (engine.restore if undo else engine.drop)(_ids(trials, engine)),
         engine.n_evaluations,
@@ -101,7 +101,7 @@ def retry(
 
     A trial that lacks a limited output may be named too.
     """
-    engine = open_as_stored(study)._engine
+    engine = _engine_of(study)
     ids = engine.retry(_ids(trials, engine) if trials else None)
     text = (
         f"Set {counted(len(ids), 'trial')} to be run again. "
@@ -112,6 +112,10 @@ def retry(
         text if len(ids) else "There is no failed trial to retry.",
         as_json,
     )
+
+
+def _engine_of(study: str) -> Engine:
+    return open_as_stored(study)._engine
 
 
 def _ids(typed: list[str], engine: Engine) -> Ids:

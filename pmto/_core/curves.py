@@ -69,9 +69,17 @@ class Curves:
                 arrays[key][list(rows)] = list(rows.values())
         return arrays
 
+    @property
+    def places(self) -> list[str]:
+        """What a user calls each point of the grid, whose index would mean nothing to them."""
+        if self._axis not in self.arrays:
+            return []
+        typical = np.median(self.arrays[self._axis][self._rows[:FIRST_RUNS]], axis=0)
+        return [f"{self._axis}={place:.3g}" for place in typical]
+
     @cached_property
     def distorted(self) -> set[str]:
-        """The formulas that the grid changes: those that count samples, or need finer ones."""
+        """The formulas that do not follow from ``arrays``: they count samples, or need more."""
         formulas, rows, half = self.reader.formulas, self._rows, FIRST_RUNS // 2
         rows = sorted({*rows[:half], *rows[-half:]})
         curves = formulas.keyed_outputs(self.arrays)

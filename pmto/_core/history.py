@@ -113,7 +113,7 @@ class Evaluations:
         It is NaN where a row lacks it. A failed row keeps the outputs that it has, but for
         curves of varying length, which are on a common grid.
         """
-        curves = self._curves.arrays if self._curves else {}
+        curves = self.curves.arrays if self.definition else {}
         arrays = self.history.outputs.arrays(self.ids, self.ok, but=curves) | curves
         if (definition := self.definition) is None:
             return arrays
@@ -125,17 +125,11 @@ class Evaluations:
         return {keys.get(name, name): a for name, a in arrays.items() if name not in formulas}
 
     @cached_property
-    def _curves(self) -> Curves | None:
-        if self.definition is None or not (outputs := self.history.outputs):
-            return None
-        pairs = zip(self.ids.tolist(), self.ok, strict=True)
-        runs = [(outputs.stored(number) if ok else None) or {} for number, ok in pairs]
+    def curves(self) -> Curves:
+        assert self.definition is not None
+        pairs = zip(self.ids.tolist(), self.ok, strict=True) if self.history.outputs else ()
+        runs = [(self.history.outputs.stored(number) if ok else None) or {} for number, ok in pairs]
         return Curves(self.definition.reader, runs, self.points)
-
-    @property
-    def distorted(self) -> set[str]:
-        """The formulas that do not follow from ``outputs``, as they need each run's own samples."""
-        return self._curves.distorted if self._curves else set()
 
     @property
     def ok(self) -> NDArray[np.bool_]:

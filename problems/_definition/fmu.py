@@ -8,7 +8,7 @@ import re
 import tempfile
 import unicodedata
 import zipfile
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -22,6 +22,9 @@ from pmto.problems._spaces import Choice, Fixed, Parameter, is_number
 
 TIME = "time"
 ENDLESS = 1e30  # Tools write a bound that is absent as a huge number.
+KINDS = {"Real": float, "Float": float, "Boolean": bool} | dict.fromkeys(
+    ("Integer", "Int", "UInt", "Enumeration"), int
+)
 MOST_MESSAGES, WARNING = 3, 1  # Of the FMU's log, for a failure's reason; FMI's status.
 
 
@@ -58,6 +61,7 @@ class Description:
         if model.fmiVersion[0] not in "23":
             raise ValueError(f"{path.name} is of FMI {model.fmiVersion}. Export it as FMI 2 or 3")
         self.variables = {each.name: _variable(each) for each in model.modelVariables}
+        self._settable = {name: None for name, each in self.variables.items() if each.is_settable}
         self.outputs = [
             each.name
             for each in self.variables.values()
@@ -90,13 +94,16 @@ class Description:
             + f", or build it from its sources with `fmpy compile {name}`" * has_sources
         )
 
-    def variable(self, name: str, among: Iterable[str], role: str) -> Variable:
-        if name not in (among := list(among)):
+    def settable(self, name: str) -> Variable:
+        return self.variable(name, self._settable, "parameter")
+
+    def variable(self, name: str, among: Collection[str], role: str) -> Variable:
+        if name not in among:
             ends = [each for each in among if each.rpartition(".")[2] == name]
             folded = {each.casefold(): each for each in among}
             close = [folded[each] for each in get_close_matches(name.casefold(), folded, 3)]
             near = ", ".join(map(repr, list(dict.fromkeys(ends + close))[:3]))
-            hint = f"The nearest are {near}." if near else suggest(name, among[:20])
+            hint = f"The nearest are {near}." if near else suggest(name, list(among)[:20])
             if name in self.variables:
                 hint = f"It is a variable of the kind {self.variables[name].causality!r}. {hint}"
             raise ValueError(f"{self.path.name} has no {role} {name!r}. {hint}")
@@ -114,8 +121,7 @@ def _variable(given: Any) -> Variable:
         own = getattr(given, field)
         return getattr(given.declaredType, field, None) if own is None else own
 
-    kinds = {"Real": float, "Floa": float, "Bool": bool, "Inte": int, "Enum": int, "UInt": int}
-    kind = kinds.get(given.type[:4], int if given.type.startswith("Int") else str)
+    kind = KINDS.get(given.type.rstrip("0123456789"), str)
     is_settable = settable_in_instantiated(given) or settable_in_initialization_mode(given)
     low, high = _number(stated("min"), -math.inf), _number(stated("max"), math.inf)
     if items := [int(item.value) for item in getattr(given.declaredType, "items", None) or ()]:
@@ -154,7 +160,7 @@ class FMU:
         interval: float | None = None,
         solver_tolerance: float | None = None,
     ) -> None:
-        self._description = about = Description(path)
+        self.description = about = Description(path)
         self._interface, self.path = about.interface(), about.path
         names = [outputs] if isinstance(outputs, str) else outputs
         self.outputs = tuple(n for n in (about.outputs if names is None else names) if n != TIME)
@@ -194,7 +200,7 @@ class FMU:
     def __call__(self, x: Mapping[str, Any], task: Mapping[str, Any]) -> dict[str, list[float]]:
         values = {**x, **task}
         for name in values:
-            self._settable(name)
+            self.description.settable(name)
         if not self._folder.is_dir():  # On another machine.
             self._unpack()
         samples, outputs = self._simulate(values), {}
@@ -226,7 +232,7 @@ class FMU:
         try:
             return simulate_fmu(
                 str(self._folder),
-                model_description=self._description.model,
+                model_description=self.description.model,
                 fmi_type=self._interface,
                 start_values=values,
                 output=self.outputs,
@@ -241,13 +247,6 @@ class FMU:
             said = " | ".join(filter(None, dict.fromkeys([str(error), *messages])))
             raise RuntimeError(f"{self.path.name} failed: {said}") from error
 
-    def _settable(self, name: str) -> Variable:
-        variables = self._description.variables
-        if name in variables and variables[name].is_settable:
-            return variables[name]
-        settable = [name for name, each in variables.items() if each.is_settable]
-        return self._description.variable(name, settable, "parameter")
-
 
 def check_fmu(fmu: FMU, statement: Statement, vectorized: bool) -> None:
     """Refuse a problem that the FMU cannot serve, before it is run."""
@@ -259,7 +258,7 @@ def check_fmu(fmu: FMU, statement: Statement, vectorized: bool) -> None:
     if both := [name for name in solution if name in task.names]:
         raise ValueError(f"{both[0]!r} is in both solution and task, and an FMU has only one")
     for name, parameter in (*solution.items(), *task.items()):
-        _check_parameter(parameter, fmu._settable(name), fmu.path.name)  # noqa: SLF001
+        _check_parameter(parameter, fmu.description.settable(name), fmu.path.name)
     recorded, goal, formulas = [TIME, *fmu.outputs], statement.goal, statement.formulas
     for name in map(formulas.output_name, (*statement.reader.needed, *formulas.outputs())):
         if name not in recorded and name.partition("[")[0] not in recorded:
@@ -280,11 +279,9 @@ def _check_parameter(parameter: Parameter, variable: Variable, file: str) -> Non
         raise ValueError(f"{name!r} is declared in {unit}, but {file} takes it in {variable.unit}")
     if isinstance(parameter, Choice | Fixed):
         values = list(parameter.options)
-    else:  # The ends, and a step or a point between them, which is whole only if all are.
-        values = [
-            *parameter.code_bounds,
-            parameter.low + (parameter.spacing or 1e-3 * min(1, parameter.high - parameter.low)),
-        ]
+    else:  # The ends, and the next value, which is whole only if all are.
+        low, high = parameter.code_bounds
+        values = [low, high, low + (parameter.spacing or min(high - low, 1) / 2)]
     for value in values if variable.kind is not str else ():
         if not (is_number(value) or isinstance(value, bool)):
             raise ValueError(f"{name!r} may be {value!r}, but {file} takes a number for it")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from itertools import chain, combinations, islice, product
@@ -196,13 +196,19 @@ class Formulas(Mapping[str, str]):
 
         return {name: node(name) for name in wanted}
 
-    def entry_names(self, name: str, side: int, lengths: Lengths) -> list[str]:
-        """Return what users call each of the ``Entries`` of one side of a limit on ``name``."""
+    def entry_names(
+        self, name: str, side: int, lengths: Lengths, places: Sequence[str] = ()
+    ) -> list[str]:
+        """Return what users call each of the ``Entries`` of one side of a limit on ``name``.
+
+        A list that has as many entries as there are ``places`` is indexed by those.
+        """
         limited, names = self.build(graph := Graph(), name, lengths)[name], []
         for node, text in pieces(graph, limited, side):
             text = name if node is limited or not 0 < len(text) <= LONGEST_SHOWN else text
             text = f"({text})" if node.length and " " in text else text
-            names += [f"{text}[{index}]" for index in range(node.length or 0)] or [text]
+            indices = places if node.length == len(places) else range(node.length or 0)
+            names += [f"{text}[{index}]" for index in indices] or [text]
         return names
 
     def has_plain_entries(self, name: str, side: int, lengths: Lengths) -> bool:

@@ -94,6 +94,10 @@ def test_methods_get_the_curves_on_a_grid_that_follows_the_samples(axis_of):
     assert outputs["y"] == pytest.approx(shares[:, None] / (1 + outputs["s"]), rel=1e-3)
     assert np.abs(np.diff(outputs["y"])).max() < 0.02
     assert (outputs["spike"].max(axis=1) == 9).all()
+    names = study._definition.formulas.entry_names(
+        "cost", 1, {"y": outputs["y"].shape[1]}, learned(study).curves.places
+    )
+    assert names[-1] == f"y[s={axis_of(9, 0.5)[-1]:.3g}]"
 
 
 def test_formulas_that_the_grid_would_change_are_told_apart():
@@ -102,7 +106,7 @@ def test_formulas_that_the_grid_would_change_are_told_apart():
     for x in np.linspace(0.1, 0.9, 8):
         time = np.linspace(0, 5, int(1000 + 100 * x))
         study.add({"x": x}, {"t": 0}, {"time": time, "y": 1 - np.exp(-time / x)})
-    assert learned(study).distorted == {"n", "late"}
+    assert learned(study).curves.distorted == {"n", "late"}
 
 
 def test_a_model_learns_curves_of_varying_length_and_its_file_answers_alike():
