@@ -9,12 +9,12 @@ import numpy as np
 
 from benchmarks.outside.cube import Array
 
-REPEATS = 500
+REPEATS, RUNS = 200, 5
 DRIVER = """
 #include <stdio.h>
 #include <time.h>
 #include "policy.h"
-static double tasks[COUNT][POLICY_N_TASK], x[COUNT][POLICY_N_X];
+static REAL tasks[COUNT][POLICY_N_TASK], x[COUNT][POLICY_N_X];
 int main(void) {
     if (fread(tasks, sizeof tasks, 1, stdin) != 1) return 1;
     clock_t start = clock();
@@ -29,7 +29,10 @@ int main(void) {
 
 
 def measured(folder: Path, tasks: Array) -> tuple[int, float, Array]:
-    """Return the bytes of ``policy.c`` compiled with -O2, a query's seconds, and the answers."""
+    """Return the bytes of ``policy.c`` compiled with -O2, a query's seconds, and the answers.
+
+    The type of ``tasks`` is that of the export. The bytes include its self-test.
+    """
 
     def run(*command: str, given: bytes | None = None) -> bytes:
         return subprocess.run(
@@ -39,6 +42,9 @@ def measured(folder: Path, tasks: Array) -> tuple[int, float, Array]:
     (folder / "main.c").write_text(DRIVER)
     run("cc", "-std=c99", "-O2", "-c", "policy.c")
     size = int(run("size", "policy.o").splitlines()[1].split()[3])
-    run("cc", "-O2", f"-DCOUNT={len(tasks)}", f"-DREPEATS={REPEATS}", "main.c", "policy.o", "-lm")
-    numbers = np.frombuffer(run("./a.out", given=tasks.tobytes()))
-    return size, float(numbers[0]), numbers[1:].reshape(len(tasks), -1)
+    real = "float" if tasks.itemsize == 4 else "double"
+    defined = [f"-DCOUNT={len(tasks)}", f"-DREPEATS={REPEATS}", f"-DREAL={real}"]
+    run("cc", "-O2", *defined, "main.c", "policy.o", "-lm")
+    printed = [run("./a.out", given=tasks.tobytes()) for _ in range(RUNS)]
+    seconds = min(float(np.frombuffer(each[:8])[0]) for each in printed)
+    return size, seconds, np.frombuffer(printed[0][8:], tasks.dtype).reshape(len(tasks), -1)

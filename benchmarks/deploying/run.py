@@ -29,7 +29,7 @@ from benchmarks.outside.family import Family
 
 N_TASKS, BREAKPOINTS, N_TIMED = 250, 6, 20
 BUDGET, BUDGETS = 150, {"snubber": 100, "two-wells": 100}
-KINDS = ("full", "policy", "table")
+KINDS, SMOOTH = ("full", "policy", "table", "smooth"), 0.02
 
 
 def model_of(name: str, seed: int, folder: Path) -> pmto.TaskModel:
@@ -56,11 +56,17 @@ def measure(folder: Path, name: str, seed: int) -> dict[str, Any]:
     tasks = dict(decode(family.whole_task, unit))
     with tempfile.TemporaryDirectory() as scratch:
         check, policy_seconds = timed(model.export, Path(scratch, "policy.c"))
-        table, table_seconds = timed(model.table, dict.fromkeys(family.whole_task, BREAKPOINTS))
         found = portability(model, tasks, Path(scratch))
+    grid = dict.fromkeys(family.whole_task, BREAKPOINTS)
+    table, table_seconds = timed(model.table, grid)
+    smooth, smooth_seconds = timed(model.table, grid, smooth=SMOOTH)
     found |= {"policy_seconds": policy_seconds, "table_seconds": table_seconds}
+    found |= {"smooth_seconds": smooth_seconds, "roughness": table.check.roughness}
+    found["smooth_roughness"] = smooth.check.roughness
+    found["smooth_cost"] = smooth.check.shape_cost / smooth.check.gain
     found |= {"subject": check.subject, "one_design": reference.one_design}
-    answers = [model.predict(tasks), model.predict(tasks, compact=True), table.predict(tasks)]
+    answers = [model.predict(tasks), model.predict(tasks, compact=True)]
+    answers += [table.predict(tasks), smooth.predict(tasks)]
     values = [true_values(family, x, unit) for x in answers]
     for kind, own in zip(KINDS, values, strict=True):
         found[f"{kind}_regret"] = scoring.summary(own[:known], reference)["regret"]
@@ -75,45 +81,55 @@ def portability(model: pmto.TaskModel, tasks: Columns, folder: Path) -> dict[str
 
     codes = model.task.read(tasks)[0]
     wanted = model.solution.read(model.predict(tasks, compact=True))[0]
-    size, c_seconds, c_answers = compiled.measured(folder, codes)
-    model.export(folder / "policy.onnx")
-    onnx_answers = InferenceSession(folder / "policy.onnx").run(["x"], {"task": codes})[0]
-    widths = np.ptp(model.solution.code_bounds, axis=0)
+    found, widths = {}, np.ptp(model.solution.code_bounds, axis=0)
+    for precision, mark in (("float64", ""), ("float32", "32")):
+        for name in ("policy.c", "policy.onnx"):
+            model.export(folder / name, precision=precision)
+        given = codes.astype(precision)
+        found[f"bytes{mark}"], found[f"c{mark}_seconds"], in_c = compiled.measured(folder, given)
+        in_onnx = InferenceSession(folder / "policy.onnx").run(["x"], {"task": given})[0]
+        for runtime, x in (("c", in_c), ("onnx", in_onnx)):
+            found[f"{runtime}{mark}_gap"] = float((np.abs(x - wanted) / widths).max())
     singles = [timed(model.predict, model.task.by_name(row))[1] for row in codes[:N_TIMED]]
     many = {name: np.tile(column, 100) for name, column in tasks.items()}
-    return {
-        "bytes": size,
-        "c_seconds": c_seconds,
+    return found | {
         "predict_seconds": float(np.median(singles)),
         "batch_gain": 100
         * timed(model.predict, tasks)[1]
         / timed(model.predict, many, compact=True)[1],
-        "c_gap": float((np.abs(c_answers - wanted) / widths).max()),
-        "onnx_gap": float((np.abs(onnx_answers - wanted) / widths).max()),
     }
 
 
 def print_tables(names: list[str], seeds: list[int]) -> None:
-    quality, speed = [], []
+    quality, smoothing, speed = [], [], []
     for name in names:
         runs = [run for seed in seeds for run in records.find("deploying", name=name, seed=seed)]
         mean = {
             key: np.mean([run[key] for run in runs]) for key in runs[0].keys() - {"name", "subject"}
         }
-        regrets = " / ".join(f"{mean[f'{kind}_regret']:.3g}" for kind in KINDS)
-        feasible = " / ".join(f"{100 * mean[f'{kind}_feasible']:.1f}" for kind in KINDS)
-        extra = " / ".join(
-            f"{100 * mean[f'{k}_extra'] / mean['one_design']:+.1f}" for k in KINDS[1:]
+        regrets = " / ".join(f"{mean[f'{kind}_regret']:.3g}" for kind in KINDS[:3])
+        feasible = [f"{100 * mean[f'{kind}_feasible']:.1f}" for kind in KINDS]
+        extra = [f"{100 * mean[f'{kind}_extra'] / mean['one_design']:+.1f}" for kind in KINDS]
+        quality.append(
+            f"| {name} | {regrets} | {mean['one_design']:.3g} | {' / '.join(extra[1:3])} "
+            f"| {' / '.join(feasible[:3])} |"
         )
-        quality.append(f"| {name} | {regrets} | {mean['one_design']:.3g} | {extra} | {feasible} |")
+        smoothing.append(
+            f"| {name} | {mean['roughness']:.3f} "
+            f"| {mean['smooth_roughness'] / mean['roughness']:.2f} "
+            f"| {100 * mean['smooth_cost']:.1f} | {' / '.join(extra[2:])} "
+            f"| {' / '.join(feasible[2:])} "
+            f"| {mean['table_seconds']:.0f} / {mean['smooth_seconds']:.0f} |"
+        )
         speed.append(
             f"| {name} | {len(FAMILIES[name].solution)}, {len(FAMILIES[name].whole_task)} "
-            f"| {mean['bytes'] / 1e3:.1f} | {1e9 * mean['c_seconds']:.0f} "
-            f"| {round(mean['predict_seconds'] / mean['c_seconds'], -3):,.0f} "
+            f"| {mean['bytes'] / 1e3:.1f} / {mean['bytes32'] / 1e3:.1f} "
+            f"| {1e9 * mean['c_seconds']:.0f} / {1e9 * mean['c32_seconds']:.0f} "
+            f"| {max(mean['c32_gap'], mean['onnx32_gap']):.0e} "
             f"| {round(mean['batch_gain'], -1):,.0f} "
-            f"| {mean['policy_seconds']:.1f} / {mean['table_seconds']:.1f} |"
+            f"| {mean['policy_seconds']:.0f} |"
         )
-    print("\n".join([*quality, "", *speed]))
+    print("\n".join([*quality, "", *smoothing, "", *speed]))
 
 
 def main() -> None:

@@ -35,7 +35,7 @@ def placed(
 
     The lines pass through the first ``drawn`` tasks. Each task counts by its example's weight.
     """
-    axes, moved = list(grid.axes), None
+    axes, savings, total = list(grid.axes), 0.0, 0.0
     for j in grid.movable:
         is_alone = sum(count > 1 for count in grid.shape) == 1
         parts = int(np.clip(N_QUERIES // len(axes[j]), 2, PARTS_OF_ONE_LINE if is_alone else PARTS))
@@ -49,10 +49,11 @@ def placed(
         before, after = (costs[:, each[:-1], np.diff(each)].sum(axis=1) for each in (even, best))
         # A jump that each line meets somewhere else is no reason to move.
         saving = (before - after).mean() - 2 * (before - after).std() / np.sqrt(len(lines))
-        if saving > max(LEAST_SHARE * before.mean(), LEAST_SAVING * tolerance):
-            axes[j] = fine[best]
-            moved = replace(grid, axes=tuple(axes))
-    return moved
+        total += before.mean()
+        if saving > 0:
+            axes[j], savings = fine[best], savings + saving
+    is_better = savings > max(LEAST_SHARE * total, LEAST_SAVING * tolerance)
+    return replace(grid, axes=tuple(axes)) if is_better else None
 
 
 def _candidates(parameter: Any, even: Array, parts: int) -> Array:

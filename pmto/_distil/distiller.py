@@ -40,7 +40,7 @@ LEAST_GAIN = 1e-3  # Of the objective's scale, for a model whose answers hardly 
 
 
 class Stream(IntEnum):
-    EXAMPLES, FRESH, LIMITS, FIT, CHECK, ANCHORS = range(6)
+    EXAMPLES, FRESH, LIMITS, FIT, CHECK, ANCHORS, DENSE = range(7)
 
 
 class Distiller:
@@ -90,18 +90,23 @@ class Distiller:
         drawn = self._examples(Stream.EXAMPLES, bounds)
         loss, design, tolerance = self._loss(drawn)
         fit, plain = self._plain_table(grid, loss, tolerance, rng)
+        tasks = drawn_tasks(self.space, bounds, N_SCREENED, np.random.default_rng(Stream.DENSE), 0)
+        lent, space = drawn.lent_to(tasks, self.space), loss.variables.space
         if moved := placed(grid, loss, drawn, self._at, tolerance):
             # Only a fit shows what a narrow cell at a jump does.
-            tasks = drawn_tasks(self.space, bounds, N_SCREENED, rng, 0)
-            lent, space = drawn.lent_to(tasks, self.space), loss.variables.space
             fit, plain = min(
                 [(fit, plain), self._plain_table(moved, loss, tolerance, rng)],
                 key=lambda pair: lent.mean(loss(space.to_unit(pair[1](tasks).x), lent)),
             )
         if shape is None:
             return self._export(plain, loss, bounds, design, fit.keeps_design)
-        fit.reshape(shape, self.space, tolerance / TOLERANCE)
+        fit.reshape(shape, self.space)
+        rough, budget = fit.nodes, shape.smooth * tolerance / TOLERANCE
+        if budget:
+            fit.smooth(rough, budget, lent)
         self._mend_breaches(fit, bounds, rng)
+        if budget:  # Mending has its price too.
+            fit.smooth(rough, budget, lent)
         if shape.limits_slopes:
             fit.flag(self._conflicts(fit, plain, bounds, rng))
         shaped = self._within_known(fit, bounds, rng)
@@ -132,9 +137,12 @@ class Distiller:
         def breaks(table: Table) -> Mask:
             x, known = table(tasks).x, fit.loss.known
             broken = self.model.feasible(x, tasks) < LIKELY
-            if known:  # A wider margin can mend a smaller breach.
-                excess = known.values(known.variables.space.to_unit(x), tasks)[0] - known.margins
-                broken |= excess.max(axis=1) > BREACH
+            if known:  # A wider margin can mend a small breach of an inequality.
+                unit = known.variables.space.to_unit(x)
+                broken |= (known.values(unit, tasks)[0] - known.margins > BREACH).any(axis=1)
+                # The nodes meet the equalities, unless the shape forbids it.
+                at_nodes = known.excess_of_codes(table.nodes, table.tasks)[:, known.is_equality]
+                broken[: len(at_nodes)] |= (at_nodes > 0).any(axis=1)
             return broken | table(tasks).no_solution
 
         shaped = fit.deployed()

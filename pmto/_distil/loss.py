@@ -45,11 +45,15 @@ def penalty_slopes(excess: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Loss:
-    """It is 0 at the full model's answers. Each method takes a solution for each example."""
+    """It is 0 at the full model's answers. Each method takes a solution for each example.
+
+    The limits are multiplied by ``strictness``.
+    """
 
     judge: Judge
     variables: Variables
     known: KnownLimits | None
+    strictness: float = 1.0
 
     def __call__(self, unit: Array, examples: Examples) -> Array:
         x, rows = self._rows(unit, examples)
@@ -86,6 +90,7 @@ class Loss:
             gradients[:, 0] += bend[:, None] * gaps
         if self.known:
             gradients = np.hstack([gradients, self.known.gradients(x, examples.tasks)])
+        gradients[:, 1:] *= self.strictness
         return Local(x, self._values(x, values, examples), gradients, bend)
 
     def of_one_design(self, examples: Examples, rng: np.random.Generator) -> tuple[Array, float]:
@@ -117,4 +122,4 @@ class Loss:
         if self.known:
             known, broken = self.known.values(x, examples.tasks)
             rise, limits = rise + BROKEN * broken, [*limits, known]
-        return np.column_stack([rise, *limits])
+        return np.column_stack([rise, *(self.strictness * each for each in limits)])

@@ -31,8 +31,10 @@ FAR = 0.15  # A descent does not make a longer move of a node.
 MOST_SWEEPS, CG_STEPS = 3, 40
 MOST_FACTORED = 3000  # Nodes, for the second preconditioner.
 STIFFNESSES = (10, 300, 1e4, 3e5, 1e7)  # Of the penalty on a broken step, in turn.
+# A shape lets a whole row of nodes pull at the one task where a limit binds, so limits count more.
+STRICTNESSES = (4, 16)
 SMOOTHING_STIFFNESS, SMOOTHING_TURNS = 1e4, 7
-AIM, NEAR_AIM = 0.85, 0.08  # Shares of what smoothing may cost. Fresh tasks may differ a little.
+AIM, NEAR_AIM = 0.88, 0.07  # Shares of what smoothing may cost. Fresh tasks may differ a little.
 FLAT = 0.02  # Of the roughness. What is left then is not worth smoothing.
 BALANCING_TURNS = 100
 
@@ -182,8 +184,8 @@ class NodeFit:
         self.loss, self.examples, self.shape.shaping = loss, examples, shaping
         self._polish()
 
-    def reshape(self, shape: Shape, task: Space, gain: float) -> None:
-        """Go on to the best table of this shape. ``gain`` is that over one design."""
+    def reshape(self, shape: Shape, task: Space) -> None:
+        """Go on to the best table with these slopes."""
         variables = self.loss.variables
         steps = StepLimits(shape, self.table, task, variables)
         roughness = Roughness(self.table, task, variables)
@@ -194,10 +196,9 @@ class NodeFit:
             starts = [self.nodes, *[other] * (other is not self.tried[0])]
             self.nodes = min(map(self._stiffened, starts), key=lambda x: self._mean(steps.met(x)))
             self._polish()
-        if shape.smooth:
-            self._smooth(shape.smooth * gain)
-            if shape.limits_slopes:
-                self.nodes = self._stiffened(self.nodes, SMOOTHING_STIFFNESS)
+            for strictness in STRICTNESSES if self.loss.known or self.loss.judge.on_failure else ():
+                self.loss = replace(self.loss, strictness=strictness)
+                self.nodes = self._descended(self.nodes, 4)
         self._weigh(stiffness=STIFFNESSES[-1])
 
     def flag(self, tasks: Array) -> None:
@@ -221,12 +222,16 @@ class NodeFit:
         """Return the nodes on the equalities and in their shape. In a clash, the shape wins."""
         nodes, values = self.nodes, self.table.scale.read(self.table.tasks)[0]
         scales, shaping = self.loss.variables.scales, self.shape.shaping
-        for _ in range(BALANCING_TURNS if len(self.equalities) else 1):
-            sweeps = sweeps_over(scales, self.equalities)
+        sweeps = sweeps_over(scales, self.equalities)
+        if not shaping:
+            return balanced(nodes, values, scales, self.equalities, sweeps)
+        for _ in range(BALANCING_TURNS if sweeps else 1):
             level = balanced(nodes, values, scales, self.equalities, sweeps)
-            if (nodes := shaping.steps.met(level) if shaping else level) is level:
-                break
-        return nodes
+            if (nodes := shaping.steps.met(level)) is level:
+                return level
+        held = scales.copy()
+        held["step"][shaping.steps.columns] = 1  # So only the others make up for what is left.
+        return balanced(nodes, values, held, self.equalities, sweeps)
 
     def _weigh(self, **weights: Any) -> Penalty:
         assert self.shape.shaping
@@ -244,32 +249,39 @@ class NodeFit:
                 nodes = self._descended(nodes, 4)
         return nodes
 
-    def _smooth(self, budget: float) -> None:
-        """Find the weight of the roughness at which the table loses nearly ``budget``."""
+    def smooth(self, rough: Array, budget: float, uniform: Examples) -> None:
+        """Find the weight of the roughness at which the table loses nearly ``budget``.
 
-        def losses() -> Array:
-            """What is saved on the limits' penalties may not be spent on the cost."""
-            rises = self.loss.rise(self.shape.solutions(self.nodes)[0], self.examples)
-            return np.array([self._mean(self.nodes), self.examples.mean(rises)])
+        That is against the nodes ``rough``. What is saved on the limits' penalties may not be
+        spent on the cost, which is measured at the tasks ``uniform``.
+        """
+        others = TableMap(self.table, self.loss, uniform.tasks)
 
-        roughness, best, start = self._weigh().roughness, self.nodes, losses()
-        if not (first := roughness(best)):
+        def losses(nodes: Array) -> Array:
+            rises = self.loss.rise(others.solutions(nodes)[0], uniform)
+            return np.array([self._mean(nodes), uniform.mean(rises)])
+
+        shaping, best, start = self._weigh(), rough, losses(rough)
+        if not (first := shaping.roughness(rough)):
             return
-        weight, low, high = 2 * budget / first**2, 0.0, np.inf
-        for _ in range(SMOOTHING_TURNS):
-            self._weigh(smoothing=weight, stiffness=SMOOTHING_STIFFNESS)
-            self._polish(sweeps=1)
-            spent = (losses() - start).max() / budget
+        weight, low, high = shaping.smoothing or 2 * budget / first**2, 0.0, np.inf
+        for turn in range(SMOOTHING_TURNS):
+            if turn or not shaping.smoothing:
+                self._weigh(smoothing=weight, stiffness=SMOOTHING_STIFFNESS)
+                self._polish(sweeps=1)
+                if shaping.steps.excess(self.nodes).any():
+                    self.nodes = self._stiffened(self.nodes, SMOOTHING_STIFFNESS)
+            spent = (losses(self.nodes) - start).max() / budget
             if spent < AIM + NEAR_AIM:
                 best, low = self.nodes, weight
-                if spent > AIM - NEAR_AIM or roughness(best) < FLAT * first:
+                if spent > AIM - NEAR_AIM or shaping.roughness(best) < FLAT * first:
                     break
             else:
-                self.nodes, high = best, weight
-            weight *= np.clip((AIM / max(spent, 1e-3)) ** 1.5, 0.05, 20)
+                high = weight
+            weight *= np.clip((AIM / max(spent, 1e-3)) ** 2, 0.05, 20)
             weight = weight if low < weight < high else np.sqrt(low * high)
         self.nodes = best
-        self._weigh(smoothing=low)
+        self._weigh(smoothing=low, stiffness=STIFFNESSES[-1])
 
     def _losses(self, nodes: Array) -> Array:
         return self.loss(self.shape.solutions(nodes)[0], self.examples)

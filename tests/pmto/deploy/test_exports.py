@@ -3,13 +3,10 @@
 import csv
 import json
 import pickle
-import shutil
 import subprocess
-import sys
 import time
 import warnings
 from dataclasses import replace
-from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -20,155 +17,31 @@ from onnxruntime import InferenceSession
 from scipy.interpolate import RegularGridInterpolator
 
 import pmto
-from pmto import Choice, Fixed, Integer, Real
-from pmto._cli import main
+from pmto import Integer, Real
 from pmto._distil.regions import LINEAR_REGIONS
+from tests.pmto.deploy.support import (
+    LOAD,
+    MODE,
+    MODES,
+    STRICT,
+    assert_same,
+    in_c,
+    in_python,
+    jumping,
+    mixed,
+    mixed_table,
+    mixture,
+    needs,
+    reaching,
+    surveyed,
+    tasks_for,
+    wells,
+    with_odd_tasks,
+)
 from tests.support import ROOT, python, run
 
-needs_cc = pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
-STRICT = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror", "-O1"]
-SANITIZERS = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
-DRIVER = """
-#include <stdio.h>
-#include "policy.h"
-int main(void) {
-    double task[POLICY_N_TASK], x[POLICY_N_X + 1];
-    while (fread(task, sizeof task, 1, stdin) == 1) {
-        x[POLICY_N_X] = policy_predict(task, x);
-        fwrite(x, sizeof x, 1, stdout);
-    }
-    return 0;
-}
-"""
-LOAD, MODE = "load */ #error no\n??/", "=1+1"
-MODES = ["a*", "A*", '=HYPERLINK("x") /* \\']
-MIXED_GRID = {LOAD: [1, 2, 10], "count": 3, "gauge": 2}
 
-
-def mixed_cost(x, task):
-    wanted = task[LOAD] ** 0.5 * (1 + MODES.index(task[MODE]) / 2)
-    return (
-        np.log(x["gain µ"] / wanted) ** 2
-        + (x["turns"] - 2 * task["count"]) ** 2 / 50
-        + (x["pitch"] - 0.3) ** 2
-        + (x["size"] - task["gauge"]) ** 2 / 20
-        + 0.2 * (x["metal"] != "-brass")
-    )
-
-
-@cache
-def mixed():
-    """Every kind of parameter on both sides, with names that are code somewhere."""
-    solution = {
-        "gain µ": Real(0.1, 20, log=True, unit="*/ V"),
-        "turns": Integer(1, 20),
-        "pitch": Real(0, 1, step=0.1),
-        "size": Choice([4, 1, 2]),
-        "metal": Choice(["steel", "-brass"]),
-        "maker": Fixed("us"),
-    }
-    task = {
-        LOAD: Real(1, 10, log=True),
-        MODE: Choice(MODES),
-        "count": Integer(1, 7),
-        "gauge": Choice([3, 1, 2]),
-        "g": Fixed(9.81),
-    }
-    study = pmto.Study(solution=solution, task=task, seed=0, method="monet", tasks=40)
-    for _ in range(12):
-        for trial in study.ask(100):
-            study.tell(trial, mixed_cost(trial.x, trial.task))
-    return study.task_model()
-
-
-@cache
-def mixed_table():
-    with warnings.catch_warnings(action="ignore"):
-        return mixed().table(MIXED_GRID)
-
-
-def wells(x, task):
-    """Either end of the range is feasible and its middle is not. The better end changes."""
-    return {
-        "cost": (x["x"] - 0.5) * (task["t"] - 0.5) + 0.02 * x["x"] ** 2,
-        "gap": (x["x"] - 0.5) ** 2,
-    }
-
-
-@cache
-def jumping():
-    return run(wells, objective="cost", constraints={"gap": (0.04, None)}, budget=40).task_model()
-
-
-def surveyed(function, count=60, **options):
-    """Return the model of evenly spread trials, which costs a single fit."""
-    study = pmto.Study(seed=0, **options)
-    rng, definition = np.random.default_rng(0), study._engine.definition
-    unit = [
-        space.from_unit(rng.random((count, len(space))))
-        for space in (definition.solution, definition.task)
-    ]
-    for point in definition.repaired(np.hstack(unit))[0]:
-        x, task = definition.by_name(point).values()
-        study.add(x, task, function(x, task))
-    return study.task_model()
-
-
-@cache
-def mixture():
-    return surveyed(
-        lambda x, task: (x["a"] - 2 * task["t"]) ** 2 + (x["b"] - 0.3) ** 2 + (x["c"] + 0.2) ** 2,
-        solution=dict.fromkeys("abc", (0, 1)),
-        task={"t": (0, 1)},
-        known_constraints=["a + b + c == 1 + 0.1 * t", "a * a <= 0.2 + 0.6 * t"],
-    )
-
-
-def tasks_for(model, count=300):
-    return model.task.from_unit(np.random.default_rng(1).random((count, len(model.task))))
-
-
-def with_odd_tasks(codes):
-    odd = [np.nan, np.inf, -np.inf, 1e300, -1e300, -7.5, 0.0]
-    rows = np.repeat(codes[:1], len(odd) * codes.shape[1], axis=0)
-    for j in range(codes.shape[1]):
-        rows[j * len(odd) : (j + 1) * len(odd), j] = odd
-    return np.vstack([codes, rows, np.full_like(codes[:1], np.nan)])
-
-
-def in_python(predict, model, codes, **options):
-    with warnings.catch_warnings(action="ignore", category=pmto.PmtoWarning):
-        return model.solution.read(predict(model.task.columns(codes), **options))[0]
-
-
-def in_c(codes):
-    Path("main.c").write_text(DRIVER)
-    subprocess.run(["cc", *STRICT, *SANITIZERS, "main.c", "policy.c", "-lm"], check=True)
-    options = {"input": codes.tobytes(), "env": {"ASAN_OPTIONS": "detect_leaks=0"}}
-    printed = subprocess.run("./a.out", **options, stdout=subprocess.PIPE, check=True).stdout
-    rows = np.frombuffer(printed).reshape(len(codes), -1)
-    return rows[:, :-1], rows[:, -1]
-
-
-def assert_same(model, found, wanted):
-    assert (np.abs(found - wanted) <= 1e-9 * np.ptp(model.solution.code_bounds, axis=0)).all()
-
-
-@pytest.fixture
-def command(monkeypatch, capsys):
-    def call(*arguments, status=0):
-        monkeypatch.setattr(sys, "argv", ["pmto", *arguments])
-        monkeypatch.setattr("signal.signal", lambda *_: None)
-        with pytest.raises(SystemExit) as stopped, warnings.catch_warnings(action="always"):
-            main()
-        printed = capsys.readouterr()
-        assert stopped.value.code == status, printed.err
-        return printed
-
-    return call
-
-
-@needs_cc
+@needs("cc")
 @pytest.mark.parametrize("make", [mixed, jumping, mixture])
 def test_c_and_onnx_give_pythons_answers_and_survive_any_task(make):
     model = make()
@@ -187,7 +60,7 @@ def test_c_and_onnx_give_pythons_answers_and_survive_any_task(make):
     assert (other_flags == flags).all()
 
 
-@needs_cc
+@needs("cc")
 def test_a_table_in_c_gives_pythons_answers():
     model, table = mixed(), mixed_table()
     table.export("policy.c")
@@ -202,7 +75,7 @@ def test_a_table_in_c_gives_pythons_answers():
     )
 
 
-@needs_cc
+@needs("cc")
 def test_the_largest_policy_of_five_variables_and_three_task_parameters_fits_32_kb():
     spaces = {"solution": [(0, 1)] * 5, "task": [(0, 1)] * 3, "vectorized": True}
     study = pmto.optimize(
@@ -275,14 +148,7 @@ def test_other_known_constraints_hold(solution, rules):
 
 
 def test_tasks_with_no_solution_are_flagged():
-    model = surveyed(
-        lambda x, task: {"cost": x["x"], "reach": x["x"] - 1.5 * task["t"]},
-        30,
-        solution={"x": (0, 1)},
-        task={"t": (0, 1)},
-        objective="cost",
-        constraints={"reach": (0, None)},
-    )
+    model = reaching()
     table = model.table({"t": 11})
     for predict in (lambda task: model.predict(task, compact=True), table.predict):
         assert predict({"t": 0.4})["x"] == pytest.approx(0.61, abs=0.01)
@@ -352,7 +218,7 @@ def test_users_text_is_never_a_formula():
         assert not any(cell.startswith(("=", "-b")) for row in csv.reader(file) for cell in row)
 
 
-@pytest.mark.skipif(not shutil.which("soffice"), reason="needs LibreOffice")
+@needs("soffice")
 def test_the_workbook_recalculates_to_pythons_answers(tmp_path):
     (table := mixed_table()).export("map.xlsx")
     tasks = [[1.7, "A*", 3, 3, 9.81], [7.3, MODES[2], 6, 2, 9.81], [99, "a*", 1, 1, 9.81]]
@@ -445,7 +311,7 @@ def test_the_command_line_exports_and_validates_each_format(command):
     command("run")
     assert "Mean loss" in command("export", "study.pmto", "policy.c").out
     assert json.loads(command("export", "study.pmto", "policy.onnx", "--json").out)["feasible"] == 1
-    for name in ("map.csv", "map.xlsx", "map.c"):
+    for name in ("map.csv", "map.xlsx", "map.dcm", "map.c"):
         command("export", "study.pmto", name, "--grid", "t=200m,0.5,0.7,900mH")
     assert [row[0] for row in csv.reader(Path("map.csv").read_text().splitlines())] == [
         "t",
@@ -455,7 +321,15 @@ def test_the_command_line_exports_and_validates_each_format(command):
         "0.9",
     ]
     Path("edited.csv").write_text("t;x\n0,75;0,25\n0,5;0,25\n")
-    for name in ("policy.c", "policy.onnx", "map.csv", "map.xlsx", "map.c", "edited.csv"):
+    for name in (
+        "policy.c",
+        "policy.onnx",
+        "map.csv",
+        "map.xlsx",
+        "map.dcm",
+        "map.c",
+        "edited.csv",
+    ):
         found = json.loads(command("validate", "--exported", name, "--budget", "2", "--json").out)
         for trial in (check["trial"] for check in found["checks"]):
             wanted = 0.25 if name == "edited.csv" else trial["task"]["t"] ** 2
