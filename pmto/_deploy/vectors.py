@@ -10,7 +10,7 @@ import numpy as np
 from pmto._deploy.contents import Contents
 from pmto.problems._spaces import Array, Real
 
-N_VECTORS, N_DRAWN = 12, 1024
+N_VECTORS, N_DRAWN = 10, 1024
 NUDGE = 2e-5  # Of a task parameter's range: far more than 32 bits lose.
 STEADY = 1e-4  # Of a variable's range: the most that a nudge may move the answer.
 

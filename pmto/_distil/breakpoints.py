@@ -21,7 +21,7 @@ N_QUERIES, FEWEST_LINES = 320, 8  # For each axis.
 PARTS, PARTS_OF_ONE_LINE = 4, 12  # Candidates in each cell of the even grid.
 WIDEST = 4  # A cell, in cells of the even grid.
 # Round, even breakpoints stay, unless others save this share of the loss, and so many tolerances.
-LEAST_SHARE, LEAST_SAVING = 0.2, 2
+LEAST_SHARE, LEAST_SAVING = 0.35, 2
 
 
 def placed(

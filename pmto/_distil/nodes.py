@@ -33,7 +33,8 @@ MOST_FACTORED = 3000  # Nodes, for the second preconditioner.
 STIFFNESSES = (10, 300, 1e4, 3e5, 1e7)  # Of the penalty on a broken step, in turn.
 # A shape lets a whole row of nodes pull at the one task where a limit binds, so limits count more.
 STRICTNESSES = (4, 16)
-SMOOTHING_STIFFNESS, SMOOTHING_TURNS = 1e4, 7
+SMOOTHING_STIFFNESS, SMOOTHING_TURNS, SWEPT_TURNS = 1e4, 6, 2
+FIRST_SMOOTHING = 16  # The roughness at first weighs as much as so many budgets.
 AIM, NEAR_AIM = 0.88, 0.07  # Shares of what smoothing may cost. Fresh tasks may differ a little.
 FLAT = 0.02  # Of the roughness. What is left then is not worth smoothing.
 BALANCING_TURNS = 100
@@ -264,11 +265,11 @@ class NodeFit:
         shaping, best, start = self._weigh(), rough, losses(rough)
         if not (first := shaping.roughness(rough)):
             return
-        weight, low, high = shaping.smoothing or 2 * budget / first**2, 0.0, np.inf
+        weight, low, high = shaping.smoothing or FIRST_SMOOTHING * budget / first**2, 0.0, np.inf
         for turn in range(SMOOTHING_TURNS):
             if turn or not shaping.smoothing:
                 self._weigh(smoothing=weight, stiffness=SMOOTHING_STIFFNESS)
-                self._polish(sweeps=1)
+                self._polish(sweeps=int(turn < SWEPT_TURNS and not shaping.smoothing))
                 if shaping.steps.excess(self.nodes).any():
                     self.nodes = self._stiffened(self.nodes, SMOOTHING_STIFFNESS)
             spent = (losses(self.nodes) - start).max() / budget
