@@ -13,6 +13,7 @@ nav:
   - Guides:
       - formulas.md
       - simulator.md
+      - dynamic.md
       - fidelities.md
       - parallel.md
       - tables.md

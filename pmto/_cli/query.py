@@ -144,9 +144,7 @@ def _limited_outputs(model: Predictor, x: Array, codes: Array) -> dict[str, np.n
     for start in range(0, len(x) if limits else 0, ROWS_AT_ONCE):  # Lists take much room.
         part = model.outputs(x[start : start + ROWS_AT_ONCE], codes[start : start + ROWS_AT_ONCE])
         for limit in (limit for limit in limits if limit.name in part):
-            if (found := part[limit.name]).ndim > 2:
-                found = found[np.arange(len(found)), limit.worst(found[..., 0])]
-            limited.setdefault(limit.name, []).append(found)
+            limited.setdefault(limit.name, []).append(limit.worst_forecast(part[limit.name]))
     beyond = _beyond(model.task, codes)[:, None]
     return {
         name: np.where(beyond, np.array(None), np.vstack(parts)) for name, parts in limited.items()

@@ -10,6 +10,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -33,54 +34,58 @@ class Curves:
     points: Array
 
     @cached_property
-    def _axis(self) -> str | None:
-        """The axis, unless its curves can be taken as they are."""
-        axes = Counter(
-            map(self.reader.axes.axis_of, [run for run in self.runs if run][:FIRST_RUNS])
-        )
-        if (axis := max(filter(None, axes), key=axes.__getitem__, default=None)) is None:
-            return None
-        sizes = {len(run[axis]) for run in self.runs if length_of(run.get(axis))}
-        return axis if len(sizes) > 1 or max(sizes) > LONGEST_WHOLE else None
+    def _name(self) -> str | None:
+        """The output that most of the first runs have as their axis."""
+        names = Counter(map(self.reader.axes.axis_of, islice(filter(None, self.runs), FIRST_RUNS)))
+        return max(filter(None, names), key=names.__getitem__, default=None)
 
     @cached_property
-    def _rows(self) -> list[int]:
-        axis = self._axis
-        return [row for row, run in enumerate(self.runs) if axis and is_ordered(run.get(axis))]
+    def _axes(self) -> dict[int, Array]:
+        """Each row's axis, unless the lists can be taken as they are."""
+        runs = {row: run for row, run in enumerate(self.runs) if run}
+        if (name := self._name) is None:  # A long list runs along its samples' numbers.
+            size = max(
+                (length_of(v) or 0 for v in next(iter(runs.values()), {}).values()), default=0
+            )
+            return dict.fromkeys(runs, np.arange(1.0 * size)) if size > LONGEST_WHOLE else {}
+        sizes = {length_of(run.get(name)) or 0 for run in runs.values()} - {0}
+        if len(sizes) == 1 and max(sizes) <= LONGEST_WHOLE:
+            return {}
+        ordered = {row: run[name] for row, run in runs.items() if is_ordered(run.get(name))}
+        return {row: np.asarray(axis, dtype=np.float64) for row, axis in ordered.items()}
 
     @cached_property
     def arrays(self) -> dict[str, Array]:
         """The axis and each curve, (n, L). A row that lacks one is NaN."""
-        if not (name := self._axis) or not self._rows:
+        if not (axes := self._axes):
             return {}
-        axes = {row: np.asarray(self.runs[row][name], dtype=np.float64) for row in self._rows}
         grids, found = _grids(list(axes.values())), dict[str, dict[int, Array]]()
         for (row, axis), grid in zip(axes.items(), grids, strict=True):
-            for key, value in self.runs[row].items():
+            for name, value in self.runs[row].items():
                 if length_of(value) == len(axis) and (curve := as_numbers(value)) is not None:
                     if np.isfinite(curve).all():
-                        on_grid = grid if key == name else _resampled(curve, axis, grid)
-                        found.setdefault(key, {})[row] = on_grid
+                        on_grid = grid if name == self._name else _resampled(curve, axis, grid)
+                        found.setdefault(name, {})[row] = on_grid
         arrays = {}
-        for key, rows in found.items():
-            sizes = {length_of(self.runs[row].get(key)) for row in axes} - {None}
-            if len(sizes) > 1 or len(rows) == len(axes):  # Or it has the axis's length by chance.
-                arrays[key] = np.full((len(self.runs), grids.shape[1]), np.nan)
-                arrays[key][list(rows)] = list(rows.values())
+        for name, rows in found.items():
+            sizes = [size for row in axes if (size := length_of(self.runs[row].get(name)))]
+            if len(set(sizes)) > 1 or 2 * len(rows) > len(sizes):  # Or it fits by chance.
+                arrays[name] = np.full((len(self.runs), grids.shape[1]), np.nan)
+                arrays[name][list(rows)] = list(rows.values())
         return arrays
 
     @property
     def places(self) -> list[str]:
         """What a user calls each point of the grid, whose index would mean nothing to them."""
-        if self._axis not in self.arrays:
+        if not (first := list(islice(self._axes.values(), FIRST_RUNS))):
             return []
-        typical = np.median(self.arrays[self._axis][self._rows[:FIRST_RUNS]], axis=0)
-        return [f"{self._axis}={place:.3g}" for place in typical]
+        places = np.median(_grids(first), axis=0)
+        return [f"{self._name}={at:.3g}" if self._name else f"{at:.0f}" for at in places]
 
     @cached_property
     def distorted(self) -> set[str]:
         """The formulas that do not follow from ``arrays``: they count samples, or need more."""
-        formulas, rows, half = self.reader.formulas, self._rows, FIRST_RUNS // 2
+        formulas, rows, half = self.reader.formulas, list(self._axes), FIRST_RUNS // 2
         rows = sorted({*rows[:half], *rows[-half:]})
         curves = formulas.keyed_outputs(self.arrays)
         names = [name for name in formulas if curves.keys() & formulas.outputs(name)]

@@ -47,6 +47,10 @@ class Trial:
         return self.id
 
 
+def _own_copy(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.ndarray) else copy.deepcopy(value)
+
+
 class Trials(Sequence[Trial]):
     """A read-only list as it was at one moment, which builds a trial only when it is read."""
 
@@ -70,11 +74,12 @@ class Trials(Sequence[Trial]):
         number, status = int(self._ids[index]), self._status[index]
         point = history.points[number]
         goal, results = definition.goal_at(point), history.values[number]
-        values, outputs = results.tolist(), copy.deepcopy(history.outputs.get(number))
+        values, outputs = results.tolist(), history.outputs.stored(number)
         if outputs is None and goal.limits and status == OK:
             outputs = {n: v if v == v else None for n, v in zip(goal.outputs, values, strict=False)}
-        if outputs is not None and definition.formulas:
-            outputs |= definition.reader.results(outputs, point)
+        if (raw := outputs) is not None:
+            outputs = {name: _own_copy(value) for name, value in raw.items()}
+            outputs |= definition.reader.results(raw, point) if definition.formulas else {}
         levels, [level] = definition.fidelities, history.levels_of(np.array([number]))
         space = definition.solution_at(point)
         return Trial(

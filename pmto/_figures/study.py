@@ -79,7 +79,7 @@ def limit_chart(
     across = len(definition.solution) + column
     forecasts = model.outputs(*definition.split(answers)) if len(answers) else {}
     if limit.name in forecasts:
-        values, low, high = forecasts[limit.name].T
+        values, low, high = limit.worst_forecast(forecasts[limit.name]).T
         marks = [
             Mark("points", answers[:, across], values, label="Expected of an answer"),
             Mark("whiskers", answers[:, across], low, high),

@@ -145,6 +145,8 @@ def best_header(reading: Reading, required: Wanted, wanted: Wanted) -> Header:
                 best = replace(best, has_data=True)
                 if most == len(decisive):
                     break
+            if most >= 0 and all(map(is_numeric, row)):
+                continue
             cells = _headings(row, reading)
             mark = (
                 cells.pop(0)
@@ -169,7 +171,7 @@ def _is_title(first: Header, second: Header) -> bool:
     if first.has_data or first.cells == second.cells or _is_rule(second.cells):
         return False
     if not first.found:
-        return len(second.cells) != len(first.cells) and not all(map(is_numeric, second.cells))
+        return len(second.cells) != len(first.cells)
     is_comment = first.mark or first.cells[0].startswith("#")
     return bool(is_comment or first.reading.is_spaced or len(second.cells) > len(first.cells))
 

@@ -79,27 +79,32 @@ class Readout:
         """Read JSON, or a last line of one number, or else a table."""
         suffix = path.suffix.lower()
         text = decode(path.read_bytes()) if suffix == ".json" else read_tail(path)
-        if suffix == ".xlsx" or (suffix in SEPARATORS and re.search(r"[,;\t]\S", text)):
+        if suffix == ".xlsx" or (suffix in SEPARATORS and re.search(r"[,;\t] *\S", text)):
             return read_result_table(path, self.definition)
         try:
             found = _last_value(text, path.name)
         except ValueError as error:
+            if not text.strip():
+                raise
             try:
                 return read_result_table(path, self.definition)
             except ValueError as cause:
                 raise ValueError(f"{cause}. If it is no table: {error}") from None
         if isinstance(found, list) and found and all(isinstance(row, dict) for row in found):
             return read_result_table(path, self.definition)
-        names, reader = self.names, self.definition.reader
-        if (
-            isinstance(found, float)
-            and len(names) == 1
-            and reader.lists_among({names[0]: len(text)})
-        ):
-            with suppress(ValueError):  # One column, with no header.
-                return list(map(parse_number, text.split()))
-            return read_result_table(path, self.definition)
-        return found
+        is_open = isinstance(found, float) and len(self.names) == 1 and self.definition.formulas
+        return self._only_column(path, text, found) if is_open else found
+
+    def _only_column(self, path: Path, text: str, last: float) -> Any:
+        """A file that ends in one number may be a column of them, with a heading or without."""
+        [name] = self.names
+        with suppress(ValueError):
+            values = list(map(parse_number, text.split()))
+            return values if self.definition.reader.lists_among({name: len(values)}) else last
+        with suppress(ValueError):
+            if name in (outputs := read_result_table(path, self.definition)):
+                return outputs
+        return last
 
     def _matches(
         self, pattern: re.Pattern[str] | dict[str, re.Pattern[str]], text: str, source: str

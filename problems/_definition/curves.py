@@ -15,7 +15,8 @@ USUAL_AXES = ("time", "t", "frequency", "freq")
 
 
 def length_of(value: Any) -> int | None:
-    return len(value) if isinstance(value, list | np.ndarray) else None
+    is_list = isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0
+    return len(value) if is_list else None
 
 
 def is_ordered(value: Any) -> bool:

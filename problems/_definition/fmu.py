@@ -5,8 +5,10 @@ from __future__ import annotations
 import math
 import os
 import re
+import shutil
 import tempfile
 import unicodedata
+import weakref
 import zipfile
 from collections.abc import Collection, Mapping, Sequence
 from difflib import get_close_matches
@@ -188,11 +190,9 @@ class FMU:
         """Workers share the folder, so one that is killed leaves nothing behind."""
         from fmpy import extract
 
-        self._owned = tempfile.TemporaryDirectory(prefix="pmto-fmu-", ignore_cleanup_errors=True)
-        self._folder = Path(extract(self.path, self._owned.name))
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_owned"}
+        self._folder = Path(tempfile.mkdtemp(prefix="pmto-fmu-"))
+        weakref.finalize(self, shutil.rmtree, self._folder, ignore_errors=True)
+        extract(self.path, self._folder)
 
     def __repr__(self) -> str:
         return f"FMU({str(self.path)!r}, outputs={list(self.outputs)}, stop_time={self.stop_time})"

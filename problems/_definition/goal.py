@@ -155,10 +155,11 @@ def _as_result(entry: Any) -> float:
 def finite_numbers(name: str, value: Any) -> Array:
     """Return one output, a number or a list of them, as an array."""
     entries = [] if isinstance(value, np.ndarray) else value if isinstance(value, list) else [value]
-    if None in entries:
+    if type(None) in (kinds := set(map(type, entries))):
         raise Failure(f"returned None in {name!r}")
-    if odd := [entry for entry in entries if not isinstance(entry, int | float)]:
-        raise ValueError(f"{name!r} must be a number or a list of numbers, but has {odd[0]!r:.100}")
+    if kinds := {kind for kind in kinds if not issubclass(kind, int | float)}:
+        odd = next(entry for entry in entries if type(entry) in kinds)
+        raise ValueError(f"{name!r} must be a number or a list of numbers, but has {odd!r:.100}")
     try:
         array = np.array(value, dtype=np.float64)
     except OverflowError:
@@ -213,6 +214,12 @@ class Limit(NamedTuple):
         """Return which of ``entries`` (…, length) is furthest beyond a bound, or nearest to one."""
         low, high = self.bounds
         return np.maximum(low - entries, entries - high).argmax(axis=-1)
+
+    def worst_forecast(self, forecasts: Array) -> Array:
+        """Return (n, 3): a number's value, low and high, or of (n, length, 3) the worst entry's."""
+        if forecasts.ndim == 2:
+            return forecasts
+        return forecasts[np.arange(len(forecasts)), self.worst(forecasts[..., 0])]
 
     def __str__(self) -> str:
         low = "" if self.low is None else f"{self.low:.12g} ≤ "

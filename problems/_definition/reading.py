@@ -185,15 +185,14 @@ class ResultReader:
 
     def _worst_samples(self, given: Mapping[str, Any], raw: Mapping[str, Any]) -> dict[str, float]:
         """A limited curve may have any length, so only its worst sample goes on to the goal."""
-        limits = [each for each in self.goal.limits if (length_of(given.get(each.name)) or 0) > 1]
-        if not limits or not self.axes.axis_of(raw):
-            return {}
-        curves = {each: finite_numbers(each.name, given[each.name]) for each in limits}
-        return {
-            each.name: float(curve[each.worst(curve)])
-            for each, curve in curves.items()
-            if each.name not in self.goal.names
-        }
+        worst = {}
+        for limit in self.goal.limits:
+            value: Any = given.get(limit.name)
+            is_long = (length_of(value) or 0) > 1 and limit.name not in self.goal.names
+            if is_long and not length_of(value[0]) and self.axes.axis_of(raw):
+                curve = finite_numbers(limit.name, value)
+                worst[limit.name] = float(curve[limit.worst(curve)])
+        return worst
 
     def _read_unnamed(self, returned: Any, strict: bool) -> Outcomes:
         if self.goal_formulas and returned is not None and not isinstance(returned, BaseException):

@@ -1,6 +1,7 @@
 """Real FMUs of FMI 2 and 3, built here, against the closed form of what they compute."""
 
 import os
+import platform
 import shutil
 import subprocess
 import tomllib
@@ -73,6 +74,8 @@ def with_ranges(name, content):
 
 @pytest.fixture(scope="module")
 def fmus(tmp_path_factory):
+    if platform.machine() not in ("x86_64", "AMD64") or platform.system() == "Darwin":
+        pytest.skip("PythonFMU has binaries only for Linux and Windows on x86-64")
     built = {}
     for version, (package, real, whole) in NAMES.items():
         folder = tmp_path_factory.mktemp(package)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import pmto
+from pmto._figures import limit_chart
 from tests.support import new_study
 
 AT = {"x": 0.5}, {"t": 0.5}
@@ -124,3 +125,20 @@ def test_a_model_learns_curves_of_varying_length_and_its_file_answers_alike():
     expected = model.outputs({"x": 0.3}, task)
     wanted = 1 - np.exp(-expected["time"].value / 0.5)
     assert expected["y"].value == pytest.approx(wanted, abs=0.01)
+
+
+def test_a_very_long_list_without_an_axis_is_thinned_too():
+    study, shape = study_of("rms(y)"), np.sin(np.linspace(0, 9, 20_000))
+    for x in (0.2, 0.4, 0.9):
+        study.add({"x": x}, {"t": 0}, {"y": x * shape})
+    assert learned(study).outputs["y"].shape == (3, 400) and not learned(study).curves.distorted
+
+
+def test_the_chart_of_a_limited_curve_shows_its_worst_sample():
+    study = new_study(objective="loss", constraints={"u": (None, 0.5)})
+    for x, t in np.random.default_rng(0).random((10, 2)):
+        time = np.linspace(0, 3, 5 + int(9 * t))
+        study.add({"x": x}, {"t": t}, {"loss": -x, "time": time, "u": x * np.exp(-time)})
+    points = np.array([[0.3, 0.5], [0.4, 0.2]])
+    chart = limit_chart(study._engine, study.task_model()._predictor, 0, 0, points, None)
+    assert chart.marks[0].y == pytest.approx([0.3, 0.4], abs=0.01)
