@@ -1,6 +1,6 @@
 """The default method with one part switched off at a time.
 
-    python -m benchmarks.ablations [outside] [models] [aligned] [edges]
+    python -m benchmarks.ablations [outside] [models] [limits] [aligned] [edges]
 
 These runs chose the design, so they use the tuning families and seeds of 100 and above.
 """
@@ -34,7 +34,6 @@ OUTSIDE: dict[str, dict[str, Any]] = {
     "a prior mean that is lowest in the middle": {"output.priors.bowl_depth": 0},
     "a first design in the middle": {"design_width": 1},
     "widening by forecast errors": {"output.inflate": False},
-    "widening for few results": {"output.sparse_widening": (0, 1)},
     "caution in the answers' cost": {"cost_n_std": 1e-6},
     "rivals, leaving random moves": {"proposal.rival_steps": 0},
 }
@@ -43,6 +42,13 @@ MODELS: dict[str, dict[str, Any]] = {
     "the aligned GP": {"output.aligned_from": np.inf},
     "simple laws": {"output.priors.law_below": 0},
 }
+LIMITS: dict[str, dict[str, Any]] = {
+    WHOLE: {},
+    "the isotropic term": {"output.priors.isotropic": 0},
+    "the common curvature": {"output.priors.curvature": 0},
+    "bolder trials": {"proposal.margin_share": 1},
+}
+LIMITED = ("beam", "frame", "charging", "water", "girder")
 ALIGNED: dict[str, dict[str, Any]] = {
     WHOLE: {},
     "the aligned GP": {"output.aligned_from": np.inf},
@@ -96,7 +102,7 @@ def on_built_in(
 
 
 def _run(group: str, measured: Any, parts: dict[str, Any], names: Any) -> None:
-    for without, seed, family in product(parts, SEEDS, names):
+    for seed, without, family in product(SEEDS, parts, names):
         records.once(f"ablation-{group}", measured, without=without, family=family, seed=seed)
 
 
@@ -112,6 +118,10 @@ def models() -> None:
     _run("models", lambda without, **run: on_outside(MODELS[without], **run), MODELS, TUNING)
 
 
+def limits() -> None:
+    _run("limits", lambda without, **run: on_outside(LIMITS[without], **run), LIMITS, LIMITED)
+
+
 def aligned() -> None:
     _run("aligned", partial(on_built_in, ALIGNED, 250), ALIGNED, SLIDING)
 
@@ -121,4 +131,4 @@ def edges() -> None:
 
 
 if __name__ == "__main__":
-    records.run_parts(outside, models, aligned, edges)
+    records.run_parts(outside, models, limits, aligned, edges)

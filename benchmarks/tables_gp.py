@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks import families, records
+from benchmarks import families, paper_families, records
 from benchmarks.regret import BUDGETS, SEEDS
 from paper_repro._protocol import table
 from paper_repro._published import TABLES as PUBLISHED
@@ -67,9 +67,11 @@ def against_paper() -> str:
     rows = []
     for name in families.PAPER:
         paper = float(PUBLISHED.get(name, PUBLISHED.get(f"{name}-published"))["pmto"][2])
-        ours = [over_seeds("auto", name, budget, "median") for budget in (200, 500)]
-        rows.append([name, paper, *ours, paper / ours[-1]])
-    return table(["Family", "Paper 2000", "auto 200", "auto 500", "Times lower at 500"], rows)
+        ours = paper_families.medians(name)
+        ahead = f"{np.sum(ours[:, -1] < paper)} of {len(ours)}"
+        rows.append([name, paper, *np.median(ours, axis=0), ahead])
+    budgets = [f"auto {budget}" for budget in paper_families.BUDGETS]
+    return table(["Family", "Paper 2000", *budgets, "Seeds ahead at 500"], rows)
 
 
 def workers() -> str:

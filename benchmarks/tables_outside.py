@@ -240,6 +240,10 @@ def ablations_models() -> str:
     return _ablations("models", by_family=False)
 
 
+def ablations_limits() -> str:
+    return _ablations("limits", by_family=True)
+
+
 def ablations_aligned() -> str:
     return _ablations("aligned", by_family=True)
 
@@ -261,4 +265,10 @@ TABLES = (
     outside_time,
     formulas_time,
 )
-ABLATIONS = (ablations_outside, ablations_models, ablations_aligned, ablations_edges)
+ABLATIONS = (
+    ablations_outside,
+    ablations_models,
+    ablations_limits,
+    ablations_aligned,
+    ablations_edges,
+)

@@ -30,10 +30,15 @@ Solve = Callable[[Array, Array], Array]
 Peer = Callable[[Statement, Evaluate, Sequence[int], int], Iterator[tuple[int, Solve]]]
 
 
-def measure_peer(name: str, peer: Peer, seed: int, budgets: Sequence[int]) -> dict[int, Scores]:
-    """As ``experiment.measure``. The seconds include the answers to the test tasks, once."""
+def measure_peer(
+    name: str, peer: Peer, seed: int, budgets: Sequence[int], *, lists: bool = False
+) -> dict[int, Scores]:
+    """As ``experiment.measure``. The seconds include the answers to the test tasks, once.
+
+    With ``lists``, the peer is told every limited entry, and not only the worst of each list.
+    """
     family, found = ALL_FAMILIES[name], {}
-    function, size = family.function(seed), len(family.solution)
+    function, size = family.outputs if lists else family.function(seed), len(family.solution)
     spent, simulating, answering = 0, 0.0, 0.0
 
     def evaluate(points: Array) -> Array:

@@ -1,7 +1,7 @@
 """Measures what the tables of regret do not.
 
 python -m benchmarks.outside.promises [unbinding] [rough_rows] [time] [against_botorch]
-        [long_arm]
+        [many_entries] [steps] [long_arm]
 """
 
 from __future__ import annotations
@@ -14,14 +14,16 @@ import numpy as np
 
 import pmto
 from benchmarks import families, records
-from benchmarks.outside import FAMILIES, careful_botorch
+from benchmarks.outside import FAMILIES, WITH_LISTS, careful_botorch
 from benchmarks.outside.cube import decode
 from benchmarks.outside.experiment import measure, score_model
 from benchmarks.outside.peer import measure_peer
+from benchmarks.outside.reference import Reference
 from paper_repro._optima import optima
 
 SEEDS = range(3)
 EXACT_ROWS, ROUGH_ROWS, QUERIES = 40, 20, 500
+STEP_SHARE = 0.2  # Of one design's regret.
 
 
 def _unbinding(family: str, seed: int) -> dict[str, Any]:
@@ -101,6 +103,44 @@ def against_botorch() -> None:
         records.once("promises", _against_botorch, name=name, budget=200)
 
 
+def _many_entries(name: str, budget: int) -> dict[str, Any]:
+    problem = WITH_LISTS[name].problem_with_formulas()
+    measure("matching", "auto", 0, [20])  # These take the imports.
+    measure_peer("matching", careful_botorch.run, 0, [20])
+    ours = measure(name, "auto", 0, [budget], problem)[budget]
+    peer = measure_peer(name, careful_botorch.run, 0, [budget], lists=True)[budget]
+    return {key: [ours[key], peer[key]] for key in ("seconds", "regret", "feasible")}
+
+
+def many_entries() -> None:
+    """The same with 24 variables and 64 limited entries, for each of which BoTorch has a GP."""
+    records.once("many-entries", _many_entries, name="water", budget=150)
+
+
+def _steps(name: str, seed: int) -> dict[str, Any]:
+    family, reference = FAMILIES[name], Reference.load(name)
+    function, [objective], [sign] = family.function(seed), family.objectives, family.signs
+    step = STEP_SHARE * reference.one_design
+
+    def rounded(costs: Any) -> Any:
+        return step * np.ceil(np.asarray(costs) / step)
+
+    problem = pmto.Problem(
+        lambda x, task: {objective: sign * rounded(sign * function(x, task)[objective])},
+        task=dict(family.whole_task),
+        **family.goal({}),
+    )
+    runs = measure(name, "auto", seed, (50, 100, 200), problem).values()
+    gaps = [np.maximum(rounded(run["values"]) - rounded(reference.best), 0) for run in runs]
+    return {"regrets": [gap.mean() for gap in gaps], "bounds": [r["stated_bound"] for r in runs]}
+
+
+def steps() -> None:
+    """The regret's bound, on costs that are rounded up to steps."""
+    for seed, name in product(SEEDS, ("heat-pump", "matching", "coating", "pulse")):
+        records.once("steps", _steps, name=name, seed=seed)
+
+
 def _long_arm(budget: int, seed: int) -> dict[str, Any]:
     problem = pmto.problems.get("arm-10")
     tasks = problem.task.from_unit(np.random.default_rng(9).random((500, 2)))
@@ -114,4 +154,4 @@ def long_arm() -> None:
 
 
 if __name__ == "__main__":
-    records.run_parts(unbinding, rough_rows, time, against_botorch, long_arm)
+    records.run_parts(unbinding, rough_rows, time, against_botorch, many_entries, steps, long_arm)

@@ -62,7 +62,7 @@ class Fitter:
         sides: Array | None = None,
         is_cost: bool = False,
         derived: bool = False,
-        side: int = 0,
+        side: int | None = None,
         patience: int = 1,
     ) -> OutputFit:
         """Return the stored fit with today's ``values`` (n,), which are NaN in rows without one.

@@ -26,8 +26,8 @@ class AlignedTuning:
     # The two ways out of a poor local optimum.
     # Search for each shift's direction, which gradient steps cannot find from afar.
     ridge_scan: bool = True
-    # Fit afresh every so many rounds, since early rows can mislead a fit for good.
-    restart_period: int = 3
+    # Fit afresh whenever the rows grow by this factor, since early rows can mislead a fit for good.
+    restart_growth: float = 1.45
 
     # Rows. With more, the fit has settled, and scans and settling rounds only cost time.
     scan_below_rows: int = 1500
@@ -68,6 +68,11 @@ class AdditivePriors:
     warp_offset: tuple[float, float] = (-2.0, 1.5)  # Its log, in units of the median rise.
     # The prior mean of a cost: users put their ranges around what they think is good.
     bowl_depth: float = 0.03
+    # A limited output's further terms: their variances, and the inverse lengthscale of the first
+    # over the root of the number of features.
+    isotropic: float = 0.3
+    curvature: float = 0.3
+    isotropic_inverse_lengthscale: float = 5.0
     # A law is used if it leaves less than this share of the variance unexplained. The other terms
     # and the noise then start from so many times that share, since the law was picked to fit.
     law_below: float = 0.15
@@ -99,9 +104,11 @@ class OutputTuning:
     # Errors toward a limit count by so much more, and the others less. A search that goes where
     # the errors flatter it meets only those.
     lean: float = 0.8
-    # With few rows for each feature, an answer lies further from them than those forecasts did. So
-    # the deviations widen further, by 1 + (this number × features / rows)², up to the second.
-    sparse_widening: tuple[float, float] = (1.4, 1.6)
+    # A limited output's roughness is multiplied by the mean square of each batch's errors over this
+    # number. The first pair bounds that factor, and the second the roughness.
+    expected_square: float = 1.5
+    roughness_factors: tuple[float, float] = (0.15, 2.7)
+    roughness: tuple[float, float] = (1e-6, 1.6)
 
     # A list's parts: as many as it has values, or else its principal components, down to this
     # share of the first. A positive list whose values vary by this factor is split in logs.
@@ -116,13 +123,16 @@ class OutputTuning:
     # The aligned GP, which a cost gets too.
     aligned: AlignedTuning = AlignedTuning()
     # Rows for each hyperparameter of the shifts, beyond 20, before it is first fitted.
-    aligned_from: float = 1.5
-    # Nats for each such hyperparameter, and for each row. Leave-one-out errors flatter it, since
-    # they are taken after fitting so many.
-    handicap: tuple[float, float] = (1.0, 0.15)
+    aligned_from: float = 0.4
+    # Nats for each such hyperparameter. Leave-one-out errors flatter it, since they are taken after
+    # fitting so many.
+    handicap: float = 1.0
+    # Without that handicap, it rests if it leads by less than the first number of nats a row: until
+    # the log of the rows has grown by 1 for each second number of nats, or by the third number.
+    aligned_rest: tuple[float, float, float] = (0.25, 45.0, 0.62)
     # Nats a row. An aligned GP that leads by less may choose trials, which put it to the test, but
     # gives no answers: its shifts may only have fitted noise.
-    answer_lead: float = 0.15
+    answer_lead: float = 0.3
 
     # Failures are avoided once a classifier explains this share of their entropy, but within these
     # nats. A chance pattern that is avoided is never refuted, while a real one that is ignored
@@ -170,9 +180,12 @@ class ProposalTuning:
     unexplained: float = 0.05
     # The weight of the cost's own uncertainty at an answer, which puts some trials there.
     answer_weight: float = 0.1
-    # With limits, this share of a batch runs answers as they are. Only there do the errors show
-    # that the search has picked because they flatter it.
-    checked_share: float = 0.25
+    # Trials are planned with this share of the answers' margins: where the answers will be once
+    # the margins have shrunk. Trials at the answers themselves would only confirm them.
+    margin_share: float = 0.3
+    # With limits, this share of a batch runs such bolder answers as they are. Only there do the
+    # errors show that the search has picked because they flatter it.
+    checked_share: float = 0.35
     # If the goal needs more surrogates than the first number, these are least_cases and n_draws.
     # Each surrogate costs as much time as the first, and each draw then tells of them all.
     with_many: tuple[int, int, int] = (4, 12, 3)

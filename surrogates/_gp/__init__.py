@@ -15,7 +15,7 @@ from pmto.surrogates._gp.rbf import (
     fit_rbf_surrogate,
     fit_task_model,
 )
-from pmto.surrogates._gp.refit import is_due, refitted, rests
+from pmto.surrogates._gp.refit import is_due, refitted
 from pmto.surrogates._gp.torch_utils import array, one_thread, seeded_from, tensor
 
 __all__ = [
@@ -33,7 +33,6 @@ __all__ = [
     "is_due",
     "one_thread",
     "refitted",
-    "rests",
     "seeded_from",
     "split_output",
     "tensor",

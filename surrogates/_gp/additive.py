@@ -16,6 +16,7 @@ from pmto.surrogates._kernels import (
     Logarithm,
     Prior,
     additive_kernel,
+    limit_kernel,
     with_fidelities,
 )
 from pmto.surrogates._predict import Warp
@@ -34,8 +35,12 @@ def additive_process(
     cost_sign: float,
     law: Law | None,
     ratios: Array,
+    roughness: float | None,
 ) -> GaussianProcess:
-    """``cost_sign`` times the output is a cost; it is 0 for an output that is no objective."""
+    """``cost_sign`` times the output is a cost; it is 0 for an output that is no objective.
+
+    Only a limited output has a ``roughness``.
+    """
     spans = np.ptp(np.vstack([data.inputs, 0 * data.inputs[:1] + 0.5]), axis=0)
     scales = 1 / np.where(spans > WIDE_SPAN, spans, 1)
     depth = cost_sign * priors.bowl_depth * scales.min(initial=1) ** 2
@@ -43,10 +48,12 @@ def additive_process(
     size, cheap = min(priors.law_room * law.unexplained, 1) if law else 1.0, (1, n_levels - 1)
     relevance = np.where(law.slopes == 0, priors.unused_relevance, 1) if law else 1.0
     kernel = additive_kernel(n_ordered, scales, priors, size, relevance)
+    if roughness is not None:
+        kernel += limit_kernel(n_ordered, scales, priors, size, roughness)
     if law:
         further = priors.further_slopes * size * (scales > 0) / len(scales)
         kernel += Linear().on(Centred(np.sqrt(law.slopes**2 + further)[None]))
-        kernel = kernel.on(Logarithm(ratios[None])) if law.logs_inputs else kernel
+        kernel = kernel.on(Logarithm(ratios[None] ** law.logs_inputs))
     if n_levels > 1:
         loadings = Prior(*priors.loading, cheap, link=None)
         kernel = with_fidelities(kernel, len(scales), loadings, Prior(*priors.discrepancy, cheap))

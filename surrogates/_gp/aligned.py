@@ -110,7 +110,6 @@ class AlignedFit(Fit):
     slopes: Array
     tuning: AlignedTuning
     device: str
-    n_rounds: int = 0
 
     @classmethod
     def start(

@@ -50,14 +50,15 @@ def _grown_in_stages(
 
 
 def _after_round(fit: AlignedFit, data: Observations, rng: np.random.Generator) -> AlignedFit:
-    tuning, number = fit.tuning, fit.n_rounds + 1
-    scan = len(data) < tuning.scan_below_rows
-    fit = _refined(fit.extended(data), 3, 7, rng, scan)
-    if number % tuning.restart_period == 0 and len(data) < tuning.restart_below_rows:
+    tuning, scan = fit.tuning, len(data) < fit.tuning.scan_below_rows
+    before, now = np.log([len(fit.data), len(data)]) // np.log(tuning.restart_growth)
+    fit = fit.extended(data)
+    if now > before and len(data) < tuning.restart_below_rows:
         fresh = AlignedFit.start(data, fit.n_ordered, tuning, fit.device, rng)
         fresh = _refined(_refined(fresh, 2, 8, rng, scan), 3, 7, rng, scan)
-        fit = min(fit, fresh, key=lambda option: option.loss)
-    return replace(fit, n_rounds=number)
+        if fresh.loss < fit.loss:
+            return fresh
+    return _refined(fit, 3, 7, rng, scan)
 
 
 def _refined(

@@ -32,7 +32,6 @@ class Law:
     logs_output: bool
     slopes: Array
     unexplained: float
-    neg_log_evidence: float
 
 
 def find_law(inputs: Array, values: Array, ratios: Array) -> Law:
@@ -45,8 +44,8 @@ def find_law(inputs: Array, values: Array, ratios: Array) -> Law:
         spread = max(float(targets.std()), 1e-300)
         slopes, unexplained, score = _forward_selection(features, targets / spread)
         jacobian = (len(values) - 1) * (np.log(spread) + logs_output * targets.mean())
-        laws.append(Law(logs_inputs, logs_output, slopes, unexplained, score + jacobian))
-    return min(laws, key=lambda law: law.neg_log_evidence)
+        laws.append((score + jacobian, Law(logs_inputs, logs_output, slopes, unexplained)))
+    return min(laws, key=lambda scored: scored[0])[1]
 
 
 def _forward_selection(features: Array, targets: Array) -> tuple[Array, float, float]:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.special import log_ndtr
 
-from pmto.surrogates._base import Array, OutputTuning, Rows
+from pmto.surrogates._base import Array, OutputTuning, Rows, flatten, restore_if_there
 from pmto.surrogates._gp.additive import additive_process
 from pmto.surrogates._gp.aligned import AlignedFit, AlignedProcess
 from pmto.surrogates._gp.fit import Fit
@@ -20,8 +20,9 @@ from pmto.surrogates._kernels import Hyperparameters
 from pmto.surrogates._predict import SCALE_ROWS, Surrogate
 
 MOST_FORECASTS, LARGEST_ERROR = 200, 5.0
+LEAST_ERRORS = 24  # Forecast errors that are kept.
 PRIOR_ERRORS = np.full(4, 1.5)  # What is assumed until forecasts have been checked.
-ALIGNED_STATE = ("theta", "shifts", "slopes", "n_rounds")
+ALIGNED_STATE = ("theta", "shifts", "slopes")
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class OutputSpec:
     ratios: tuple[float, ...] = ()  # For each feature, as ``find_law`` takes them.
     n_levels: int = 1
     derived: bool = False
-    side: int = 0  # 1 if only an upper limit makes errors matter, and −1 if only a lower one.
+    side: int | None = None  # Of a limited output: 1 for an upper limit, −1 a lower, 0 both.
     least_new_rows: int = 1  # For a refit. Fewer only condition the GP as it is.
     least_lead: float = 0.0  # Nats a row, by which the aligned GP must lead to be used.
 
@@ -51,78 +52,91 @@ class OutputFit:
     They count standard deviations of their priors, and so carry over when a law changes those.
     ``lead`` is by how many nats a row the ``aligned`` GP then predicted better.
     ``errors`` are those of recent rows, in standard deviations, forecast before they were fitted.
+    They have set the ``roughness`` of the kernel's prior. The fitted rows may follow a ``law``.
     """
 
     data: Observations
     spec: OutputSpec
-    theta: Array | None = None
+    theta: Array | float = 0.0
     n_fitted: int = 0
     aligned: AlignedFit | None = None
     lead: float = 0.0
     errors: tuple[float, ...] = ()
+    roughness: float = 1.0
+    law: Law | None = None
 
     @classmethod
     def restored(cls, data: Observations, spec: OutputSpec, stored: dict[str, Any]) -> OutputFit:
         """Take from ``stored`` what still holds. Rows may since have been changed or dropped."""
-        fit = cls(data, spec)
-        if "standard" not in stored or stored["standard"].shape != fit.additive.theta.shape:
-            return fit
-        fit, n_fitted = replace(fit, theta=stored["standard"]), int(stored["n_fitted"])
-        if stored["checksum"] != fit.checksum(n_fitted):
+        if "roughness" not in stored:
+            return cls(data, spec)
+        fit = cls(data, spec, stored["standard"], roughness=float(stored["roughness"]))
+        if stored["checksum"] != fit.checksum(n_fitted := int(stored["n_fitted"])):
             return fit
         aligned = None
         if "aligned.theta" in stored:
-            theta, shifts, slopes, n_rounds = (stored[f"aligned.{key}"] for key in ALIGNED_STATE)
-            seen, settings = data[: len(shifts)], (spec.tuning.aligned, spec.device, int(n_rounds))
+            theta, shifts, slopes = (stored[f"aligned.{key}"] for key in ALIGNED_STATE)
+            seen, settings = data[: len(shifts)], (spec.tuning.aligned, spec.device)
             prior = AlignedProcess.of(seen, spec.n_ordered)
             aligned = AlignedFit(prior, seen.as_exact(), theta, shifts, slopes, *settings)
+        fit = replace(fit, n_fitted=n_fitted, law=restore_if_there(Law, "law", stored))
         lead, errors = float(stored["lead"]), tuple(stored["errors"])
-        return replace(fit, n_fitted=n_fitted, aligned=aligned, lead=lead, errors=errors)
+        return replace(fit, aligned=aligned, lead=lead, errors=errors)
 
     def to_arrays(self) -> dict[str, Any]:
-        state = {key: getattr(self, key) for key in ("n_fitted", "lead", "errors")}
+        state = {key: getattr(self, key) for key in ("n_fitted", "lead", "errors", "roughness")}
         state |= {"standard": self.theta, "checksum": self.checksum(self.n_fitted)}
         if self.aligned:
             state |= {f"aligned.{key}": getattr(self.aligned, key) for key in ALIGNED_STATE}
-        return {key: np.array(value) for key, value in state.items()}
+        return {key: np.array(value) for key, value in state.items()} | flatten({"law": self.law})
 
     def checksum(self, count: int) -> int:
         data = self.data[:count]
         values = 0 * data.values if self.spec.derived else data.values
         return zlib.crc32((np.column_stack([data.inputs.round(6), values]) + 0.0).tobytes())
 
-    def errors_at(self, new: Observations) -> tuple[float, ...]:
-        """Return by how many standard deviations true results came out above their forecasts."""
+    def checked(self, new: Observations) -> OutputFit:
+        """Note by how many standard deviations ``new`` true results lie above their forecasts."""
         new = new[(new.sides == 0) & (new.levels == 0)][-MOST_FORECASTS:]
         if not len(new):
-            return ()
-        model = self.surrogate
+            return self
+        model, tuning = self.surrogate, self.spec.tuning
         mean, std, _, _ = model.gp.moments(new.inputs)
         known = new.errors / model.unwarped(mean)[1]
         errors = model.warp(model.sign * new.values) - mean
         errors *= model.sign / np.sqrt(std**2 + model.gp.noise + known**2)
-        return tuple(np.clip(errors, -LARGEST_ERROR, LARGEST_ERROR))
+        errors = np.clip(errors, -LARGEST_ERROR, LARGEST_ERROR)
+        factor = self._squares(errors).mean() / tuning.expected_square
+        factor = np.clip(factor, *tuning.roughness_factors)
+        roughness = np.clip(self.roughness * factor, *tuning.roughness)
+        kept = max(LEAST_ERRORS, (len(self.data) + len(new)) // 4)
+        return replace(self, errors=(*self.errors, *errors)[-kept:], roughness=float(roughness))
+
+    def _squares(self, errors: Array) -> Array:
+        return (1 + self.spec.tuning.lean * (self.spec.side or 0) * np.sign(errors)) * errors**2
 
     @cached_property
     def additive(self) -> Fit:
         data, spec, sign = self.data, self.spec, self.sign
         data = replace(data, values=sign * data.values, sides=sign * data.sides)
         settings = spec.n_ordered, spec.n_levels, spec.hidden, sign * spec.is_cost
-        prior = additive_process(data, spec.tuning.priors, *settings, self.law, self._ratios)
+        roughness = None if spec.side is None else self.roughness
+        prior = additive_process(
+            data, spec.tuning.priors, *settings, self.law, self._ratios, roughness
+        )
         space = Hyperparameters(prior)
-        standard = 0.0 if self.theta is None else self.theta
+        standard = self.theta if np.shape(self.theta) == space.mean.shape else 0.0
         theta = np.clip(space.mean + space.std * standard, space.low, space.high)
         return Fit(prior, data, theta)
 
-    @cached_property
-    def law(self) -> Law | None:
-        """The law that the fitted rows follow, if there is one that explains most of them."""
-        data = self.data[: self.n_fitted or None]
-        if data.sides.any() or data.errors.any() or not np.ptp(data.values):
-            return None
-        seen = ~np.isin(np.arange(data.inputs.shape[1]), self.spec.hidden)
-        law = find_law(data.inputs * seen, data.values, self._ratios)
-        return law if law.unexplained < self.spec.tuning.priors.law_below else None
+    def with_law(self) -> OutputFit:
+        """Return the start of a fit to all rows, with a law if one explains most of them."""
+        data, law = self.data, None
+        if not (data.sides.any() or data.errors.any()) and np.ptp(data.values):
+            seen = ~np.isin(np.arange(data.inputs.shape[1]), self.spec.hidden)
+            found = find_law(data.inputs * seen, data.values, self._ratios)
+            law = found if found.unexplained < self.spec.tuning.priors.law_below else None
+        return replace(self, n_fitted=len(data), law=law)
 
     @property
     def _ratios(self) -> Array:
@@ -130,9 +144,14 @@ class OutputFit:
 
     @cached_property
     def sign(self) -> float:
-        """The warp draws in a long upper tail, so an output with a long lower one is negated."""
-        if self.law:
-            return float(np.sign(self.data.values[0])) if self.law.logs_output else 1.0
+        """The warp draws in a long upper tail, so an output with a long lower one is negated.
+
+        Of a limited output, the tail to draw in is the one beyond the limit.
+        """
+        if self.law and self.law.logs_output:
+            return float(np.sign(self.data.values[0]))
+        if self.law or self.spec.side:
+            return float(self.spec.side or 1)
         first = self.data.values[:SCALE_ROWS][self.data.sides[:SCALE_ROWS] == 0]
         if len(first) < 3:
             return 1.0
@@ -183,7 +202,7 @@ class OutputFit:
 
     def _surrogate(self, fit: Fit, sign: float = 1.0) -> Surrogate:
         values, sides, classifies = self.data.values, self.data.sides, bool(self.data.sides.all())
-        inflation = 1.0 if classifies else self._seen_widening * self._sparse_widening
+        inflation = 1.0 if classifies else self._widening
         extremes = np.array([values.min(), values.max()])
         rests = np.array([(sides < 0).any(), (sides > 0).any()]) | classifies
         by_logs = fit is self.additive and self.law and self.law.logs_output
@@ -191,13 +210,6 @@ class OutputFit:
         return Surrogate(fit.posterior, warp, sign, inflation, extremes, rests, classifies)
 
     @property
-    def _seen_widening(self) -> float:
-        errors, tuning = np.array(self.errors), self.spec.tuning
-        weights = 1 + tuning.lean * self.spec.side * np.sign(errors)
-        variance = float(np.append(weights * errors**2, PRIOR_ERRORS**2).mean())
-        return max(variance, 1) ** 0.5 if tuning.inflate else 1.0
-
-    @property
-    def _sparse_widening(self) -> float:
-        (count, width), (rate, most) = self.data.inputs.shape, self.spec.tuning.sparse_widening
-        return min(1 + (rate * (width - len(self.spec.hidden)) / count) ** 2, most)
+    def _widening(self) -> float:
+        variance = float(np.append(self._squares(np.array(self.errors)), PRIOR_ERRORS**2).mean())
+        return max(variance, 1) ** 0.5 if self.spec.tuning.inflate else 1.0

@@ -12,9 +12,7 @@ from pmto.surrogates._gp.observations import Observations
 from pmto.surrogates._gp.optimise import maximised
 from pmto.surrogates._gp.output_fit import OutputFit
 
-LEAST_ERRORS = 24  # Forecast errors that are kept.
 LEAST_TO_HOLD_OUT, HELD_SHARE = 12, 0.25
-LONGEST_REST = 1.4  # The log of the growth in rows after which a rival is refitted in any case.
 Generators = Sequence[np.random.Generator]
 
 
@@ -24,10 +22,10 @@ def refitted(earlier: Sequence[OutputFit], rngs: Generators) -> list[OutputFit]:
     fits, rngs = [earlier[k] for k in due], [rngs[k] for k in due]
     splits = [_split(fit, rng) for fit, rng in zip(fits, rngs, strict=True)]
     forecasters = _with_additive_fitted([before for before, _ in splits], rngs, first_only=True)
-    for k, (before, (_, new)) in enumerate(zip(forecasters, splits, strict=True)):
-        errors = before.errors + (before.errors_at(new) if before.n_fitted else ())
-        kept = max(LEAST_ERRORS, len(fits[k].data) // 4)
-        fits[k] = replace(before, data=fits[k].data, errors=errors[-kept:])
+    fits = [
+        replace(before.checked(new) if before.n_fitted else before, data=fit.data)
+        for fit, before, (_, new) in zip(fits, forecasters, splits, strict=True)
+    ]
     fits = list(map(_with_aligned_fitted, _with_additive_fitted(fits, rngs), rngs))
     fresh = dict(zip(due, fits, strict=True))
     return [fresh.get(k, fit) for k, fit in enumerate(earlier)]
@@ -54,9 +52,7 @@ def _with_additive_fitted(
         for k, fit in enumerate(fits)
         if len(fit.data) and not (first_only and fit.n_fitted)
     }
-    fits = [
-        replace(fit, n_fitted=len(fit.data)) if k in turns else fit for k, fit in enumerate(fits)
-    ]
+    fits = [fit.with_law() if k in turns else fit for k, fit in enumerate(fits)]
     while turns := {k: calls for k, calls in turns.items() if calls}:
         additive, calls = [fits[k].additive for k in turns], [each.pop() for each in turns.values()]
         found = maximised(additive, calls, [rngs[k] for k in turns], fits[0].spec.device)
@@ -86,7 +82,7 @@ def _with_aligned_fitted(fit: OutputFit, rng: np.random.Generator) -> OutputFit:
         return replace(fit, aligned=None) if fit.aligned else fit
     if not fit.aligned:
         aligned = fit_aligned(data, spec.n_ordered, tuning.aligned, spec.device, rng)
-    elif not rests(-fit.lead, len(data) / len(fit.aligned.data)):
+    elif not _rests(fit.lead, tuning.handicap * n_parameters, len(fit.aligned.data), fit):
         aligned = refit_aligned(fit.aligned, data, rng)
     else:
         return fit
@@ -94,13 +90,14 @@ def _with_aligned_fitted(fit: OutputFit, rng: np.random.Generator) -> OutputFit:
     exact = data.sides[rows] == 0
     lead = fit.additive.neg_log_density(*fit.exact_left_out)
     lead -= aligned.neg_log_density(rows[exact], mean[exact], std[exact])
-    each, fixed = tuning.handicap
-    lead -= each * n_parameters / np.sum(data.sides == 0) + fixed
+    lead -= tuning.handicap * n_parameters / np.sum(data.sides == 0)
     judged = replace(fit, aligned=aligned, lead=float(lead))
     vars(judged)["additive"] = fit.additive  # Its factorisation still holds.
     return judged
 
 
-def rests(behind: float, growth: float) -> bool:
-    """Whether a rival model that was so many nats a row ``behind`` can wait for yet more rows."""
-    return bool(behind > 0 and np.log(growth) < min(behind**2, LONGEST_REST))
+def _rests(lead: float, handicap: float, n_seen: int, fit: OutputFit) -> bool:
+    """Whether an aligned GP that had this ``lead`` at ``n_seen`` rows can wait for yet more."""
+    promising, nats, longest = fit.spec.tuning.aligned_rest
+    behind = (promising - lead) * n_seen - handicap
+    return bool(np.log(len(fit.data) / n_seen) < min(behind / nats, longest))

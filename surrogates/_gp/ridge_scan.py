@@ -6,17 +6,20 @@ the direction is nearly right, the signal looks like noise.
 
 from __future__ import annotations
 
+from functools import partial
 from itertools import combinations
 
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from pmto.surrogates._base import Array, cholesky
+from pmto.surrogates._base import Array, cholesky, whitener
 from pmto.surrogates._gp.aligned import AlignedFit
 from pmto.surrogates._kernels import RBF, Shifts
 from pmto.surrogates._predict import basis_of
 
-N_BUMPS = 11
+N_BUMPS = 13
+# The best few directions are varied twice, since a fast shift shows only within a few degrees.
+SPREADS, N_KEPT, N_MOVES = (0.25, 0.12), 4, 5
 OFF_RIDGE_INVERSE_LENGTHSCALE = 0.15
 
 
@@ -41,12 +44,6 @@ def scan_ridges(fit: AlignedFit, rng: np.random.Generator) -> Array:
     points, targets = fit.points[rows], (fit.warped - fit.prior_mean)[rows]
     context, slopes = fit.context[rows], points[:, -fit.n_ordered :]
     directions = _directions(context.shape[1], rng)
-    positions = context @ directions.T
-    spans = np.maximum(np.ptp(positions, axis=0), 1e-3)
-    positions = (positions - positions.min(axis=0)) / spans * (N_BUMPS - 3) + 1
-    # Bumps of unit width and spacing stand for an RBF kernel of lengthscale √2.
-    bumps = np.exp(-0.5 * (positions[:, :, None] - np.arange(N_BUMPS)) ** 2) / np.pi**0.25
-    bumps -= bumps.mean(axis=0)
 
     def term(raw: Array, v: int) -> Array:
         every, one = space.bind(priors, raw), slice(v, v + 1)
@@ -64,11 +61,18 @@ def scan_ridges(fit: AlignedFit, rng: np.random.Generator) -> Array:
     for v in rng.permutation(fit.n_ordered):
         without = matrix - term(theta, v)
         log_variance = max(space.part(theta, priors.variances)[v, 0], np.log(0.01))
-        features = bumps * (slopes[:, v, None, None] * np.exp(log_variance / 2))
-        best = _best_direction(cholesky(without), features, targets)
+        heights = slopes[:, v] * np.exp(log_variance / 2)
+        gains = partial(_gains, whitener(without), context, heights, targets)
+        found = directions
+        for spread in SPREADS:
+            best = found[np.argsort(-gains(found))[:N_KEPT]]
+            moved = best * np.exp(spread * rng.standard_normal((N_MOVES, *best.shape)))
+            found = np.vstack([best, *moved])
+        direction = found[gains(found).argmax()]
+        direction = direction * (N_BUMPS - 3) / max(np.ptp(context @ direction), 1e-3) / np.sqrt(2)
         for sharpness in (1.0, 0.5):
-            trial, steepness = theta.copy(), sharpness * (N_BUMPS - 3) / spans[best] / np.sqrt(2)
-            space.part(trial, priors.kernel.ridges)[v, :, 0] = directions[best] * steepness
+            trial = theta.copy()
+            space.part(trial, priors.kernel.ridges)[v, :, 0] = sharpness * direction
             off_ridge = space.part(trial, priors.kernel.inverse_lengthscales)
             off_ridge[v] = np.log(OFF_RIDGE_INVERSE_LENGTHSCALE)
             space.part(trial, priors.variances)[v] = log_variance
@@ -79,12 +83,18 @@ def scan_ridges(fit: AlignedFit, rng: np.random.Generator) -> Array:
     return theta
 
 
-def _best_direction(factor: Array, features: Array, targets: Array) -> int:
-    """Return whose ``features`` (n, directions, bumps) add most evidence to a Cholesky factor's."""
-    columns = np.column_stack([features.reshape(len(targets), -1), targets])
-    whitened = solve_triangular(factor, columns, lower=True, check_finite=False).T
-    loadings = whitened[:-1].reshape(*features.shape[1:], -1)
+def _gains(root: Array, context: Array, heights: Array, targets: Array, directions: Array) -> Array:
+    """Return the evidence (k,) that a shift along each of ``directions`` (k, C) adds.
+
+    ``root`` (n, n) whitens the rest of the model, and ``heights`` (n,) scale the shift's effect.
+    """
+    positions = context @ directions.T
+    spans = np.maximum(np.ptp(positions, axis=0), 1e-3)
+    positions = (positions - positions.min(axis=0)) / spans * (N_BUMPS - 3) + 1
+    # Bumps of unit width and spacing stand for an RBF kernel of lengthscale √2.
+    bumps = np.exp(-0.5 * (positions.T[:, None] - np.arange(N_BUMPS)[:, None]) ** 2) / np.pi**0.25
+    features = (bumps - bumps.mean(axis=2, keepdims=True)) * heights
+    loadings = (features.reshape(-1, len(targets)) @ root).reshape(features.shape)
     inner = loadings @ loadings.mT + np.eye(N_BUMPS)
-    pulls = loadings @ whitened[-1, :, None]
-    gains = (pulls * np.linalg.solve(inner, pulls)).sum(axis=(1, 2)) - np.linalg.slogdet(inner)[1]
-    return int(gains.argmax())
+    pulls = loadings @ (targets @ root)[:, None]
+    return (pulls * np.linalg.solve(inner, pulls)).sum(axis=(1, 2)) - np.linalg.slogdet(inner)[1]

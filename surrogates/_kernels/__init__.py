@@ -7,6 +7,7 @@ from pmto.surrogates._kernels.algebra import Part, Powers, Sum, Term, Transform,
 from pmto.surrogates._kernels.compositions import (
     additive_kernel,
     landscape_kernel,
+    limit_kernel,
     with_fidelities,
 )
 from pmto.surrogates._kernels.priors import Hyperparameters, Prior
@@ -44,6 +45,7 @@ __all__ = [
     "Transform",
     "additive_kernel",
     "landscape_kernel",
+    "limit_kernel",
     "saved_kinds",
     "with_fidelities",
 ]

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from operator import add
 from typing import Any, ClassVar
@@ -58,9 +58,9 @@ class Term(Part, ABC):
         """
 
     @property
-    def is_stationary(self) -> bool:
-        """Whether all inputs have one variance, which saves computing it for each."""
-        return False
+    def varying(self) -> Term | None:
+        """The summands whose variance changes with the inputs. The others' is computed once."""
+        return self
 
     def __call__(self, a: ArrayOrTensor, b: ArrayOrTensor | None = None) -> ArrayOrTensor:
         """Return the covariance (…, n, m) of inputs (…, n, d) with (…, m, d), or themselves."""
@@ -102,8 +102,8 @@ class Sum(Term):
     terms: Sequence[Term]
 
     @property
-    def is_stationary(self) -> bool:
-        return all(term.is_stationary for term in self.terms)
+    def varying(self) -> Term | None:
+        return Sum(parts) if (parts := [p for term in self.terms if (p := term.varying)]) else None
 
     def embed(self, inputs: ArrayOrTensor) -> Any:
         return [term.embed(inputs) for term in self.terms]
@@ -119,8 +119,8 @@ class Product(Term):
     right: Term
 
     @property
-    def is_stationary(self) -> bool:
-        return self.left.is_stationary and self.right.is_stationary
+    def varying(self) -> Term | None:
+        return self if self.left.varying or self.right.varying else None
 
     def embed(self, inputs: ArrayOrTensor) -> Any:
         return self.left.embed(inputs), self.right.embed(inputs)
@@ -141,8 +141,8 @@ class _Wrapper(Term):
     term: Term
 
     @property
-    def is_stationary(self) -> bool:
-        return self.term.is_stationary
+    def varying(self) -> Term | None:
+        return (part := self.term.varying) and replace(self, term=part)
 
     def embed(self, inputs: ArrayOrTensor) -> Any:
         return self.term.embed(inputs)
@@ -163,6 +163,10 @@ class Powers(_Wrapper):
 
     first: ArrayOrTensor
     second: ArrayOrTensor
+
+    @property
+    def varying(self) -> Term | None:
+        return self if self.term.varying else None
 
     def covariance(self, a: Any, b: Any) -> Differentiable:
         value, pullback = self.term.covariance(a, b)

@@ -10,7 +10,16 @@ from pmto.surrogates._base import AdditivePriors, Array, ArrayOrTensor, namespac
 from pmto.surrogates._kernels.algebra import Powers, Term
 from pmto.surrogates._kernels.priors import Prior
 from pmto.surrogates._kernels.terms import RBF, Constant, Cosines, Linear, Matern
-from pmto.surrogates._kernels.transforms import Bend, Context, Leading, Loadings, Monomials, OneHot
+from pmto.surrogates._kernels.transforms import (
+    Bend,
+    Centred,
+    Context,
+    Leading,
+    Loadings,
+    Monomials,
+    OneHot,
+    SquaredNorm,
+)
 
 
 def _within_one(raw: ArrayOrTensor) -> ArrayOrTensor:
@@ -52,6 +61,23 @@ def additive_kernel(
     if n_ordered:
         kernel += Powers(single, variance(*priors.single), variance(*priors.pairs)) * varying
     return kernel.on(Bend(Prior(0, priors.bend, (1, width), _within_one, scales == 1)))
+
+
+def limit_kernel(
+    n_ordered: int, scales: Array, priors: AdditivePriors, size: float, roughness: float
+) -> Term:
+    """Return what a limited output gets besides, with nothing to fit.
+
+    A fit finds that some directions do not matter, and a search goes just there, until another
+    entry is the worst. So one term has the same lengthscale in all directions, and ``roughness``
+    times the variance. The other is one curvature for all variables, which each teaches the rest.
+    """
+    isotropic = Matern(scales[None] * priors.isotropic_inverse_lengthscale / len(scales) ** 0.5)
+    # The squared norm then has the same spread for any number of variables.
+    ordered = scales * (np.arange(len(scales)) < n_ordered) * (144 / max(n_ordered, 1)) ** 0.25
+    curved = Linear().on(Centred(ordered[None]), SquaredNorm())
+    variances = size * np.reshape([priors.isotropic * roughness, priors.curvature], (2, 1, 1))
+    return variances[0] * isotropic + variances[1] * curved
 
 
 def with_fidelities(

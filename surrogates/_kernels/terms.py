@@ -25,7 +25,7 @@ from pmto.surrogates._kernels.algebra import Differentiable, Term
 class Constant(Term):
     """An unknown offset of variance 1."""
 
-    is_stationary = True
+    varying = None
 
     def covariance(self, a: Any, b: Any) -> Differentiable:
         return 1.0, None
@@ -67,7 +67,7 @@ class Stationary(Term):
     inverse_lengthscales: ArrayOrTensor
     ridges: ArrayOrTensor | None = None
 
-    is_stationary = True
+    varying = None
 
     @abstractmethod
     def profile(self, exponent: ArrayOrTensor) -> tuple[ArrayOrTensor, ArrayOrTensor]:
@@ -140,7 +140,7 @@ class Cosines(Term):
 
     inverse_lengthscales: ArrayOrTensor
 
-    is_stationary = True
+    varying = None
     FREQUENCIES, SHARES = (1.0, 2.5, 4.5), (0.7, 0.25, 0.05)
 
     @cached_property

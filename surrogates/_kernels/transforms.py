@@ -75,6 +75,14 @@ class Centred(Transform):
 
 
 @dataclass(frozen=True)
+class SquaredNorm(Transform):
+    """One feature: the sum of the features' squares."""
+
+    def __call__(self, inputs: ArrayOrTensor) -> Differentiable:
+        return (inputs * inputs).sum(-1)[..., None], lambda weights: 2 * weights * inputs
+
+
+@dataclass(frozen=True)
 class Monomials(Transform):
     """1, the features stretched to ``±reach``, and if wanted their ``squares``."""
 

@@ -7,7 +7,7 @@ and spans, M of each. K is the number of surrogates, and Q = 1 + L counts the co
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -57,6 +57,11 @@ class Criterion:
     def of(cls, cost: Score, domain: Domain) -> Criterion:
         """Return the criterion that lowers any function."""
         return cls(domain, ModelList(), [Computed(cost)], [], [], 0)
+
+    def with_margins(self, share: float) -> Criterion:
+        """Return the criterion with a ``share`` of the margins inside the outputs' limits."""
+        limits = [replace(each, n_std=each.n_std * share**each.on_output) for each in self.limits]
+        return replace(self, limits=limits)
 
     @property
     def n_setting(self) -> int:

@@ -51,13 +51,15 @@ class Basis:
 
     def prior_variance(self, points: Array) -> tuple[Array, Array | float]:
         """Return it (…, n) at ``points`` (n, F), and its gradient (…, n, F)."""
-        if self.kernel.is_stationary:
+        if not (varying := self.kernel.varying):
             return self._constant_variance, 0.0
-        return self.kernel.diagonal(points[(None,) * (self.points.ndim - 2)])
+        variances, gradients = varying.diagonal(points[(None,) * (self.points.ndim - 2)])
+        return self._constant_variance + variances, gradients
 
     @cached_property
     def _constant_variance(self) -> Array:
-        return self.kernel(self.points[..., :1, :])[..., 0]
+        first, varying = self.points[..., :1, :], self.kernel.varying
+        return (self.kernel(first) - (varying(first) if varying else 0))[..., 0]
 
     def joint(self, points: Array) -> Joint:
         cross = _covariance(self.kernel, points, self.embedded, len(self))

@@ -58,9 +58,9 @@ class InformationRule:
     def propose(
         self, tasks: Array, count: int, pending: Trials, spending: Spending
     ) -> tuple[Array, Rows, Rows]:
-        tuning = self.tuning
-        cases, answers, starts = self._answered(tasks, tuning.answer_steps)
-        optima = sampled_optima(self.criterion, cases, answers, starts, tuning, self.rng)
+        tuning, criterion = self.tuning, self.criterion.with_margins(self.tuning.margin_share)
+        cases, answers, starts = self._answered(criterion, tasks, tuning.answer_steps)
+        optima = sampled_optima(criterion, cases, answers, starts, tuning, self.rng)
         x, rows = optima.candidates(self.rng)
         useful = np.flatnonzero(np.isfinite(spending.costs))
         x, rows, levels = (
@@ -73,9 +73,7 @@ class InformationRule:
             each.on_output and bool(each.quantity.model_numbers) for each in self.criterion.limits
         ]
         at_limit = (answers.multipliers[:, np.flatnonzero(unsure)] > 0).any(axis=1)
-        hopeful = (self.criterion.values(np.hstack([answers.x, cases]))[:, 1:] < HOPELESS).all(
-            axis=1
-        )
+        hopeful = (criterion.values(np.hstack([answers.x, cases]))[:, 1:] < HOPELESS).all(axis=1)
         checked = np.flatnonzero(hopeful & at_limit)[: int(tuning.checked_share * count)]
         recent = slice(-tuning.most_pending, None)
         chosen = most_informative(
@@ -97,7 +95,8 @@ class InformationRule:
         search = Search(criterion, tuning.anchor_steps)
         weights = lattice(len(criterion.objectives), tuning.n_preferences)
         judged = tasks[-tuning.regret.n_cases :]
-        tasks = tasks[: max(2 * len(tasks) // (1 + len(weights)), 1)]
+        effort = len(weights) + 1 + 2 * (len(criterion.models) > tuning.proposal.with_many[0])
+        tasks = tasks[: max(2 * len(tasks) // effort, 1)]
         rows = np.tile(tasks, (len(weights), 1)), weights.repeat(len(tasks), axis=0)
         starts = np.hstack([self._starts(*rows) for _ in range(tuning.anchor_draws)])
         cases = search.with_setting(*rows, self._starts)
@@ -105,7 +104,7 @@ class InformationRule:
         if (idle := idle_features(criterion, x[some], cases[some])).any():
             x[:, np.flatnonzero(idle)] = 0.5
             x = replace(search, held=idle).descend(x, cases).x
-        answered = self._answered(judged, tuning.anchor_steps)
+        answered = self._answered(criterion, judged, tuning.anchor_steps)
         return SearchPolicy(
             list(criterion.models),
             criterion.objectives,
@@ -118,9 +117,11 @@ class InformationRule:
             idle,
         )
 
-    def _answered(self, tasks: Array, steps: int) -> tuple[Array, Found, Array]:
+    def _answered(
+        self, criterion: Criterion, tasks: Array, steps: int
+    ) -> tuple[Array, Found, Array]:
         """Return a case for each task, its answer, and the starts from which that was sought."""
-        search, weights = Search(self.criterion, steps), self._weights(len(tasks))
+        search, weights = Search(criterion, steps), self._weights(len(tasks))
         cases, starts = (
             search.with_setting(tasks, weights, self._starts),
             self._starts(tasks, weights),

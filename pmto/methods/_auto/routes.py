@@ -11,8 +11,10 @@ from pmto.methods._auto.formulas import label_of
 from pmto.methods._fitting import Fitter
 from pmto.problems._formulas import Entries
 from pmto.surrogates._base import Array
-from pmto.surrogates._gp import OutputFit, cap_penalties, rests
+from pmto.surrogates._gp import OutputFit, cap_penalties
 from pmto.surrogates._optim import Composer
+
+LONGEST_REST = 1.4  # The log of the growth in rows after which both routes are refitted.
 
 
 @dataclass(frozen=True)
@@ -120,7 +122,7 @@ def _stored_lead(fitter: Fitter, label: str) -> float:
     """While one of the two is far ahead, the other is only refitted now and then."""
     lead, judged_at = fitter.stored.get(label_of("lead", label), (0, 1))
     growth = fitter.results.usable.sum() / judged_at
-    return float(lead) if growth >= 1 and rests(abs(lead), growth) else np.nan
+    return float(lead) if 0 <= np.log(growth) < min(lead**2, LONGEST_REST) else np.nan
 
 
 def _capped(values: Array, low: float, high: float) -> Array:
