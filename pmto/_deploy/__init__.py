@@ -25,6 +25,7 @@ from pmto._deploy.files import (
 from pmto._deploy.grid import Grid
 from pmto._deploy.guard import Guard, Repair
 from pmto._deploy.inputs import Inputs, TaskScale, degrees_of, expanded, monomials
+from pmto._deploy.single import why_not_single
 from pmto._deploy.table import Deployed, Table
 from pmto._deploy.vectors import spread_out
 from pmto._deploy.workbook import NODES_SHEET
@@ -56,4 +57,5 @@ __all__ = [
     "solution_scales",
     "spread_out",
     "sweeps_over",
+    "why_not_single",
 ]

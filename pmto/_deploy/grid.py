@@ -13,6 +13,7 @@ from pmto.problems._base import native, suggest, whole_number
 from pmto.problems._spaces import Array, Choice, Parameter, Real, Space, is_number
 
 MOST_NODES = 20_000
+MOST_PLACED = 64  # Breakpoints of an axis. More are dense enough where they are.
 MOST_INTERPOLATED = 8  # A query reads 2 nodes to the power of this.
 
 
@@ -62,7 +63,9 @@ class Grid:
         movable = [
             j
             for j, (p, entry) in enumerate(zip(space.parameters, entries, strict=True))
-            if isinstance(p, Real) and isinstance(entry, int) and 2 < entry < p.n_values
+            if isinstance(p, Real)
+            and isinstance(entry, int)
+            and 2 < entry < min(p.n_values, MOST_PLACED + 1)
         ]
         return cls(space, tuple(axes), tuple(movable))
 

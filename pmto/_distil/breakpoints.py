@@ -65,7 +65,7 @@ def _candidates(parameter: Any, even: Array, parts: int) -> Array:
     gaps = np.maximum(np.diff(codes), np.spacing(np.abs(codes[1:])))
     digits = (-np.floor(np.log10(gaps / 2))).astype(int).tolist()
     codes[1:-1] = [round(code, n) for code, n in zip(codes[1:-1].tolist(), digits, strict=False)]
-    return np.unique(parameter.nearest(codes))
+    return np.union1d(parameter.nearest(codes), even if parameter.spacing else [])
 
 
 def _cell_costs(loss: Loss, examples: Examples, fine: Array, widest: int) -> Array:

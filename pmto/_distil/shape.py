@@ -47,7 +47,8 @@ class Shape:
             side = DIRECTIONS.index(one_of(f"the direction of {name!r}", given, DIRECTIONS))
             slopes[side, solution.names.index(name), task.names.index(along)] = 0
             parts.append(f"{name} never {('falls', 'rises')[side]} with {along}")
-        if (share := positive_number("smooth", smooth, or_zero=True)) > 1:
+        share = 0.0 if smooth is None else positive_number("smooth", smooth, or_zero=True)
+        if share > 1:
             raise ValueError(
                 f"smooth is a share from 0 to 1, such as 0.02 for 2 %, but got {smooth}"
             )

@@ -10,12 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from pmto._deploy import Table
+from pmto._deploy import Table, why_not_single
 from pmto._distil.shape import Shape, levels
 from pmto._distil.variables import Variables
 from pmto.problems._spaces import Array, Choice, Space
-
-SINGLE = float(np.finfo(np.float32).eps)
 
 
 class Roughness:
@@ -32,11 +30,12 @@ class Roughness:
         parts = [sparse.csr_array((0, len(table.nodes)))]
         for j in np.flatnonzero(Variables(task).ordered & (counts > 2)).tolist():
             gaps = np.diff(task.parameters[j].to_unit(table.axis_codes(j)))
-            slopes = np.diff(np.eye(counts[j]), axis=0) * (gaps.mean() / gaps)[:, None]
+            rises = sparse.diags_array([-1.0, 1.0], offsets=[0, 1], shape=(len(gaps), counts[j]))
+            slopes = (sparse.diags_array(gaps.mean() / gaps) @ rises).tocsr()
             before, after = (
                 sparse.eye_array(each.prod()) for each in (counts[:j], counts[j + 1 :])
             )
-            bends = sparse.kron(before, sparse.csr_array(np.diff(slopes, axis=0)), "csr")
+            bends = sparse.kron(before, slopes[1:] - slopes[:-1], "csr")
             parts.append(sparse.kron(bends, after, "csr"))
         self.matrix = sparse.vstack(parts, "csr")
         self.count = max(1, self.matrix.shape[0] * int(variables.ordered.sum()))
@@ -59,6 +58,7 @@ class StepLimits:
     def __init__(self, shape: Shape, table: Table, task: Space, variables: Variables) -> None:
         self.variables, space = variables, variables.space
         numbers, found = np.arange(len(table.nodes)), [np.empty((4, 0))]
+        real = np.float64 if why_not_single(task, space) else np.float32
         for j, along in np.argwhere(np.isfinite(shape.slopes).any(axis=0)):
             _, count, stride, _ = table.axes[along].tolist()
             axis = levels(task.parameters[along], table.axis_codes(along))
@@ -67,7 +67,7 @@ class StepLimits:
             ends = np.abs(levels(space.parameters[j], space.code_bounds[:, j]))
             whole = variables.stepped[j] and not np.any(self._allowed(j) % 1)
             least, most = (
-                _largest_rises(abs(slope), axis, 0 if whole else ends.max())[place]
+                _largest_rises(abs(slope), axis, 0 if whole else ends.max(), real)[place]
                 for slope in shape.slopes[:, j, along]
             )
             flat = starts * len(space) + j
@@ -142,16 +142,15 @@ class StepLimits:
         return np.where(side * near < side * values, parameter.moved(near, side), near)
 
 
-def _largest_rises(slope: float, axis: Array, size: float) -> Array:
-    """Return the rise in each cell that keeps a ``slope``, also with all numbers in float32.
+def _largest_rises(slope: float, axis: Array, size: float, real: Any) -> Array:
+    """Return the rise in each cell that keeps a ``slope``, also with all numbers as ``real``.
 
-    The variable is rounded by up to ``size`` times the precision.
+    ``size`` is that of the variable's values, or 0 if rounding cannot change them.
     """
     if np.isinf(slope):
         return np.full(len(axis) - 1, np.inf)
-    with np.errstate(all="ignore"):
-        gaps = np.fmin(np.diff(axis), np.diff(axis.astype(np.float32).astype(np.float64)))
-    return np.maximum(slope * gaps - 3 * SINGLE * size, 0)
+    gaps = np.minimum(np.diff(axis), np.diff(axis.astype(real).astype(np.float64)))
+    return np.maximum(slope * gaps - 3 * float(np.finfo(real).eps) * size, 0)
 
 
 @dataclass(frozen=True, eq=False)

@@ -209,7 +209,7 @@ class TaskModel:
         weights: Weights | None = None,
         monotone: Mapping[str, Mapping[str, str]] | None = None,
         max_slope: Mapping[str, Mapping[str, float]] | None = None,
-        smooth: float = 0.0,
+        smooth: float | None = None,
     ) -> LookupTable:
         """Return a lookup table whose interpolated solutions are feasible, and as good as can be.
 
