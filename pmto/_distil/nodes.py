@@ -164,7 +164,7 @@ class NodeFit:
     ) -> None:
         self.table, self.tolerance, self.rng = table, tolerance, rng
         self.equalities = equality_rows(loss.known.rules if loss.known else None, rng)
-        self.conflicts, self.shape = (
+        self.conflicts, self.map = (
             np.zeros(len(table.nodes), bool),
             TableMap(table, loss, examples.tasks),
         )
@@ -181,8 +181,8 @@ class NodeFit:
 
     def improve(self, loss: Loss, examples: Examples) -> None:
         """Go on with more examples, or wider margins."""
-        shaping, self.shape = self.shape.shaping, TableMap(self.table, loss, examples.tasks)
-        self.loss, self.examples, self.shape.shaping = loss, examples, shaping
+        shaping, self.map = self.map.shaping, TableMap(self.table, loss, examples.tasks)
+        self.loss, self.examples, self.map.shaping = loss, examples, shaping
         self._polish()
 
     def reshape(self, shape: Shape, task: Space) -> None:
@@ -190,7 +190,7 @@ class NodeFit:
         variables = self.loss.variables
         steps = StepLimits(shape, self.table, task, variables)
         roughness = Roughness(self.table, task, variables)
-        self.shape.shaping = Penalty(steps, roughness, steps.units(self.nodes))
+        self.map.shaping = Penalty(steps, roughness, steps.units(self.nodes))
         if steps.excess(self.nodes).any():
             # The best table of a shape may follow another design than the best of all does.
             other = min(self.tried, key=lambda nodes: self._mean(steps.met(nodes)))
@@ -211,18 +211,21 @@ class NodeFit:
 
     def deployed(self, *, flag_broken: bool = False) -> Table:
         """With ``flag_broken``, a task counts as having no solution where this fit has none."""
-        examples, table, shape = self.examples, self.table, self.shape
-        flags, nearest = examples.hopeless[: len(self.nodes)] | self.conflicts, shape.cells.nearest
+        examples, table = self.examples, self.table
+        flags, nearest = (
+            examples.hopeless[: len(self.nodes)] | self.conflicts,
+            self.map.cells.nearest,
+        )
         nodes, unsafe = self._exact(), ~examples.allowed
         if flag_broken:
-            unsafe |= self.loss.breaks_known(shape.solutions(nodes)[0], examples)
-        flags[nearest[unsafe & (shape.blend @ flags == 0)]] = True
+            unsafe |= self.loss.breaks_known(self.map.solutions(nodes)[0], examples)
+        flags[nearest[unsafe & (self.map.blend @ flags == 0)]] = True
         return replace(table, nodes=nodes, no_solution=flags.astype(np.uint8))
 
     def _exact(self) -> Array:
         """Return the nodes on the equalities and in their shape. In a clash, the shape wins."""
         nodes, values = self.nodes, self.table.scale.read(self.table.tasks)[0]
-        scales, shaping = self.loss.variables.scales, self.shape.shaping
+        scales, shaping = self.loss.variables.scales, self.map.shaping
         sweeps = sweeps_over(scales, self.equalities)
         if not shaping:
             return balanced(nodes, values, scales, self.equalities, sweeps)
@@ -235,9 +238,9 @@ class NodeFit:
         return balanced(nodes, values, held, self.equalities, sweeps)
 
     def _weigh(self, **weights: Any) -> Penalty:
-        assert self.shape.shaping
-        self.shape.shaping = replace(self.shape.shaping, **weights)
-        return self.shape.shaping
+        assert self.map.shaping
+        self.map.shaping = replace(self.map.shaping, **weights)
+        return self.map.shaping
 
     def _stiffened(self, nodes: Array, beyond: float = 0) -> Array:
         """Variables with steps take their shape first, and the real ones then adapt to them."""
@@ -285,7 +288,7 @@ class NodeFit:
         self._weigh(smoothing=low, stiffness=STIFFNESSES[-1])
 
     def _losses(self, nodes: Array) -> Array:
-        return self.loss(self.shape.solutions(nodes)[0], self.examples)
+        return self.loss(self.map.solutions(nodes)[0], self.examples)
 
     def _mean(self, nodes: Array) -> float:
         return self.examples.mean(self._losses(nodes))
@@ -295,10 +298,10 @@ class NodeFit:
         loss, variables = self.loss, self.loss.variables
         fine = variables.fine & (variables.scales["first_position"] < 0)
         free = variables.real | (fine & ~loss.known.held if loss.known else fine)
-        nodes = descend(loss, self.examples, self.shape, nodes, free, rounds, self.tolerance / 5)
+        nodes = descend(loss, self.examples, self.map, nodes, free, rounds, self.tolerance / 5)
         stepped = variables.space.from_unit(variables.space.to_unit(nodes))
-        if self.shape.shaping and variables.stepped.any():
-            stepped = self.shape.shaping.steps.met(stepped)
+        if self.map.shaping and variables.stepped.any():
+            stepped = self.map.shaping.steps.met(stepped)
         return np.where(variables.real, nodes, stepped)
 
     def _designs(self, polynomials: Polynomials) -> Iterator[Array]:
@@ -321,7 +324,7 @@ class NodeFit:
 
     def _polish(self, sweeps: int = MOST_SWEEPS) -> None:
         def total() -> float:
-            return self.examples.mean(losses) + self.shape.penalty(self.nodes)
+            return self.examples.mean(losses) + self.map.penalty(self.nodes)
 
         self.nodes = self._descended(self.nodes, 6)
         for _ in range(sweeps):
@@ -354,21 +357,21 @@ class NodeFit:
 
         Nodes that are an even number of steps apart share no cell, and so are tried together.
         """
-        variables, axes, shape = self.loss.variables, self.table.axes, self.shape
+        variables, axes = self.loss.variables, self.table.axes
         gaps = np.abs(variables.space.to_unit(others) - variables.space.to_unit(self.nodes))
         blends = (gaps[:, variables.real] > FAR).any(axis=1)
         wanted = blends | (gaps[:, ~variables.real] > 0).any(axis=1)
-        shaping, total = shape.shaping, self.examples.weights.sum()
-        need = shape.spread @ (losses - self.tolerance)
+        shaping, total = self.map.shaping, self.examples.weights.sum()
+        need = self.map.spread @ (losses - self.tolerance)
         wanted &= need + (total * shaping.around(self.nodes) if shaping else 0) > 0
         parity = np.arange(len(others))[:, None] // axes["stride"] % axes["count"] % 2
         linked = axes["is_interpolated"] | bool(shaping)
         colours = (parity * linked) @ (1 << linked.cumsum())
-        reach = (shape.spread > 0).astype(np.float64)
+        reach = (self.map.spread > 0).astype(np.float64)
         for colour in np.unique(colours[wanted]):
             group = wanted & (colours == colour)
-            rows = np.flatnonzero(shape.blend @ group)
-            x = shape.solutions(moved := np.where(group[:, None], others, self.nodes))[0]
+            rows = np.flatnonzero(self.map.blend @ group)
+            x = self.map.solutions(moved := np.where(group[:, None], others, self.nodes))[0]
             changes = np.zeros(len(losses))
             changes[rows] = self.loss(x[rows], self.examples[rows]) - losses[rows]
             rises = reach @ (changes * self.examples.weights)
@@ -376,4 +379,4 @@ class NodeFit:
                 rises += total * (shaping.around(moved) - shaping.around(self.nodes))
             better = group & (rises < 0)
             self.nodes = np.where(better[:, None], others, self.nodes)
-            losses += changes * (shape.blend @ better > 0)
+            losses += changes * (self.map.blend @ better > 0)

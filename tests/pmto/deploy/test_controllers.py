@@ -31,6 +31,7 @@ from tests.pmto.deploy.support import (
     tasks_for,
     with_odd_tasks,
 )
+from tests.support import ROOT
 
 CORTEX = ["arm-none-eabi-gcc", "-mcpu=cortex-m4", "-mfloat-abi=hard", "-mfpu=fpv4-sp-d16"]
 ON_AVR = """
@@ -186,7 +187,9 @@ def test_only_a_header_of_ours_is_replaced():
     assert Path("map.h").read_text() == "#define MINE 1" and not Path("map.c").exists()
 
 
-def test_a_later_format_is_refused_by_name():
+def test_the_first_format_is_read_and_a_later_one_is_refused_by_name():
+    table, _ = read_program(ROOT / "tests/samples/table-1.c", reaching()._predictor.definition)
+    assert table(np.array([[0.25], [0.75]])).x[:, 0] == pytest.approx([0.25, 0.75], abs=0.03)
     reaching().export("policy.c")
     Path("policy.c").write_text(Path("policy.c").read_text().replace("format 2", "format 9"))
     with pytest.raises(ValueError, match="later pmto, in format 9"):

@@ -18,6 +18,8 @@ from scipy.interpolate import RegularGridInterpolator
 
 import pmto
 from pmto import Integer, Real
+from pmto._deploy import packing_units
+from pmto._distil import Distiller
 from pmto._distil.regions import LINEAR_REGIONS
 from tests.pmto.deploy.support import (
     LOAD,
@@ -106,6 +108,15 @@ def test_a_policy_follows_a_jump_and_never_blends():
     assert (x[:8000].mean(), x[12_000:].mean()) == pytest.approx((1, 0), abs=1e-3)
     assert jumping().predict({"t": tasks["t"][77]}, compact=True)["x"] == x[77]
     assert pickle.loads(pickle.dumps(jumping())).predict({"t": 0.1})["x"] > 0.9
+
+
+def test_a_policy_keeps_to_its_bytes_by_rounding_to_16_bits(monkeypatch):
+    for name in ("MOST_BYTES", "MOST_BYTES_A_VARIABLE"):
+        monkeypatch.setattr(f"pmto._distil.regions.{name}", 100)
+    export = Distiller(jumping()._predictor, np.ones(1)).policy
+    maps = export.deployed.maps
+    assert len(maps) == 2 and not (maps / packing_units(maps) % 1).any()
+    assert not export.check.concerns
 
 
 def test_a_table_stays_with_one_design_and_says_what_that_costs():

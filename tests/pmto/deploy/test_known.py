@@ -56,6 +56,14 @@ def test_the_steps_agree_with_the_study_on_random_rules():
         assert ((rules([rules.holds], x, tasks)[:, 0] > 0) == known.allows(x, tasks)).all(), text
 
 
+def test_a_rule_that_is_too_long_is_named_and_the_others_are_kept():
+    spaces = Space.declare(SOLUTION, "solution"), Space.declare(TASK, "task")
+    texts = ["a == 1 and sum(sin(a * linspace(0, 1, 4000))) < 9", "b < t"]
+    rules = Rules.of(InputConstraints.declare(texts, *spaces))
+    assert rules.left_out == (texts[0],) and not rules.rows
+    assert rules([rules.holds], np.zeros((2, 4)), np.eye(2, 3)).ravel().tolist() == [1, 0]
+
+
 def in_each_runtime(export, codes):
     for name in ("policy.c", "policy.onnx"):
         export.write(Destination(Path(name), codes.dtype.type, None))

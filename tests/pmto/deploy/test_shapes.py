@@ -87,12 +87,28 @@ def test_a_count_of_breakpoints_goes_where_the_answers_bend():
     assert true_cost(placed, knee) < true_cost(even, knee) / 3
 
 
-def test_tasks_at_which_a_shape_cannot_keep_the_limits_are_named_and_flagged():
+def test_a_shape_that_forbids_an_equality_is_flagged():
     """The known constraints want a + b + c to rise, which flat variables cannot."""
     flat = {name: {"t": 0} for name in "abc"}
     with pytest.warns(pmto.PmtoWarning, match="No table of this shape.*t = 0"):
         table = mixture().table({"t": EVEN[::3]}, max_slope=flat)
     assert table.check.n_broken == 0 and table.check.no_solution > 0.9
+
+
+def test_a_slope_too_low_for_a_band_is_flagged_only_where_it_leaves_the_band():
+    model = surveyed(
+        lambda x, task: {"cost": x["x"], "gap": x["x"] - task["t"]},
+        20,
+        solution={"x": (-0.5, 1.5)},
+        task={"t": (0, 1)},
+        objective="cost",
+        constraints={"gap": (-0.2, 0.2)},
+    )
+    with pytest.warns(pmto.PmtoWarning, match="No table of this shape"):
+        table = model.table({"t": EVEN}, max_slope={"x": {"t": 0.5}})
+    x, _, flagged = table._table(DENSE[:, None])
+    assert (np.abs(x[:, 0] - DENSE)[~flagged] <= 0.2).all() and not flagged[350:650].any()
+    assert {0, 1} & {task["t"] for task in table.check.shape_conflicts}
 
 
 def test_a_shape_keeps_the_limits_between_the_breakpoints():
