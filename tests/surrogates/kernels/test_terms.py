@@ -21,6 +21,7 @@ from pmto.surrogates._kernels import (
     Sum,
     additive_kernel,
     landscape_kernel,
+    limit_kernel,
 )
 from pmto.surrogates._policies import kinds_in_files
 
@@ -50,6 +51,7 @@ TERMS = {
     "monomials": Linear().on(Leading(3), Monomials(0.8, True)),
     "context": Linear() * RBF(SCALES[:, 3:]).on(Context(3)),
     "default": default_kernel(0),
+    "limit": limit_kernel(3, np.ones(4), AdditivePriors(), 0.5, 0.7),
     "landscape": landscape_kernel(3, SCALES, [TWO, TWO / 2, TWO / 3, TWO / 4]),
 }
 
@@ -129,7 +131,8 @@ def test_a_term_is_a_covariance_with_the_diagonal_that_it_states(name):
     among, (variances, slopes) = term(A), term.diagonal(A)
     assert np.linalg.eigvalsh(among).min() > -1e-10
     np.testing.assert_allclose(variances, among.diagonal(), atol=1e-12)
-    assert np.ptp(variances) < 1e-12 or not term.is_stationary
+    varying = term.varying.diagonal(A)[0] if term.varying else 0
+    assert np.ptp(variances - varying) < 1e-12
     on_torch(term)(leaf).diagonal().sum().backward()
     np.testing.assert_allclose(slopes[:, :3], leaf.grad[:, :3], atol=1e-9)
     assert torch.autograd.gradcheck(on_torch(term), leaf, atol=1e-6)
