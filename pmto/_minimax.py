@@ -31,6 +31,7 @@ def minimax(
     known_constraints: KnownConstraints | None = None,
     amend: bool | Mapping[str, Any] = False,
     formulas: Mapping[str, str] | None = None,
+    axis: str | None = None,
 ) -> RobustDesign:
     """Return the design whose worst case of ``function(design, disturbance)`` is best.
 
@@ -50,6 +51,7 @@ def minimax(
         "vectorized": vectorized,
         "known_constraints": known_constraints,
         "formulas": formulas,
+        "axis": axis,
     }
     for name, role, space in (("design", "solution", design), ("disturbance", "task", disturbance)):
         if space is None and callable(function_or_problem):

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import product
 
 import numpy as np
 
 from pmto.methods._base import StudySnapshot
 from pmto.methods._levels import Levels
+from pmto.problems._formulas import Entries
 from pmto.surrogates._base import PENALTY_RATIO, Array, Mask, OutputTuning, Rows
 
 LEAST_LEVELS = 5  # Distinct costs below a step. Fewer show no scale to be off.
@@ -82,6 +83,13 @@ class Labelled:
         """Mark the usable rows that have a raw output."""
         values = self.outputs.get(output, np.full(len(self.usable), np.nan))
         return self.usable & ~np.isnan(values).any(axis=tuple(range(1, values.ndim)))
+
+    def giving(self, name: str) -> Mask:
+        """Mark the usable rows from whose ``outputs`` a formula or its entries follow."""
+        name = entries.name if (entries := Entries.read(name)) else name
+        needed = self.snapshot.definition.formulas.outputs(name)
+        rows = reduce(np.logical_and, map(self.having, needed), self.usable)
+        return rows & (name not in self.snapshot.evaluations.curves.distorted)
 
     @property
     def _scored(self) -> Mask:

@@ -3,7 +3,7 @@
 It may import ``_predict`` and what lies below, and loads neither torch nor SciPy.
 """
 
-from pmto.surrogates._optim.composed import Composed, Composer
+from pmto.surrogates._optim.composed import CELLS_AT_ONCE, Composed, Composer
 from pmto.surrogates._optim.criterion import Criterion, Limit
 from pmto.surrogates._optim.minimax import MinimaxProblem, scenarios
 from pmto.surrogates._optim.quantities import (
@@ -19,6 +19,7 @@ from pmto.surrogates._optim.scalarise import lattice, preferred
 from pmto.surrogates._optim.search import Found, Search
 
 __all__ = [
+    "CELLS_AT_ONCE",
     "Belief",
     "Composed",
     "Composer",

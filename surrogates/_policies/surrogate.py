@@ -10,7 +10,16 @@ from typing import Any, ClassVar
 import numpy as np
 
 from pmto.surrogates._base import Array, Domain, Score, flatten, prefixed
-from pmto.surrogates._optim import Belief, Criterion, Highest, Limit, Quantity, lattice
+from pmto.surrogates._optim import (
+    CELLS_AT_ONCE,
+    Belief,
+    Composed,
+    Criterion,
+    Highest,
+    Limit,
+    Quantity,
+    lattice,
+)
 from pmto.surrogates._policies.base import PolicyKind
 from pmto.surrogates._policies.regrets import Regrets
 from pmto.surrogates._predict import ModelList, Surrogate
@@ -75,8 +84,16 @@ class SurrogatePolicy:
         return np.stack(each, axis=1)
 
     def feasibility(self, x: Array, tasks: Array) -> Array:
+        """In parts, since a limit on a formula of curves draws a whole curve many times a row."""
+        belief = Belief.at(self._in_goal, np.hstack([x, tasks]))
+        cells = [each.quantity.cells for each in self.limits if isinstance(each.quantity, Composed)]
+        step = max(CELLS_AT_ONCE // max(cells, default=1), 1)
+        starts = range(0, len(x) or 1, step)
+        return np.concatenate([self._feasibility(belief[row : row + step]) for row in starts])
+
+    def _feasibility(self, belief: Belief) -> Array:
         """Errors count as independent, and as Student's t with 4 degrees of freedom."""
-        belief, risks = Belief.at(self._in_goal, np.hstack([x, tasks])), dict[int | str, Array]()
+        ones, risks = np.ones(len(belief.inputs)), dict[int | str, Array]()
         for limit in self.limits:
             if limit.on_output:
                 middle, far = (
@@ -91,7 +108,7 @@ class SurrogatePolicy:
                 sines = z / np.hypot(z, 2**0.5)
                 risk = (2 - sines * (3 - sines**2)) / 4
                 risks[limit.quantity.key] = risks.get(limit.quantity.key, 0) + risk
-        return np.prod([np.ones(len(x)), *(np.clip(1 - r, 0, 1) for r in risks.values())], axis=0)
+        return np.prod([ones, *(np.clip(1 - r, 0, 1) for r in risks.values())], axis=0)
 
     def forecasts(self, x: Array, tasks: Array) -> dict[str, Array]:
         """Return each output's expected value and 90 % interval: (n, 3), or (n, length, 3)."""

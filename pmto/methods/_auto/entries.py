@@ -38,12 +38,11 @@ def groups_of(
 ) -> list[Group]:
     """Return each entry of one side of a limit, or nothing if it is on a single number."""
     formulas = results.snapshot.definition.formulas
-    needed, rows = formulas.outputs(name), results.usable
-    for output in needed:
-        rows = rows & results.having(output)
+    needed, rows = formulas.outputs(name), results.giving(name)
     if 2 * rows.sum() < results.usable.sum():  # Most results only have the limited number.
         return []
-    if len(titles := formulas.entry_names(name, side, results.lengths)) < 2:
+    places = results.snapshot.evaluations.curves.places
+    if len(titles := formulas.entry_names(name, side, results.lengths, places)) < 2:
         return []
     count = len(titles) if len(titles) <= MOST_SINGLE else N_STRETCHES
     edges = np.linspace(0, len(titles), count + 1).round().astype(int).tolist()

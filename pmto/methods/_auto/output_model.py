@@ -65,9 +65,7 @@ def output_model(options: AutoSettings, snapshot: StudySnapshot, output: str | N
 def _computed(fitter: Fitter, name: str) -> Array:
     """Return a raw output or a formula for each result, and NaN where there is none."""
     results = fitter.results
-    needed, rows = results.snapshot.definition.formulas.outputs(name), results.usable
-    for output in needed:
-        rows = rows & results.having(output)
+    needed, rows = results.snapshot.definition.formulas.outputs(name), results.giving(name)
     if not rows.any():
         return np.full(len(rows), np.nan)
     outputs = {output: results.outputs[output][None, rows] for output in needed}

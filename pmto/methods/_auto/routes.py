@@ -107,11 +107,7 @@ def _by_formula(fitter: Fitter, route: Route) -> Route:
     needed = formulas.outputs(name)
     helps = (name in formulas or Entries.read(name)) and not route.is_flag
     # A standard error is that of the objective, so the outputs behind it cannot use it.
-    if (
-        not helps
-        or data.errors.any()
-        or not all(results.having(o)[data.numbers].all() for o in needed)
-    ):
+    if not helps or data.errors.any() or not results.giving(name)[data.numbers].all():
         return route
     return replace(
         route, outputs=needed, lead=_stored_lead(fitter, route.label) if needed else -np.inf

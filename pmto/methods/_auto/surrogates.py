@@ -107,7 +107,7 @@ def fit_reported(fitter: Fitter, goal: Surrogates) -> tuple[list[Reported], list
             formulas.outputs(name),
             sum(map(is_due, parts.values())) >= MOST_FURTHER_FITS,
         )
-        seldom = any(2 * results.having(each).sum() < results.usable.sum() for each in needed)
+        seldom = 2 * results.giving(name).sum() < results.usable.sum()
         if (
             seldom
             or name in [each.name for each in reported]

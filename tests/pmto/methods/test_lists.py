@@ -168,3 +168,23 @@ def test_a_design_that_was_seen_to_be_bad_is_not_offered_as_feasible_again(teeth
     again = pmto.TaskModel.load("m.npz").estimate({"t": 0.5})
     assert abs(again.x["x"] - first["x"]) > 0.08 or again.feasible < 0.5
     assert again.feasible > 0.9 or isinstance(teeth, pmto.Real)
+
+
+def test_a_formula_that_counts_a_curves_samples_is_not_computed_from_the_common_grid():
+    formulas = {"area": "trapezoid(y, time)", "total": "sum(y)", "late": "y[450]"}
+    limits = {"total": (None, 400)}
+    study = pmto.Study(
+        solution={"x": (0, 1)},
+        task={"t": (0, 1)},
+        formulas=formulas,
+        objective="area",
+        constraints=limits,
+        seed=0,
+    )
+    for x, t in np.random.default_rng(0).random((12, 2)):
+        time = np.linspace(0, 1, 1000 + int(10 * t))
+        study.add({"x": x}, {"t": t}, {"time": time, "y": x * time})
+    expected = study.task_model().outputs({"x": 0.5}, {"t": 0.5})
+    assert expected["area"].value == pytest.approx(0.25, rel=0.05)
+    assert expected["total"].value == pytest.approx(251, rel=0.05)
+    assert "late" not in expected
