@@ -163,7 +163,8 @@ def best_header(reading: Reading, required: Wanted, wanted: Wanted) -> Header:
 
 
 def _is_marks_column(header: Header, row: Sequence[Any]) -> bool:
-    return len(row) == len(header.cells) + 1 and is_numeric(row[0])
+    fits = len(row) == len(header.cells) + 1 and not header.is_filler(row)
+    return fits and (is_numeric(row[0]) or not header.reading.is_spaced)
 
 
 def _is_title(first: Header, second: Header) -> bool:
@@ -177,15 +178,18 @@ def _is_title(first: Header, second: Header) -> bool:
 
 
 def check_mark(header: Header, name: str) -> None:
-    """Between spaces, a mark above a column that does not count the rows may mean two things."""
-    if not header.reading.is_spaced or not header.cells or header.cells[0] not in COMMENT_MARKS:
+    """A mark above a column that does not count the rows may also be the start of a comment."""
+    if header.mark or not header.cells[1:] or header.cells[0] not in COMMENT_MARKS:
         return
     mark, *names = header.cells
-    rows = [row for _, row in islice(header.rows(), HEADER_WITHIN_ROWS)]
+    rows = [row for _, row in islice(header.rows(), HEADER_WITHIN_ROWS) if row[1:]]
+    ends_in_tab = header.reading.separator == "\t" and all(is_blank(row[-1]) for row in rows)
+    if not header.reading.is_spaced and not ends_in_tab:
+        return
     counts = [int(row[0]) if row[0].isdecimal() else -1 for row in rows]
     if min(counts, default=0) < 0 or counts != sorted(set(counts)):
         raise ValueError(
             f"{name} can be read in two ways. If {mark!r} heads a column, the first {names[0]!r} "
-            f"is {rows[0][1]}. If it starts a comment, that is {rows[0][0]}, and the last column "
-            "has no name. Give each column a name"
+            f"is {rows[0][1]}. If it starts a comment, that is {rows[0][0]}. "
+            "Remove the mark, and give each column a name"
         )

@@ -263,8 +263,8 @@ def check_fmu(fmu: FMU, statement: Statement, vectorized: bool) -> None:
     for name in map(formulas.output_name, (*statement.reader.needed, *formulas.outputs())):
         if name not in recorded and name.partition("[")[0] not in recorded:
             raise ValueError(
-                f"{name!r} is not among the outputs that are recorded of {fmu.path.name}. "
-                f"{suggest(name, recorded)}"
+                f"{name!r} is not among the outputs that are recorded of {fmu.path.name}, and is "
+                f"no formula. {suggest(name, [*recorded, *formulas])}"
             )
     if curves := [name for name in goal.names or fmu.outputs if name not in formulas]:
         raise ValueError(

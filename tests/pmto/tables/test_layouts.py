@@ -42,6 +42,7 @@ LAYOUTS = {
     "a mark against the name": "#x t drag seconds\n" + lines("{} {} {} 7.5"),
     "a mark before a tab": "#\tx\tt\tdrag\tseconds\n" + lines("{}\t{}\t{}\t7.5"),
     "a column that counts": "# x t drag\n" + lines("{n} {} {} {}"),
+    "a column of labels": "#,x,t,drag\n" + lines("run {n},{},{},{}"),
     "per cent": "% Model: duct\n% x t drag seconds\n" + lines("{} {} {} 7.5") + "% end\n",
     "OpenFOAM": "# Forces\n# drag : (1 0 0)\n#\n# Time  \tx  \tt  \tdrag  \tdrag(f)\n"
     + lines("{n}   \t{}\t{}\t{}\t1"),
@@ -89,6 +90,7 @@ def test_shuffled_columns_are_found_by_name_under_any_mark_and_separator():
     ("text", "both"),
     [
         ("# x t drag\n" + lines("{} {} {} 7.5"), "first 'x' is 0.2.*that is 0.5"),
+        ("#\tx\tt\tdrag\tn\n" + lines("{}\t{}\t{}\t7\t"), "first 'x' is 0.2.*that is 0.5"),
         ("x t drag lift\n0.1 0.2 0.3 0.4\n0.5 0.6 0.7\n", "'0.7' may be 'drag' or 'lift'"),
         ("x,t,Drag (N),DRAG (kN)\n" + lines("{},{},{},1"), r"'Drag \(N\)'.* and 'DRAG \(kN\)'"),
         ("x,t,metrics.drag,user_attrs_drag\n" + lines("{},{},{},1"), "'metrics.drag'.*'user_attrs"),
