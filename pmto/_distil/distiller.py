@@ -6,6 +6,7 @@ from dataclasses import replace
 from enum import IntEnum
 from functools import cached_property
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -40,7 +41,7 @@ LEAST_GAIN = 1e-3  # Of the objective's scale, for a model whose answers hardly 
 
 
 class Stream(IntEnum):
-    EXAMPLES, FRESH, LIMITS, FIT, CHECK, ANCHORS, DENSE = range(7)
+    EXAMPLES, FRESH, LIMITS, FIT, CHECK, ANCHORS, DENSE, SHAPE = range(8)
 
 
 class Distiller:
@@ -57,6 +58,7 @@ class Distiller:
         self.count = N_EXAMPLES[min(varying, len(N_EXAMPLES) - 1)]
         self.polynomials = Polynomials(self.space, model.trained_range, self.count)
         self._drawn: dict[tuple[Stream, bytes], Examples] = {}
+        self._latest: tuple[Any, NodeFit, Table] | None = None
 
     @property
     def has_policy(self) -> bool:
@@ -86,31 +88,41 @@ class Distiller:
         return self._export(min(candidates, key=mean_loss), loss, bounds, design)
 
     def table(self, grid: Grid, shape: Shape | None = None) -> Export:
-        bounds, rng = grid.bounds, np.random.default_rng(Stream.FIT)
-        drawn = self._examples(Stream.EXAMPLES, bounds)
-        loss, design, tolerance = self._loss(drawn)
-        fit, plain = self._plain_table(grid, loss, tolerance, rng)
-        tasks = drawn_tasks(self.space, bounds, N_SCREENED, np.random.default_rng(Stream.DENSE), 0)
-        lent, space = drawn.lent_to(tasks, self.space), loss.variables.space
-        if moved := placed(grid, loss, drawn, self._at, tolerance):
-            # Only a fit shows what a narrow cell at a jump does.
-            fit, plain = min(
-                [(fit, plain), self._plain_table(moved, loss, tolerance, rng)],
-                key=lambda pair: lent.mean(loss(space.to_unit(pair[1](tasks).x), lent)),
-            )
+        bounds = grid.bounds
+        loss, design, tolerance = self._loss(self._examples(Stream.EXAMPLES, bounds))
+        # Trying several shapes on one grid takes only one plain table.
+        key = [axis.tolist() for axis in grid.axes], grid.movable
+        if self._latest is None or self._latest[0] != key:
+            self._latest = key, *self._placed_table(grid, loss, tolerance)
+        _, fit, plain = self._latest
         if shape is None:
             return self._export(plain, loss, bounds, design, fit.keeps_design)
-        fit.reshape(shape, self.space)
-        rough, budget = fit.nodes, shape.smooth * tolerance / TOLERANCE
-        if budget:
-            fit.smooth(rough, budget, lent)
-        self._mend_breaches(fit, bounds, rng)
-        if budget:  # Mending has its price too.
-            fit.smooth(rough, budget, lent)
+        fit, rng = fit.reshaped(shape, self.space), np.random.default_rng(Stream.SHAPE)
+        if shape.limits_slopes:
+            self._mend_breaches(fit, bounds, rng)
+        if shape.smooth:
+            fit.smooth(shape.smooth * tolerance / TOLERANCE, self._dense(bounds))
         if shape.limits_slopes:
             fit.flag(self._conflicts(fit, plain, bounds, rng))
         shaped = self._within_known(fit, bounds, rng)
         return self._export(shaped, loss, bounds, design, fit.keeps_design, (shape.text, plain))
+
+    def _dense(self, bounds: Array) -> Examples:
+        """Return many even tasks, at which two tables can be compared without a query."""
+        tasks = drawn_tasks(self.space, bounds, N_SCREENED, np.random.default_rng(Stream.DENSE), 0)
+        return self._examples(Stream.EXAMPLES, bounds).lent_to(tasks, self.space)
+
+    def _placed_table(self, grid: Grid, loss: Loss, tolerance: float) -> tuple[NodeFit, Table]:
+        rng, drawn = np.random.default_rng(Stream.FIT), self._examples(Stream.EXAMPLES, grid.bounds)
+        even = self._plain_table(grid, loss, tolerance, rng)
+        if not (moved := placed(grid, loss, drawn, self._at, tolerance)):
+            return even
+        # Only a fit shows what a narrow cell at a jump does.
+        dense, space = self._dense(grid.bounds), loss.variables.space
+        return min(
+            [even, self._plain_table(moved, loss, tolerance, rng)],
+            key=lambda pair: dense.mean(loss(space.to_unit(pair[1](dense.tasks).x), dense)),
+        )
 
     def _plain_table(
         self, grid: Grid, loss: Loss, tolerance: float, rng: np.random.Generator
@@ -200,8 +212,7 @@ class Distiller:
         """Add examples where the fit looks weakest, and then where it breaks a constraint."""
         if len(suspects := self._suspects(fit, bounds, rng)):
             fit.improve(fit.loss, fit.examples + self._at(suspects))
-        if isinstance(fit, RegionFit):
-            self._mend_breaches(fit, bounds, rng)
+        self._mend_breaches(fit, bounds, rng)
         return self._within_known(fit, bounds, rng)
 
     def _mend_breaches(

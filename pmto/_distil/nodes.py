@@ -8,6 +8,7 @@ A shape is a penalty in the same descent, so stiff in the end that little is lef
 from __future__ import annotations
 
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import replace
 from typing import Any
 
@@ -34,8 +35,9 @@ STIFFNESSES = (10, 300, 1e4, 3e5, 1e7)  # Of the penalty on a broken step, in tu
 # A shape lets a whole row of nodes pull at the one task where a limit binds, so limits count more.
 STRICTNESSES = (4, 16)
 SMOOTHING_STIFFNESS, SMOOTHING_TURNS, SWEPT_TURNS = 1e4, 6, 2
+SETTLING_TURNS = 4
 FIRST_SMOOTHING = 16  # The roughness at first weighs as much as so many budgets.
-AIM, NEAR_AIM = 0.88, 0.07  # Shares of what smoothing may cost. Fresh tasks may differ a little.
+AIM, NEAR_AIM = 0.9, 0.05  # Shares of what smoothing may cost. Fresh tasks may differ a little.
 FLAT = 0.02  # Of the roughness. What is left then is not worth smoothing.
 BALANCING_TURNS = 100
 
@@ -185,8 +187,14 @@ class NodeFit:
         self.loss, self.examples, self.map.shaping = loss, examples, shaping
         self._polish()
 
-    def reshape(self, shape: Shape, task: Space) -> None:
-        """Go on to the best table with these slopes."""
+    def reshaped(self, shape: Shape, task: Space) -> NodeFit:
+        """Return a fit that has gone on to the best table with these slopes."""
+        fit = copy(self)
+        fit.map, fit.conflicts = copy(self.map), self.conflicts.copy()
+        fit.take_shape(shape, task)
+        return fit
+
+    def take_shape(self, shape: Shape, task: Space) -> None:
         variables = self.loss.variables
         steps = StepLimits(shape, self.table, task, variables)
         roughness = Roughness(self.table, task, variables)
@@ -253,11 +261,11 @@ class NodeFit:
                 nodes = self._descended(nodes, 4)
         return nodes
 
-    def smooth(self, rough: Array, budget: float, uniform: Examples) -> None:
+    def smooth(self, budget: float, uniform: Examples) -> None:
         """Find the weight of the roughness at which the table loses nearly ``budget``.
 
-        That is against the nodes ``rough``. What is saved on the limits' penalties may not be
-        spent on the cost, which is measured at the tasks ``uniform``.
+        What is saved on the limits' penalties may not be spent on the cost, which is measured at
+        the tasks ``uniform``.
         """
         others = TableMap(self.table, self.loss, uniform.tasks)
 
@@ -265,17 +273,22 @@ class NodeFit:
             rises = self.loss.rise(others.solutions(nodes)[0], uniform)
             return np.array([self._mean(nodes), uniform.mean(rises)])
 
-        shaping, best, start = self._weigh(), rough, losses(rough)
-        if not (first := shaping.roughness(rough)):
+        shaping, best, start = self._weigh(), self.nodes, losses(self.nodes)
+        if not (first := shaping.roughness(best)):
             return
-        weight, low, high = shaping.smoothing or FIRST_SMOOTHING * budget / first**2, 0.0, np.inf
+        weight, low, high = FIRST_SMOOTHING * budget / first**2, 0.0, np.inf
         for turn in range(SMOOTHING_TURNS):
-            if turn or not shaping.smoothing:
-                self._weigh(smoothing=weight, stiffness=SMOOTHING_STIFFNESS)
-                self._polish(sweeps=int(turn < SWEPT_TURNS and not shaping.smoothing))
-                if shaping.steps.excess(self.nodes).any():
-                    self.nodes = self._stiffened(self.nodes, SMOOTHING_STIFFNESS)
-            spent = (losses(self.nodes) - start).max() / budget
+            self._weigh(smoothing=weight, stiffness=SMOOTHING_STIFFNESS)
+            self._polish(sweeps=int(turn < SWEPT_TURNS))
+            if shaping.steps.excess(self.nodes).any():
+                self.nodes = self._stiffened(self.nodes, SMOOTHING_STIFFNESS)
+            for left in reversed(range(SETTLING_TURNS)):
+                penalised, rise = (losses(self.nodes) - start) / budget
+                if not left or rise > AIM + NEAR_AIM or penalised < rise + NEAR_AIM:
+                    break
+                # A long move ends beyond curved limits, and takes some rounds to come back.
+                self.nodes = self._descended(self.nodes, 6)
+            spent = max(penalised, rise)
             if spent < AIM + NEAR_AIM:
                 best, low = self.nodes, weight
                 if spent > AIM - NEAR_AIM or shaping.roughness(best) < FLAT * first:
