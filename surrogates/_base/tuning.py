@@ -101,6 +101,9 @@ class OutputTuning:
     mirrored_above: float = 0.7
     # Whether forecasts that came out badly widen the standard deviations.
     inflate: bool = True
+    # The share of the rows whose errors count: of any output, and of a limited one. The errors of
+    # a batch are alike, and near a limit a quiet batch often comes just before a bad one.
+    remembered: tuple[float, float] = (0.25, 0.55)
     # Errors toward a limit count by so much more, and the others less. A search that goes where
     # the errors flatter it meets only those.
     lean: float = 0.8
@@ -182,7 +185,7 @@ class ProposalTuning:
     answer_weight: float = 0.1
     # Trials are planned with this share of the answers' margins: where the answers will be once
     # the margins have shrunk. Trials at the answers themselves would only confirm them.
-    margin_share: float = 0.3
+    margin_share: float = 0.27
     # With limits, this share of a batch runs such bolder answers as they are. Only there do the
     # errors show that the search has picked because they flatter it.
     checked_share: float = 0.35

@@ -109,7 +109,8 @@ class OutputFit:
         factor = self._squares(errors).mean() / tuning.expected_square
         factor = np.clip(factor, *tuning.roughness_factors)
         roughness = np.clip(self.roughness * factor, *tuning.roughness)
-        kept = max(LEAST_ERRORS, (len(self.data) + len(new)) // 4)
+        share = tuning.remembered[self.spec.side is not None]
+        kept = max(LEAST_ERRORS, int(share * (len(self.data) + len(new))))
         return replace(self, errors=(*self.errors, *errors)[-kept:], roughness=float(roughness))
 
     def _squares(self, errors: Array) -> Array:

@@ -34,7 +34,7 @@ class AutoTuning:
     cost_n_std: float = 0.6
     # The margin inside a limit, for a surrogate whose errors are these shares of the output's
     # spread. A margin on a precise one costs little, and a broken limit as much as ever.
-    limit_n_std: tuple[float, float] = (3.5, 2.6)
+    limit_n_std: tuple[float, float] = (3.5, 3.1)
     # The margins grow by this for each e-fold in the number of limits, since their risks add up.
     more_for_many: float = 0.1
     flag_n_std: float = 2.2  # A classifier is never precise, and more would leave no room.
