@@ -23,6 +23,7 @@ nav:
       - trust.md
       - constraints.md
       - limits.md
+      - calibration.md
       - robust.md
       - choosing.md
       - evolutionary.md
@@ -35,5 +36,6 @@ nav:
       - method.md
       - benchmarks.md
       - benchmarks-limits.md
+      - benchmarks-use.md
       - solver-benchmarks.md
       - development.md

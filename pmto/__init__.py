@@ -26,7 +26,7 @@ from pmto._core import (
 )
 from pmto._deploy import ExportCheck
 from pmto._minimax import minimax
-from pmto._model import Estimate, LookupTable, Quality, TaskModel
+from pmto._model import Estimate, LookupTable, Mean, Quality, TaskModel
 from pmto._optimize import optimize
 from pmto._study import Study
 from pmto._version import __version__
@@ -43,6 +43,7 @@ __all__ = [
     "Front",
     "Integer",
     "LookupTable",
+    "Mean",
     "MultiTask",
     "PmtoWarning",
     "Problem",

@@ -12,11 +12,14 @@ from pmto._study import Study
 from pmto.methods._registry import MethodLike, meant_by, resolve
 from pmto.problems._base import whole_number
 from pmto.problems._definition import (
+    BaselineLike,
     Constraints,
     Fidelities,
     KnownConstraints,
     MultiTask,
     Problem,
+    Scatters,
+    TableLike,
     declaration_of,
     is_pymoo,
 )
@@ -49,12 +52,19 @@ def optimize(
     noise: str | None = None,
     axis: str | None = None,
     tolerance: float | Sequence[float] | Mapping[str, float] | None = None,
+    usage: TableLike | None = None,
+    mean_constraints: Constraints | None = None,
+    shared: Sequence[str] | None = None,
+    disturbance: SpaceLike | None = None,
+    scatter: Scatters | None = None,
+    reliability: float | None = None,
+    robust: str | None = None,
+    baseline: BaselineLike | None = None,
 ) -> Study:
     """Evaluate ``function(x, task)`` until the study holds ``budget`` results, and return it.
 
-    ``solution``, ``task``, ``direction``, ``objective``, ``vectorized``, both kinds of
-    constraints, ``formulas``, ``targets``, ``fidelities``, ``noise`` and ``axis`` are as for
-    ``Problem``, and go with a function. With fidelities, the budget counts cost.
+    The arguments that ``Problem`` has too mean the same, and go with a function. With
+    ``fidelities``, the budget counts cost.
     With ``path``, each result is on disk as it
     arrives, or for quick evolutionary runs within half a second, and the same call resumes.
     ``tasks`` is a count or a list of fixed tasks. The tasks of a ``MultiTask`` each take their
@@ -92,6 +102,14 @@ def optimize(
         "fidelities": fidelities,
         "noise": noise,
         "axis": axis,
+        "usage": usage,
+        "mean_constraints": mean_constraints,
+        "shared": shared,
+        "disturbance": disturbance,
+        "scatter": scatter,
+        "reliability": reliability,
+        "robust": robust,
+        "baseline": baseline,
     }
     problem = as_problem(function_or_problem, options)
     budget = whole_number("budget", budget)
@@ -133,6 +151,8 @@ def study_options(problem: Problem | MultiTask, tasks: Any) -> dict[str, Any]:
     declared = declaration_of(problem)
     return declared.statement.as_options() | {
         "known_constraints": declared.known and declared.known.rules,
+        "usage": declared.usage,
+        "baseline": declared.baseline,
         "tasks": declared.tasks if tasks is None else tasks,
     }
 

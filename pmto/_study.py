@@ -41,12 +41,13 @@ from pmto._engine import (
     transfer_of,
     validation_of,
 )
-from pmto._model import Quality, TaskModel
-from pmto._tables import add_table, export, trial_frame
+from pmto._model import Quality, TaskModel, about_mean
+from pmto._tables import add_table, export, trial_frame, with_tables
 from pmto.methods._auto import surrogate_of
 from pmto.methods._registry import MethodLike
 from pmto.problems._base import native, switch, whole_number
 from pmto.problems._definition import (
+    BaselineLike,
     Constraints,
     Fidelities,
     Goal,
@@ -54,6 +55,8 @@ from pmto.problems._definition import (
     MultiTask,
     Outcomes,
     Problem,
+    Scatters,
+    TableLike,
     declare_statement,
     level_index,
 )
@@ -68,8 +71,8 @@ class Study:
     With ``path``, every change is in that file before the call returns, an existing
     file is resumed, and several processes may use it at once. ``tasks`` is a count or
     a list of fixed tasks, or a ``MultiTask`` in place of the spaces and the goal.
-    ``budget`` only tells the method what to plan for. ``formulas``, ``targets``, ``fidelities``,
-    ``noise`` and ``axis`` are as for ``Problem``.
+    ``budget`` only tells the method what to plan for. The arguments that ``Problem`` has too
+    mean the same.
 
     A file with other spaces, goal or method is refused, unless ``amend`` is true: it then takes
     on the new ones, and keeps its results. A dict in its place says what the trials so far
@@ -107,6 +110,14 @@ class Study:
         fidelities: Fidelities | None = None,
         noise: str | None = None,
         axis: str | None = None,
+        usage: TableLike | None = None,
+        mean_constraints: Constraints | None = None,
+        shared: Sequence[str] | None = None,
+        disturbance: SpaceLike | None = None,
+        scatter: Scatters | None = None,
+        reliability: float | None = None,
+        robust: str | None = None,
+        baseline: BaselineLike | None = None,
     ) -> None:
         seed, budget, tasks = native(seed), native(budget), native(tasks)
         goal = Goal.declare(direction, objective, constraints)
@@ -117,6 +128,14 @@ class Study:
             "fidelities": fidelities,
             "noise": noise,
             "axis": axis,
+            "usage": usage,
+            "mean_constraints": mean_constraints,
+            "shared": shared,
+            "disturbance": disturbance,
+            "scatter": scatter,
+            "reliability": reliability,
+            "robust": robust,
+            "baseline": baseline,
         }
         definition = _declare(solution, task, goal, number, tasks, known_constraints, more)
         budget = None if budget is None else whole_number("budget", budget)
@@ -277,6 +296,9 @@ class Study:
         predictor = self._engine.predictor()
         if self._model is None or self._model._predictor is not predictor:
             self._model = TaskModel(predictor)
+            for name, mean in self._model.means.items():
+                if not mean.met:
+                    warn(about_mean(name, mean))
             if self._bounds_told != self._engine.n_amendments:
                 for sentence in bounds_advice(self._engine, predictor):
                     self._bounds_told = self._engine.n_amendments
@@ -417,7 +439,7 @@ class Study:
 def _declare(
     solution: Any, task: Any, goal: Goal, seed: int, tasks: Any, known: Any, more: dict[str, Any]
 ) -> Definition:
-    """``more`` are the formulas, targets, fidelities, noise and axis."""
+    """``more`` are the arguments that a MultiTask does not take."""
     if isinstance(tasks, MultiTask):
         if solution is not None or task is not None or known or goal != Goal.declare("minimize"):
             raise ValueError("the tasks of a MultiTask have their own spaces and goals")
@@ -426,5 +448,6 @@ def _declare(
         return definition_of(tasks, seed)
     if solution is None or (task is None and more["targets"] is None):
         raise TypeError("a study needs solution= and task=, or a MultiTask as tasks=")
-    statement = declare_statement(solution, task, goal, **more)
-    return Definition.stating(statement, seed).with_tasks(tasks).with_known(known)
+    tables = more.pop("usage"), more.pop("baseline")
+    definition = Definition.stating(declare_statement(solution, task, goal, **more), seed)
+    return with_tables(definition.with_tasks(tasks).with_known(known), *tables)

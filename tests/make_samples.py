@@ -67,6 +67,21 @@ STUDIES = {
     "entries": (bar, {"objective": "mass", "constraints": {"stress": (0.1, 1)}, "budget": 30}),
     "levels": (bar, {"objective": "mass", "fidelities": {"coarse": 0.2, "fine": 1}, "budget": 12}),
     "fronts": (bar, {"objective": ["mass", "sag"], "direction": ["minimize"] * 2, "budget": 30}),
+    "use": (
+        bar,
+        {
+            "objective": "mass",
+            "constraints": {"stress": (None, 1)},
+            "task": {"t": (0, 1)},
+            "disturbance": {"u": (1, 2)},
+            "scatter": {"a": "2%"},
+            "usage": {"t": [0.1, 0.5, 0.8], "weight": [3, 2, 1]},
+            "mean_constraints": {"sag": (None, 0.1)},
+            "shared": ["b"],
+            "baseline": {"a": 0.9, "b": 0.9},
+            "budget": 20,
+        },
+    ),
     "paper": (brittle, {"objective": "mass", "method": "pmto", "budget": 70}),
 }
 
@@ -86,7 +101,7 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", pmto.PmtoWarning)
     for name, (function, options) in STUDIES.items():
         if not (path := SAMPLES / f"{name}-{FORMAT_VERSION}.npz").exists():
-            pmto.optimize(function, **PLANE, **options).task_model().save(path)
+            pmto.optimize(function, **PLANE | options).task_model().save(path)
     for path in SAMPLES.glob("*.npz"):
         if not (pins := SAMPLES / "pins" / path.name).exists():
             np.savez_compressed(pins, **pinned(pmto.TaskModel.load(path)))

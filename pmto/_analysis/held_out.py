@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pmto._engine import Engine
-from pmto._model import Predictor
+from pmto._model import Predictor, without_scenarios
 from pmto.methods._base import StudySnapshot
 from pmto.problems._spaces import Array
 from pmto.surrogates._policies import ElitePolicy, EliteTable
@@ -64,7 +64,7 @@ def _of_trials(engine: Engine, snapshot: StudySnapshot) -> tuple[Array, Array] |
     if len(worked := np.flatnonzero(evaluations.ok & is_true)) < LEAST_TO_HOLD_OUT:
         return None
     held = worked[-min(round(HELD_SHARE * len(worked)), MOST_HELD) :]
-    policy = engine.method.fit(earlier(snapshot, held[0]))
+    policy = without_scenarios(engine.method.fit(earlier(snapshot, held[0])))
     features = definition.features(evaluations.points[held])
     x, tasks = np.split(features, [definition.solution.n_features], axis=1)
     weights = policy.preferences[:1].repeat(len(held), axis=0)

@@ -79,7 +79,7 @@ def _of_gaps(model: Predictor, snapshot: StudySnapshot, aside: list[int]) -> Pro
     rows = worked[np.linspace(0, len(worked) - 1, count).round().astype(int)]
     points = evaluations.points[rows]
     costs = np.clip(definition.scores(points, evaluations.values[rows])[:, :-1], -1e150, 1e150)
-    tasks, each = np.tile(definition.split(points)[1], (len(weights), 1)), weights.repeat(count, 0)
+    tasks, each = np.tile(model.tasks_of(points), (len(weights), 1)), weights.repeat(count, 0)
     best = model.expected(model.solve(tasks, each)[0], tasks, each)["value"]
     best = best.reshape(len(weights), count, -1) * definition.goal.signs
     spreads = np.subtract(*np.quantile(costs, [0.95, 0.05], axis=0))

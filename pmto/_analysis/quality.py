@@ -3,13 +3,21 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from pmto._core import StorageError, objective_names
 from pmto._engine import Engine
-from pmto._model import Predictor, Quality, gain_over_one_design, too_early
+from pmto._model import (
+    Predictor,
+    Quality,
+    gain_over_baseline,
+    gain_over_one_design,
+    means_of,
+    too_early,
+)
 from pmto.methods._auto import Auto
 from pmto.methods._base import Method
 from pmto.problems._spaces import Array
@@ -61,7 +69,8 @@ def quality_of(engine: Engine) -> Quality:
     own = own_fall(*regret_course(engine, model))
     doubled = regret / (USUAL_FALL if own is None else own)
     figures = map(shaped, (regret, bound, gain, served, doubled))
-    return Quality(count, names, *figures, from_own_trend=own is not None)  # type: ignore[misc]
+    found = Quality(count, names, *figures, from_own_trend=own is not None)  # type: ignore[misc]
+    return replace(found, gain_over_baseline=gain_over_baseline(model), means=means_of(model))
 
 
 def regret_course(engine: Engine, model: Predictor) -> tuple[Array, Array]:

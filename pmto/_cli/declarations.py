@@ -35,7 +35,11 @@ TABLES = (
     "formulas",
     "targets",
     "fidelities",
+    "scatter",
+    "mean_constraints",
 )
+# Parameters may have had these names before they were keys, so they are never called misplaced.
+USE_KEYS = ("usage", "baseline", "shared", "reliability", "robust")
 RETIRED = "retired"
 # The key that names each kind of simulator, with those that go with it.
 SIMULATORS = {
@@ -54,6 +58,7 @@ def read_statement(top: Section, solution_table: str, task_table: str) -> Statem
     solution, goal = read_space(top, solution_table, "solution"), read_goal(top)
     targets = read_space(top, "targets", "targets") if top.section("targets").entries else None
     has_task = top.section(task_table).entries or not targets
+    is_disturbed = task_table != "disturbance" and top.section("disturbance").entries
     return declare_statement(
         solution,
         read_space(top, task_table, "task") if has_task else None,
@@ -63,6 +68,12 @@ def read_statement(top: Section, solution_table: str, task_table: str) -> Statem
         fidelities=_fidelities(top.section("fidelities")),
         noise=top.get("noise", str),
         axis=top.get("axis", str),
+        disturbance=read_space(top, "disturbance", "disturbance") if is_disturbed else None,
+        scatter=top.section("scatter").entries,
+        reliability=top.get("reliability", int, float),
+        robust=top.get("robust", str),
+        shared=top.texts("shared"),
+        mean_constraints=_limits(top.section("mean_constraints")),
     )
 
 
@@ -95,14 +106,18 @@ def _fidelities(section: Section) -> dict[str, Any]:
 
 def read_goal(top: Section) -> Goal:
     direction, objective = top.get("direction", str, list), top.get("objective", str, list)
-    section, limits = top.section("constraints"), {}
+    usual = ["minimize"] * (len(objective) if isinstance(objective, list) else 1)
+    return Goal.declare(direction or usual, objective, _limits(top.section("constraints")))
+
+
+def _limits(section: Section) -> dict[str, Any]:
+    limits = {}
     for name in section.entries:
         if isinstance(bounds := section.get(name, list, dict), dict):
             entry = section.section(name).only(("low", "high"))
             bounds = [entry.get(side, int, float) for side in ("low", "high")]
         limits[name] = bounds
-    usual = ["minimize"] * (len(objective) if isinstance(objective, list) else 1)
-    return Goal.declare(direction or usual, objective, limits)
+    return limits
 
 
 def read_space(top: Section, table: str, role: str) -> Space:

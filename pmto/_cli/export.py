@@ -7,10 +7,12 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from pmto._cli.assignments import At, held_by
 from pmto._cli.deploying import Deployment
 from pmto._cli.setup import open_study
 from pmto._cli.shared import note
 from pmto._deploy import POLICY_SUFFIXES
+from pmto._model import TaskModel
 from pmto._tables import SEPARATORS
 
 
@@ -74,6 +76,7 @@ def export(
             help="The solution for a task that has none or holds a NaN, as in timing=12,boost=1.",
         ),
     ] = None,
+    at: At = None,
     as_json: Annotated[
         bool, Option("--json", help="Print the comparison with the full model as JSON.")
     ] = False,
@@ -84,7 +87,7 @@ def export(
     if grid or file.suffix.lower() in POLICY_SUFFIXES:
         if best:
             raise ValueError("--best goes with the trials, in a .csv or .tsv file with no --grid")
-        typed = Deployment(grid, weights, monotone, max_slope, smooth, precision, fallback)
+        typed = Deployment(grid, weights, monotone, max_slope, smooth, precision, fallback, at)
         typed.write(study, file, as_json)
         return
     if weights or as_json:
@@ -94,7 +97,9 @@ def export(
     if file.suffix.lower() == ".npz":
         if best:
             raise ValueError("--best goes with a .csv or .tsv file")
-        open_study(study).task_model().save(file)
+        TaskModel(held_by(open_study(study).task_model()._predictor, at)).save(file)
+    elif at:
+        raise ValueError("--at goes with a model, a policy or a table, and not with the trials")
     elif file.suffix.lower() in SEPARATORS:
         (opened := open_study(study)).export(file, best=best)
         if (

@@ -10,6 +10,7 @@ import numpy as np
 from typer import Argument, Option
 
 from pmto._analysis import too_few_results
+from pmto._cli.assignments import At, held_by
 from pmto._cli.setup import open_study
 from pmto._cli.shared import (
     AsJson,
@@ -23,7 +24,7 @@ from pmto._cli.shared import (
 )
 from pmto._core import as_text, is_database, space_cells, space_columns
 from pmto._engine import Engine, robust_point_of
-from pmto._model import Predictor, load_model
+from pmto._model import Predictor, about_mean, load_model, means_of
 from pmto._tables import read_table, result_columns
 from pmto.methods._minimax import RobustMethod
 from pmto.problems._definition import plain
@@ -47,6 +48,7 @@ def query(
         bool,
         Option("--front", help="Print the task's best trade-offs between the objectives, as CSV."),
     ] = False,
+    at: At = None,
     as_json: AsJson = False,
 ) -> None:
     """Print the best solution for a task or a table of tasks, or a study's robust design."""
@@ -56,10 +58,11 @@ def query(
         raise ValueError("--front takes one task as NAME=VALUE pairs, and no --weights")
     model, caution = _source_of(source)
     if isinstance(model, Engine):
-        if task or tasks or weights or front:
+        if task or tasks or weights or front or at:
             raise ValueError("a study of robust design has one answer, so query takes no task")
         emit(*_robust(model), as_json)
         return
+    model = held_by(model, at)
     if tasks:
         codes, labels = _listed_tasks(model.task, tasks, sheet)
     else:
@@ -67,6 +70,8 @@ def query(
         _note_commas(model.task, task or [], codes[0])
     if caution:
         note(caution)
+    for name, mean in means_of(model).items():
+        note(about_mean(name, mean))
     if front:
         note(_understood(model, codes[0]))
         emit(*_front(model, codes[0]), as_json)

@@ -16,6 +16,7 @@ from pmto._cli.declarations import (
     SIMULATOR_KEYS,
     SPACES,
     TABLES,
+    USE_KEYS,
     read_statement,
 )
 from pmto._cli.toml_file import Section, read_toml
@@ -23,6 +24,7 @@ from pmto._core import Definition, definition_of, is_database
 from pmto._engine import Engine, stored_method, stored_note
 from pmto._optimize import study_options
 from pmto._study import Study
+from pmto._tables import with_tables
 from pmto.methods._registry import MethodLike, kind_of, resolve, robust_method
 from pmto.problems._base import positive_number, suggest, whole_number
 from pmto.problems._catalogue import FAMILIES, get
@@ -67,7 +69,8 @@ class Setup:
             return study_options(self.source, self.tasks)
         definition, known = self.definition, self.definition.known
         rest = {"tasks": self.tasks, "known_constraints": known and known.rules}
-        return definition.as_options() | rest
+        tables = {"usage": definition.usage, "baseline": definition.baseline}
+        return definition.as_options() | rest | tables
 
     def method_named(self, name: str) -> MethodLike:
         """The file's ``[options]`` belong to the file's own method."""
@@ -229,14 +232,22 @@ def open_or_start(target: str) -> AbstractContextManager[Study]:
     return load_setup(target).started() if _is_setup(target) else nullcontext(Study.open(target))
 
 
+def _table_or_file(top: Section, key: str, origin: Path) -> Any:
+    """A file's name counts from the folder of the study.toml."""
+    if isinstance(given := top.get(key, str, list, dict), str):
+        return origin.parent / Path(top.path(key) or "").expanduser()
+    return given
+
+
 def _from_file(top: Section, path: Path) -> Setup:
     for key in top.entries.keys() & SIMULATOR_KEYS:
         raise ValueError(f"{key} belongs under [simulator]")
-    simulator = top.only(SETTINGS + TABLES).section("simulator")
-    for key in simulator.entries.keys() & SETTINGS:
+    simulator = top.only(SETTINGS + TABLES + USE_KEYS).section("simulator")
+    for key in simulator.entries.keys() & {*SETTINGS, *USE_KEYS}:
         raise ValueError(f"{key} belongs at the top of the file, above the first [table]")
-    robust = not top.entries.keys().isdisjoint(ROBUST_SPACES)
-    if robust and not top.entries.keys().isdisjoint(SPACES):
+    has_spaces = not top.entries.keys().isdisjoint(SPACES)
+    robust = "design" in top.entries or ("disturbance" in top.entries and not has_spaces)
+    if robust and has_spaces:
         raise ValueError(
             "give [solution] and [task], or for robust design [design] and [disturbance]"
         )
@@ -246,7 +257,9 @@ def _from_file(top: Section, path: Path) -> Setup:
         )
     tasks, rules = top.get("tasks", int, list), top.texts("known_constraints")
     definition = Definition.stating(read_statement(top, *(ROBUST_SPACES if robust else SPACES)))
-    definition = replace(definition.with_tasks(tasks).with_known(rules), tasks=None)
+    tables = (_table_or_file(top, key, path) for key in ("usage", "baseline"))
+    definition = with_tables(definition.with_tasks(tasks).with_known(rules), *tables)
+    definition = replace(definition, tasks=None)
     numbers: dict[str, Any] = {
         key: whole_number(key, top.entries[key], low)
         for key, low in (("budget", 1), ("seed", 0), ("workers", 1))

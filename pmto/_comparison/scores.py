@@ -69,7 +69,10 @@ class Scorer:
             design = definition.split(robust_point_of(engine)[0])[0]
             x, allowed = np.tile(design, (len(tasks), 1)), np.ones(len(tasks), dtype=bool)
         else:
-            x, allowed = engine.predictor().solve(every, self._weights.repeat(len(tasks), axis=0))
+            model = engine.predictor()
+            asked = model.tasks_of(np.pad(every, ((0, 0), (len(definition.solution), 0))))
+            x, allowed = model.solve(asked, self._weights.repeat(len(tasks), axis=0))
+            x = definition.split(model.widened(np.hstack([x, asked])))[0]
         points, values = np.hstack([x, every]), np.full((len(x), definition.n_results), np.nan)
         if allowed.any():
             values[allowed] = evaluate(points[allowed])

@@ -45,6 +45,7 @@ from pmto._core.history import (
     Ids,
     best_of_each_task,
 )
+from pmto._core.holding import Holding, feature_sources
 from pmto._core.keys import MIXER, Keys, Lookup, row_keys
 from pmto._core.lengths import settle_lengths, usual_lengths, with_fixed_lengths
 from pmto._core.outputs import compacted
@@ -90,6 +91,7 @@ from pmto._core.task_set import definition_of, read_definition
 from pmto._core.text import decode, folded, unicode_encoding
 from pmto._core.trial import Trial, Trials
 from pmto._core.units import PREFIXES, SAME, SYMBOL, Scale, conversion, spelled, split_prefix
+from pmto._core.usage import BaselineTable, UsageTable, codes_of, columns_of
 from pmto._core.validation import Check, Validation, findings, read_validation
 from pmto._core.wording import (
     counted,
@@ -105,6 +107,7 @@ __all__ = [
     "Action",
     "Amendment",
     "Arrays",
+    "BaselineTable",
     "Check",
     "Column",
     "Convergence",
@@ -118,6 +121,7 @@ __all__ = [
     "Front",
     "GONE",
     "History",
+    "Holding",
     "Ids",
     "Keys",
     "LEVEL",
@@ -149,6 +153,7 @@ __all__ = [
     "Transfer",
     "Trial",
     "Trials",
+    "UsageTable",
     "Validation",
     "Wanted",
     "as_text",
@@ -156,6 +161,8 @@ __all__ = [
     "best_rows",
     "carried_history",
     "check_unpacked_size",
+    "codes_of",
+    "columns_of",
     "compacted",
     "convergence",
     "conversion",
@@ -164,6 +171,7 @@ __all__ = [
     "decode",
     "definition_of",
     "distinct_rows",
+    "feature_sources",
     "findings",
     "folded",
     "front_of",

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from pmto._core.usage import BaselineTable, UsageTable
 from pmto.problems._base import whole_number
 from pmto.problems._definition import (
     Goal,
@@ -20,7 +21,9 @@ from pmto.problems._definition import (
     Member,
     Outcomes,
     Statement,
+    Use,
     formulas_over,
+    with_held,
 )
 from pmto.problems._spaces import ROUND_OFF, Array, Space
 
@@ -40,6 +43,8 @@ class Definition(Statement):
     known: InputConstraints | None = field(default=None, kw_only=True)
     members: tuple[Member, ...] = field(default=(), kw_only=True)
     label: str = field(default="", kw_only=True)
+    usage: UsageTable | None = field(default=None, kw_only=True)
+    baseline: BaselineTable | None = field(default=None, kw_only=True)
 
     @classmethod
     def stating(cls, statement: Statement, seed: int = 0) -> Definition:
@@ -110,6 +115,17 @@ class Definition(Statement):
             return known.excess(self.solution.from_features(x), self.task.from_features(task), rule)
 
         return [partial(excess, rule) for rule in range(known.n_tests)]
+
+    @property
+    def for_answers(self) -> Definition:
+        """With the known constraints of an answer, which must meet them under every disturbance."""
+        if not (self.known and (varied := self.use.disturbances)):
+            return self
+        return replace(self, known=with_held(self.known, self.solution, self.task, {}, varied))
+
+    def tasks_in_use(self, unit: Array) -> Array:
+        """Return tasks (n, T) that occur as often as they do in use, for even ``unit`` (n, T)."""
+        return self.usage.drawn(self.task, unit) if self.usage else self.task.from_unit(unit)
 
     def repaired(self, points: Array) -> tuple[Array, Mask]:
         """Move solutions within the known constraints; mark the rows for which that worked."""
@@ -196,6 +212,10 @@ class Definition(Statement):
             "set of fidelities": ", ".join(map(str, self.fidelities)),
             "noise": self.noise,
             "axis": self.axis,
+            "set of disturbances": ", ".join(self.use.disturbances),
+            "usage": self.usage,
+            "baseline": self.baseline,
+            **self.use.as_options(),
         } | {f"formula {name!r}": text for name, text in self.formulas.items()}
         return spaces | {"goal": self.goal} | known | {k: v for k, v in optional.items() if v}
 
@@ -256,7 +276,7 @@ class Definition(Statement):
         rng, listed = np.random.default_rng(0), isinstance(self.tasks, np.ndarray)
         tasks: Any = self.tasks if listed else self.task.from_unit(rng.random((32, len(self.task))))
         x = self.solution.from_unit(rng.random((len(tasks), len(self.solution))))
-        allowed = known.repaired(x, tasks)[1]
+        allowed = replace(self, known=known).for_answers.repaired(np.hstack([x, tasks]))[1]
         if not (allowed.all() if listed else allowed.any()):
             which = self.task.by_name(tasks[allowed.argmin()]) if listed else "any task"
             raise ValueError(
@@ -271,6 +291,9 @@ class Definition(Statement):
             "fidelities": self.fidelities,
             "noise": self.noise,
             "axis": self.axis,
+            "use": self.use and {"disturbances": self.use.disturbances} | self.use.as_options(),
+            "usage": self.usage and vars(self.usage),
+            "baseline": self.baseline and vars(self.baseline),
         }
         return {
             "solution": self.solution.to_json(),
@@ -286,10 +309,11 @@ class Definition(Statement):
         tasks, rules = data["tasks"], tuple(data.get("known", ()))
         solution, task = (Space.from_json(data[role], role) for role in ("solution", "task"))
         targets = tuple(data.get("targets", ()))
+        goal, use = Goal.from_json(data), dict(data.get("use", {}))
         return cls(
             solution,
             task,
-            Goal.from_json(data),
+            goal,
             data["seed"],
             np.array(tasks, dtype=np.float64) if isinstance(tasks, list) else tasks,
             known=InputConstraints(rules, solution, task) if rules else None,
@@ -298,6 +322,9 @@ class Definition(Statement):
             fidelities=tuple(Level(*level) for level in data.get("fidelities", ())),
             noise=data.get("noise"),
             axis=data.get("axis"),
+            use=Use.declare(solution, task, goal, tuple(use.pop("disturbances", ())), **use),
+            usage=UsageTable(**data["usage"]) if "usage" in data else None,
+            baseline=BaselineTable(**data["baseline"]) if "baseline" in data else None,
         )
 
 

@@ -10,12 +10,16 @@ import numpy as np
 
 from pmto._core.definition import Definition
 from pmto._core.history import History, Ids
-from pmto.problems._spaces import Array
+from pmto.problems._spaces import Array, Space
 
 
 def spread_targets(definition: Definition, ids: Ids) -> Array:
     """Return codes (n, targets) that cover their ranges evenly, over any run of ``ids`` (n,)."""
-    space, ratio = definition.target_space, 2.0
+    return _spread(definition.target_space, ids)
+
+
+def _spread(space: Space, ids: Ids) -> Array:
+    ratio = 2.0
     for _ in range(64):  # The golden ratio, generalised to this many dimensions.
         ratio = (1 + ratio) ** (1 / (len(space) + 1))
     return space.from_unit((0.5 + ids[:, None] / ratio ** np.arange(1, len(space) + 1)) % 1)
@@ -45,8 +49,8 @@ def with_targets(definition: Definition, history: History, points: Array) -> Arr
 
 
 def task_with_targets(definition: Definition, history: History, task: Any) -> Any:
-    """Return a user's task, with values for the targets that it leaves out."""
-    if not definition.targets or not (task is None or isinstance(task, Mapping)):
+    """Return a user's task, with values for the targets and disturbances that it leaves out."""
+    space = definition.task.only((*definition.targets, *definition.use.disturbances))
+    if not space or not (task is None or isinstance(task, Mapping)):
         return task
-    codes = spread_targets(definition, history.next_ids(1))[0]
-    return definition.target_space.by_name(codes) | dict(task or {})
+    return space.by_name(_spread(space, history.next_ids(1))[0]) | dict(task or {})

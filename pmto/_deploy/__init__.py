@@ -4,6 +4,7 @@ Evaluating either needs only NumPy. ``pmto._distil`` makes them. It may import `
 ``problems`` and ``surrogates._base``.
 """
 
+from pmto._deploy.baseline import BaselineRule
 from pmto._deploy.check import ExportCheck
 from pmto._deploy.compact import (
     Answers,
@@ -32,6 +33,7 @@ from pmto._deploy.workbook import NODES_SHEET
 
 __all__ = [
     "Answers",
+    "BaselineRule",
     "CompactPolicy",
     "Deployed",
     "Destination",

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from pmto._core import Definition, PathLike, StorageError, as_text, decode, listed, replacing, warn
+from pmto._deploy.baseline import BaselineRule
 from pmto._deploy.c_source import c_files, check_c_destination, read_c
 from pmto._deploy.cells import node_columns
 from pmto._deploy.check import ExportCheck
@@ -57,7 +58,7 @@ class Destination:
                 raise ValueError(f"float32 goes with a .c or .onnx file. A {suffix} has all digits")
             _refuse_single(why_not_single(definition.task, definition.solution))
         if fallback is None:
-            return cls(target, real, None)
+            return cls(target, real, None if suffix in (".csv", ".tsv") else _baseline(definition))
         if suffix in (".csv", ".tsv"):
             raise ValueError(f"a {suffix} has no place for a fallback. A .c, .xlsx or .dcm has")
         return cls(target, real, _read_fallback(definition, fallback))
@@ -85,6 +86,14 @@ def checked_path(path: PathLike, suffixes: Collection[str]) -> Path:
 def _refuse_single(cause: str | None) -> None:
     if cause:
         raise ValueError(f"float32 cannot serve: {cause}, or export in float64")
+
+
+def _baseline(definition: Definition) -> Array | None:
+    """Return the baseline's solution in the middle of the tasks, if there is a baseline."""
+    if not definition.baseline:
+        return None
+    rule = BaselineRule(definition.baseline, definition.solution, definition.task)
+    return np.asarray(rule.at(definition.split(definition.middle[None])[1])[0])
 
 
 def _read_fallback(definition: Definition, given: Any) -> Array:

@@ -26,11 +26,13 @@ from pmto._distil.shape import Shape
 from pmto._distil.variables import Variables
 from pmto.problems._definition import Mask
 from pmto.problems._spaces import Array
+from pmto.surrogates._base import Centres
 from pmto.surrogates._policies import ElitePolicy
 
 N_EXAMPLES = (256, 256, 640, 1024, 1536)  # By the number of task parameters that vary.
 EXAMPLES_PER_NODE, MOST_SWITCH_POINTS, NUDGE = 3, 20_000, 1e-6
 N_FRESH = 512
+USAGE_REACH, UNUSED_WEIGHT = 0.06, 0.02  # A share of each range; a share of the mean weight.
 N_SCREENED, N_SUSPECTS = 4096, 192
 # Tasks at which known constraints are tried: those in text, and those that are functions.
 N_FOR_TEXT, N_FOR_FUNCTIONS = 100_000, 20_000
@@ -115,10 +117,12 @@ class Distiller:
     def _placed_table(self, grid: Grid, loss: Loss, tolerance: float) -> tuple[NodeFit, Table]:
         rng, drawn = np.random.default_rng(Stream.FIT), self._examples(Stream.EXAMPLES, grid.bounds)
         even = self._plain_table(grid, loss, tolerance, rng)
-        if not (moved := placed(grid, loss, drawn, self._at, tolerance)):
+        if not (
+            moved := placed(grid, loss, drawn, lambda at: self._in_use(self._at(at)), tolerance)
+        ):
             return even
         # Only a fit shows what a narrow cell at a jump does.
-        dense, space = self._dense(grid.bounds), loss.variables.space
+        dense, space = self._in_use(self._dense(grid.bounds)), loss.variables.space
         return min(
             [even, self._plain_table(moved, loss, tolerance, rng)],
             key=lambda pair: dense.mean(loss(space.to_unit(pair[1](dense.tasks).x), dense)),
@@ -175,6 +179,15 @@ class Distiller:
             )
         points, corners = (np.array(list(product(*axes))) for axes in (shared, own))
         return self._at(points).lent_to(corners, self.space)
+
+    def _in_use(self, examples: Examples) -> Examples:
+        """Let each example count by how often tasks near it occur."""
+        if not (usage := self.model.definition.usage):
+            return examples
+        used, tasks = map(self.space.to_features, (usage.codes(self.space), examples.tasks))
+        density = Centres(used / USAGE_REACH).rbf(tasks / USAGE_REACH) @ usage.shares
+        density = density / max(density.mean(), 1e-100) + UNUSED_WEIGHT
+        return replace(examples, weights=examples.weights * density)
 
     def _at(self, tasks: Array, *, to_fit: bool = True) -> Examples:
         return Examples.of(self.model, self.judge, self.weights, tasks, to_fit=to_fit)

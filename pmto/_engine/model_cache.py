@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from pmto._core import History, StorageError
-from pmto._model import Predictor, pack_model, unpack_model
+from pmto._model import Predictor, pack_model, unpack_model, view_of
 from pmto._storage import Store
 from pmto.methods._base import Method, StudySnapshot
 
@@ -52,7 +52,7 @@ class ModelCache:
         method.check(definition, history.n_told)
         policy = method.fit(snapshot)
         scored = replace(snapshot, evaluations=snapshot.evaluations.scored())
-        predictor = Predictor.of(definition, policy, scored.elites, scored.evaluations)
+        predictor = view_of(Predictor.of(definition, policy, scored.elites, scored.evaluations))
         version = history.n_told, history.revision
         self._latest = {version: predictor}
         if self._store:

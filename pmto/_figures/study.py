@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from pmto._analysis import HeldOut, Progress
-from pmto._core import Check, Definition, Front, Transfer, Validation, listed, objective_names
+from pmto._core import Check, Front, Transfer, Validation, listed, objective_names
 from pmto._engine import Engine, elites_of
 from pmto._figures.chart import (
     ALARM,
@@ -87,7 +87,7 @@ def limit_chart(
     else:
         ids = elites_of(engine).ids
         ids = ids[:: 1 + len(ids) // MOST_DOTS]
-        spot = history.points[ids][:, across], history.values[ids, result]
+        spot = model.tasks_of(history.points[ids])[:, column], history.values[ids, result]
         marks = [Mark("points", *spot, label="Best trial of a task")]
     checks = [c for c in validation.checks if c.trial.status == "ok"] if validation else []
     ids = np.array([check.trial.id for check in checks], dtype=np.int64)
@@ -96,7 +96,7 @@ def limit_chart(
     for rows, label, colour in ((~broken, "Validated", INK), (broken, BROKE_A_LIMIT, ALARM)):
         if rows.any():
             notes = [_about(checks[row]) for row in np.flatnonzero(rows)]
-            spot = history.points[ids[rows]][:, across], real[rows]
+            spot = model.tasks_of(history.points[ids[rows]])[:, column], real[rows]
             marks.append(Mark("dots", *spot, label=label, colour=colour, notes=notes))
     marks += [Mark("rule", [], [level], colour=ALARM) for level in limit[1:] if level is not None]
     heights = np.concatenate([mark.y for mark in marks if mark.kind != "whiskers"])
@@ -135,7 +135,7 @@ def front_chart(fronts: Mapping[str, Front], goal: Goal) -> Chart:
 def archive_chart(engine: Engine, model: Predictor, columns: list[int]) -> Chart:
     """Map each task's best value over the task parameters ``columns``."""
     definition = engine.definition
-    tasks, costs = _bests(engine, definition, model)
+    tasks, costs = _bests(engine, model)
     values, name = costs * definition.goal.signs[0], short(objective_names(definition.goal)[0])
     across, *up = (parameter_axis(model.task, column) for column in columns)
     if not up:
@@ -144,13 +144,13 @@ def archive_chart(engine: Engine, model: Predictor, columns: list[int]) -> Chart
     return Chart(across, up[0], [dots], Axis(name, spans_decades(values)))
 
 
-def _bests(engine: Engine, definition: Definition, model: Predictor) -> tuple[Array, Array]:
+def _bests(engine: Engine, model: Predictor) -> tuple[Array, Array]:
     if (table := model.policy.elite_table) is not None:  # PT-ME's are the best of each cell.
         tasks, costs = model.task.from_features(table.tasks), table.costs.values[..., 0].min(axis=0)
     else:
         elites = elites_of(engine)
         tasks, costs = (
-            definition.split(elites.points[elites.starts])[1],
+            model.tasks_of(elites.points[elites.starts]),
             elites.scores[elites.starts, 0],
         )
     every = 1 + len(tasks) // MOST_DOTS

@@ -21,6 +21,7 @@ from pmto._core import (
     unpack,
 )
 from pmto._model.predictor import Predictor
+from pmto._model.views import view_of
 from pmto.problems._definition import ABSENT, InputConstraints, KnownConstraints
 from pmto.surrogates._legacy import read_old_policy
 from pmto.surrogates._policies import read_policy
@@ -30,8 +31,10 @@ FORMAT_VERSION = 4
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
 
 
-def pack_model(predictor: Predictor) -> bytes:
+def pack_model(model: Predictor) -> bytes:
+    predictor, holding = model.whole or model, model.holding
     header = {"format": FORMAT_NAME, "version": FORMAT_VERSION} | predictor.definition.to_json()
+    header |= {"held": {"x": holding.x, "task": holding.task}} if holding else {}
     arrays = {
         "header": np.array(json.dumps(header)),
         "trained_range": predictor.trained_range,
@@ -68,9 +71,9 @@ def unpack_model(file: IO[bytes], path: str) -> Predictor:
         predictor.outside(corners)  # Arrays that do not fit together show here.
         corner = predictor.task_features(corners[:1])
         predictor.policy.solutions(corner, definition.solution, predictor.read_weights(None, 1), ())
+        return view_of(predictor, **header.get("held", {}))
     except (KeyError, TypeError, IndexError, AttributeError, ValueError) as error:
         raise ValueError(f"the model file {path} is damaged: {error!r}") from error
-    return predictor
 
 
 def load_model(path: PathLike, known_constraints: KnownConstraints | None = None) -> Predictor:
@@ -80,14 +83,16 @@ def load_model(path: PathLike, known_constraints: KnownConstraints | None = None
     if is_database(path):
         raise ValueError(f"{path} is a study file. Use Study.open(path).task_model().")
     with path.open("rb") as file:
-        predictor = unpack_model(file, str(path))
+        model = unpack_model(file, str(path))
+    predictor, holding = model.whole or model, model.holding
     stored = predictor.definition.known
     given = InputConstraints.declare(known_constraints, predictor.solution, predictor.task)
     if stored and not given and None in stored.rules:
         raise ValueError(f"{path}: {ABSENT}")
     if given and str(given) != str(stored):
         raise ValueError(f"{path} has other known constraints: {stored or 'none'}")
-    return replace(predictor, definition=replace(predictor.definition, known=given or stored))
+    predictor = replace(predictor, definition=replace(predictor.definition, known=given or stored))
+    return view_of(predictor, holding.x, holding.task) if holding else predictor
 
 
 def _read(file: IO[bytes], path: str) -> tuple[dict[str, Any], Arrays]:

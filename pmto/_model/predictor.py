@@ -14,6 +14,7 @@ from pmto._core import (
     Elites,
     Evaluations,
     Front,
+    Holding,
     counted,
     warn,
 )
@@ -49,6 +50,9 @@ class Predictor:
     interval_sides: Array | float = 0.0  # (M,): 1 or −1 if all results were on that side of 0.
     is_early: bool = False  # See `too_early`.
     refuted: Array | None = None  # (k, D): see `refuted_points`.
+    # If it is a view: the predictor with all of the study's parameters, and what this one holds.
+    whole: Predictor | None = None
+    holding: Holding | None = None
 
     @classmethod
     def of(
@@ -118,6 +122,14 @@ class Predictor:
                 f"but got {weights!r}"
             )
         return np.tile(numbers / numbers.sum(), (count, 1))
+
+    def widened(self, points: Array) -> Array:
+        """Turn this model's points (n, W) into the study's, with disturbances in the middle."""
+        return self.holding.widened(points) if self.holding else points
+
+    def tasks_of(self, points: Array) -> Array:
+        """Return this model's tasks (n, T) for the study's points (n, W)."""
+        return self.definition.split(self.holding.narrowed(points) if self.holding else points)[1]
 
     def solve(self, codes: Array, weights: Array) -> tuple[Array, NDArray[np.bool_]]:
         """Return the answers, and whether each meets the known constraints."""
@@ -261,6 +273,8 @@ def _trained_range(definition: Definition, tasks: Array) -> Array:
     Tasks chosen from a range never quite reach its ends, so the box is widened by the gap
     that such a choice would leave.
     """
+    if definition.usage:  # The trials were drawn from it.
+        tasks = np.vstack([tasks, definition.usage.codes(definition.task)])
     features = definition.task.to_features(tasks).clip(0, 1)
     low, high = features.min(axis=0), features.max(axis=0)
     if not isinstance(definition.tasks, np.ndarray):

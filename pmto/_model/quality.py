@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from pmto._core import counted, number
+from pmto._model.means import Mean, about_mean
 from pmto._model.predictor import LIKELY, Predictor
 from pmto.problems._spaces import Array
 
@@ -23,7 +25,7 @@ UNSEEN_OPTIMUM = (
 
 @dataclass(frozen=True)
 class Quality:
-    """How good the answers are, on average over the task range, in the objective's units.
+    """How good the answers are, on average over the usage or the range, in the objective's units.
 
     - ``regret`` is how much better the best solutions are expected to be than the answers, and
       ``regret_high`` is its 90 % bound.
@@ -32,6 +34,8 @@ class Quality:
       solution, and is compared only there.
     - ``regret_if_doubled`` is roughly what twice the budget would leave. ``from_own_trend`` says
       whether that follows this study's own course, or what is usual.
+    - ``gain_over_baseline`` is how much better the answers are than the ``baseline``, if any.
+    - ``means`` are those of ``TaskModel.means``.
 
     With several objectives, each number has an entry for each. Where nothing can be said, they
     are NaN, and ``reason`` says why. A narrow optimum that no trial has come near cannot be
@@ -47,12 +51,14 @@ class Quality:
     regret_if_doubled: Any
     from_own_trend: bool = False
     reason: str | None = None
+    gain_over_baseline: float = np.nan
+    means: Mapping[str, Mean] = field(default_factory=dict)
 
     def __str__(self) -> str:
         if self.reason:
             return self.reason
         parts = (about_regret, about_gain, about_doubling)
-        return "\n".join([*(part(self) for part in parts), UNSEEN_OPTIMUM])
+        return "\n".join([*(part(self) for part in parts), *about_use(self), UNSEEN_OPTIMUM])
 
     def __repr__(self) -> str:
         if self.reason:
@@ -101,6 +107,22 @@ def about_gain(quality: Quality) -> str:
     return sentence
 
 
+def about_use(quality: Quality) -> list[str]:
+    sentences, gain = (
+        [about_mean(*pair) for pair in quality.means.items()],
+        quality.gain_over_baseline,
+    )
+    if gain == 0:
+        sentences.append("No gain over the baseline can be shown yet, so the answers keep to it.")
+    elif gain < 0:
+        sentences.append(
+            f"To keep the limits, the answers are {number(-gain, 2)} worse than the baseline."
+        )
+    elif gain > 0:
+        sentences.append(f"The answers beat the baseline by {number(gain, 2)}.")
+    return sentences
+
+
 def about_doubling(quality: Quality) -> str:
     if np.all(quality.regret_if_doubled >= quality.regret) and quality.from_own_trend:
         return "The regret has not fallen lately, so twice the budget may bring little."
@@ -112,9 +134,11 @@ def about_doubling(quality: Quality) -> str:
 
 
 def spread_tasks(model: Predictor, count: int, rng: np.random.Generator) -> Array:
-    """Return the codes (count, T) of a Latin hypercube within the trained range."""
+    """Return the codes (count, T) of a Latin hypercube in the usage or the trained range."""
     space, (low, high) = model.task, model.trained_range
     strata = rng.permuted(np.tile(np.arange(count), (len(space), 1)), axis=1).T
+    if model.definition.usage:
+        return model.definition.tasks_in_use((strata + rng.random(strata.shape)) / count)
     drawn = space.to_features(space.from_unit((strata + 0.5) / count))
     # A choice keeps its drawn option if that was ever trained, and otherwise takes one that was.
     drawn[:, space.n_ordered :] += 0.5 * rng.random(drawn[:, space.n_ordered :].shape)

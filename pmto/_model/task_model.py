@@ -20,9 +20,11 @@ from pmto._deploy import POLICY_SUFFIXES, Destination, ExportCheck, Grid
 from pmto._distil import Distiller, Shape
 from pmto._model.forms import in_form
 from pmto._model.lookup_table import LookupTable, answered
+from pmto._model.means import Mean, means_of
 from pmto._model.model_file import load_model, pack_model
 from pmto._model.outputs import Expected, expected_outputs
 from pmto._model.predictor import Predictor, Weights
+from pmto._model.views import held_at
 from pmto.problems._base import switch
 from pmto.problems._definition import KnownConstraints, Mask
 from pmto.problems._spaces import Array, Points, Space
@@ -35,8 +37,9 @@ class Estimate:
     ``value`` is what the simulator is expected to return for ``x``, and ``low`` and ``high``
     are a rough 90 % interval. Neither holds for a task ``outside`` the trained range.
     With several objectives, those three have a last axis with an entry for each.
-    ``feasible`` is the probability that ``x`` meets the constraints; an evolutionary method's
-    model cannot tell, and gives NaN. Below one half, the task seems to have ``no_solution``.
+    ``feasible`` is the probability that ``x`` meets the constraints, under any disturbances and
+    scatter; an evolutionary method's model cannot tell, and gives NaN.
+    Below one half, the task seems to have ``no_solution``.
 
     ``regret`` is how much better the task's best solution is expected to be than ``x``, in the
     objective's units, and ``regret_high`` is its 90 % bound. They have the shape of ``value``, and
@@ -128,6 +131,19 @@ class TaskModel:
         x = self._predictor.answer(codes, self._predictor.read_weights(weights, len(codes)))
         self._predictor.warn_if_doubtful(codes, x)
         return in_form(self.solution, x, form, task)
+
+    @property
+    def means(self) -> dict[str, Mean]:
+        """For each of ``mean_constraints``, the mean over the usage and the price of its limit."""
+        return means_of(self._predictor)
+
+    def at(self, values: Mapping[str, Any]) -> TaskModel:
+        """Return a task model with these parameters held.
+
+        A held task parameter or target leaves the query. A held solution parameter keeps its
+        value, and the others are chosen to suit it; such a model states no regret.
+        """
+        return TaskModel(held_at(self._predictor, values))
 
     def front(self, task: Points) -> Front:
         """Return one task's predicted Pareto set, with the values that are expected of it.

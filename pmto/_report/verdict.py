@@ -10,7 +10,7 @@ import numpy as np
 from pmto._analysis import advice_on, answers_at, levels_in_brief, without_solution
 from pmto._core import Check, Validation, counted, findings, listed, number
 from pmto._engine import Engine, fronts_of, robust_point_of
-from pmto._model import UNSEEN_OPTIMUM, Quality, about_doubling, about_gain, about_regret
+from pmto._model import UNSEEN_OPTIMUM, Quality, about_doubling, about_gain, about_regret, about_use
 from pmto._report.findings import Findings
 from pmto.methods._minimax import RobustMethod
 
@@ -88,7 +88,7 @@ def _by_regret(found: Findings, quality: Quality) -> tuple[Tone, str, list[str],
     true = found.engine.snapshot().evaluations.at_truth()
     quartiles = np.quantile(true.values[true.ok, : len(quality.objectives)], [0.25, 0.75], axis=0)
     scale = np.fmax(quality.gain, LEAST_GAIN * np.ptp(quartiles, axis=0))
-    good, sure = [about_regret(quality), about_gain(quality)], [UNSEEN_OPTIMUM]
+    good, sure = [about_regret(quality), about_gain(quality), *about_use(quality)], [UNSEEN_OPTIMUM]
     doubling = about_doubling(quality)
     if np.all(quality.regret_high <= CLOSE * scale):
         step = f"If that regret is small enough for you, the search is done. {doubling}"
@@ -154,7 +154,7 @@ def _without_solution(found: Findings, checks: list[Check]) -> list[bool]:
     if not (found.model and checks):
         return [False] * len(checks)
     points = found.engine.history.points[np.array([check.trial.id for check in checks])]
-    tasks = found.definition.split(points)[1]
+    tasks = found.model.tasks_of(points)
     return list(map(bool, without_solution(found.model, answers_at(found.model, tasks), tasks)))
 
 

@@ -1,15 +1,30 @@
-"""Where a validation tries a robust design."""
+"""Where a validation tries a robust design, or answers under disturbances and scatter."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from pmto._core import distinct_rows
+from pmto._core import Definition, distinct_rows
 from pmto._engine import Engine, robust_point_of
+from pmto.methods._auto import sampled_scenarios
 from pmto.methods._designs import latin_hypercube
 from pmto.problems._spaces import Array
 
 NEARBY = 0.05  # Of each disturbance's range.
+
+
+def disturbed(definition: Definition, points: Array, rng: np.random.Generator) -> Array:
+    """Give each of ``points`` (n, W) a disturbance and scatter of its own, within the ranges."""
+    samples = sampled_scenarios(definition, 0, rng)
+    moved = np.array(
+        [
+            samples.moved(inputs[None])[0][0, row % samples.n_drawn]
+            for row, inputs in enumerate(definition.features(points))
+        ]
+    )
+    x, tasks = np.hsplit(moved.clip(0, 1), [definition.solution.n_features])
+    x, tasks = definition.solution.from_features(x), definition.task.from_features(tasks)
+    return definition.repaired(np.hstack([x, tasks]))[0]
 
 
 def disturbed_design(

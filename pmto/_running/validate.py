@@ -11,17 +11,17 @@ import numpy as np
 from pmto._analysis import about_binding, advice_on, binding_shares
 from pmto._core import Definition, Ids, SimulatorError, Validation, definition_of, read_validation
 from pmto._engine import Engine, validation_of
-from pmto._model import Predictor
+from pmto._model import Predictor, spread_tasks, without_scenarios
 from pmto._running.exported import Exported
 from pmto._running.outage import FIRST_TRIALS
 from pmto._running.progress import progress_display
-from pmto._running.robust import disturbed_design
+from pmto._running.robust import disturbed, disturbed_design
 from pmto._workers import FunctionSimulator, Simulator, Workers, as_finished
 from pmto.methods._base import Stream
 from pmto.methods._designs import latin_hypercube
 from pmto.methods._minimax import RobustMethod
 from pmto.problems._base import whole_number
-from pmto.problems._definition import Outcomes, Problem
+from pmto.problems._definition import Outcomes, Problem, Use
 from pmto.problems._spaces import Array, Choice
 
 MOST_EVALUATIONS = 100_000
@@ -34,8 +34,10 @@ def simulator_of(definition: Definition, given: Any, vectorized: bool | None) ->
         return FunctionSimulator(Problem(given, **options, vectorized=bool(vectorized)))
     if vectorized is not None:
         raise ValueError("a Problem has its own vectorized; give that to Problem")
-    theirs = replace(definition_of(given), known=None).facts()
-    facts = replace(definition, known=None).facts()
+    theirs, facts = (
+        replace(each, known=None, use=Use(), usage=None, baseline=None).facts()
+        for each in (definition_of(given), definition)
+    )
     for what in theirs | facts:
         fact, ours = theirs.get(what), facts.get(what)
         # The order of a choice matters to the model, but not to the simulator.
@@ -55,7 +57,13 @@ def run_validation(
 ) -> Validation:
     """With ``exported``, its answers are tried, and the study keeps the model's own validation."""
     budget, definition = whole_number("budget", budget), engine.definition
-    probes = budget // 6 * 2 if probes is None else whole_number("probes", probes, 0)
+    usual = 0 if definition.use else budget // 6 * 2
+    probes = usual if probes is None else whole_number("probes", probes, 0)
+    if probes and definition.use:
+        raise ValueError(
+            "one run beside an answer cannot show a better one under scatter, disturbances, shared "
+            "parameters or limits on means. Leave the probes out"
+        )
     if budget > MOST_EVALUATIONS:
         raise ValueError(f"a validation has at most {MOST_EVALUATIONS:,} evaluations")
     if probes >= budget:
@@ -104,21 +112,26 @@ def _answers(
     exported: Exported | None,
 ) -> tuple[Array, Array]:
     """Return points in the trained range, and (points, 3, objectives): expected, low and high."""
-    space, size = definition.task, definition.n_objectives
+    space, size = model.task, definition.n_objectives
     drawn, (low, high) = space.to_features(latin_hypercube(space, count, rng)), model.trained_range
     # A choice keeps its drawn option if that was ever trained, and otherwise takes one that was.
     drawn[:, space.n_ordered :] += 0.5 * rng.random(drawn[:, space.n_ordered :].shape)
     if exported:
         low, high = exported.narrowed(low, high)
     tasks = space.from_features(low + drawn * (high - low))
+    if definition.usage:
+        tasks = spread_tasks(model, count, rng)
     weights = rng.dirichlet(np.ones(size), count)
     x, allowed = exported.solve(tasks) if exported else model.solve(tasks, weights)
     if not allowed.any():
         raise ValueError("the known constraints allow no solution for any of the fresh tasks")
-    x, tasks, weights = x[allowed], tasks[allowed], weights[allowed]
-    expected = model.expected(x, tasks, weights)
-    parts = [expected[name].reshape(len(x), size) for name in ("value", "low", "high")]
-    return np.hstack([x, tasks]), np.stack(parts, axis=1)
+    points, whole = model.widened(np.hstack([x, tasks])[allowed]), model.whole or model
+    if definition.use.is_uncertain:
+        points = disturbed(definition, points, rng)
+    one_run = replace(whole, policy=without_scenarios(whole.policy))
+    expected = one_run.expected(*definition.split(points), weights[allowed])
+    parts = [expected[name].reshape(len(points), size) for name in ("value", "low", "high")]
+    return points, np.stack(parts, axis=1)
 
 
 def _probes(

@@ -10,6 +10,7 @@ from pmto._tables.recording import add_table, tell_table
 from pmto._tables.result_file import read_result_table
 from pmto._tables.results import NOISE, result_columns
 from pmto._tables.trials import SEPARATORS, asked_columns, export, trial_columns
+from pmto._tables.usage import with_tables
 
 __all__ = [
     "BadCell",
@@ -29,4 +30,5 @@ __all__ = [
     "tell_table",
     "trial_columns",
     "trial_frame",
+    "with_tables",
 ]

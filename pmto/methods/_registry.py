@@ -90,10 +90,15 @@ def learns_outputs(method: Method) -> bool:
 
 
 def check_refinements(method: Method, definition: Definition, *, noisy: bool = False) -> None:
-    """Refuse fidelities, or results that are ``noisy`` by a known amount, for other methods."""
-    if (definition.fidelities or definition.noise or noisy) and not learns_outputs(method):
+    """Refuse what only the default can honour, results that are ``noisy`` among it."""
+    wanted: dict[str, Any] = {
+        "fidelities": definition.fidelities,
+        "a result's noise": definition.noise or noisy,
+    }
+    wanted |= {"disturbance": definition.use.disturbances} | definition.use.as_options()
+    wanted |= {"usage": definition.usage, "baseline": definition.baseline}
+    for what in (what for what, given in wanted.items() if given and not learns_outputs(method)):
         name = "auto with model= or acquisition=" if isinstance(method, Auto) else method.name
-        what = "fidelities" if definition.fidelities else "a result's noise"
         raise ValueError(f"{name} cannot use {what}. Only the default method, auto, can")
 
 

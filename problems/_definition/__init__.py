@@ -16,6 +16,7 @@ from pmto.problems._definition.fmu import FMU, Description, Variable
 from pmto.problems._definition.goal import (
     Constraints,
     Goal,
+    Limit,
     Mark,
     Outcomes,
     describe_error,
@@ -23,15 +24,25 @@ from pmto.problems._definition.goal import (
     plain,
 )
 from pmto.problems._definition.gymnasium import from_gymnasium
+from pmto.problems._definition.held_rules import with_held
 from pmto.problems._definition.known import ABSENT, InputConstraints, KnownConstraints, Mask
 from pmto.problems._definition.multitask import Member, MultiTask, Task, members_of, position_of
 from pmto.problems._definition.problem import Problem, declaration_of
 from pmto.problems._definition.pymoo import is_pymoo
 from pmto.problems._definition.reading import ResultReader, standard_error
 from pmto.problems._definition.statement import Statement, declare_statement, formulas_over
+from pmto.problems._definition.use import (
+    BaselineLike,
+    Scatter,
+    Scatters,
+    TableLike,
+    Use,
+    find_parameter,
+)
 
 __all__ = [
     "ABSENT",
+    "BaselineLike",
     "Constraints",
     "Description",
     "FMU",
@@ -41,6 +52,7 @@ __all__ = [
     "KnownConstraints",
     "Length",
     "Level",
+    "Limit",
     "Mark",
     "Mask",
     "Member",
@@ -48,24 +60,30 @@ __all__ = [
     "Outcomes",
     "Problem",
     "ResultReader",
+    "Scatter",
+    "Scatters",
     "Statement",
+    "TableLike",
     "Task",
+    "Use",
     "Variable",
     "call_at",
     "declaration_of",
     "declare_statement",
-    "fidelity_passing",
-    "formulas_over",
-    "has_choice_of_level",
-    "level_index",
-    "members_of",
     "describe_error",
+    "fidelity_passing",
+    "find_parameter",
+    "formulas_over",
     "from_gymnasium",
+    "has_choice_of_level",
     "is_misspelt",
     "is_ordered",
     "is_pymoo",
     "length_of",
+    "level_index",
+    "members_of",
     "plain",
     "position_of",
     "standard_error",
+    "with_held",
 ]

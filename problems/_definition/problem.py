@@ -14,6 +14,7 @@ from pmto.problems._definition.fmu import FMU, check_fmu
 from pmto.problems._definition.goal import Constraints, Goal, Outcomes
 from pmto.problems._definition.known import InputConstraints, KnownConstraints
 from pmto.problems._definition.statement import Statement, declare_statement
+from pmto.problems._definition.use import BaselineLike, Scatters, TableLike
 from pmto.problems._spaces import Array, Points, Space, SpaceLike
 
 
@@ -25,6 +26,9 @@ class Declaration:
     known: InputConstraints | None
     robust: bool = False  # Whether a built-in problem's tasks are disturbances.
     tasks: Array | None = None  # (n, T): the fixed tasks of a benchmark that has its own.
+    # As they were given. A study reads them, before it runs anything.
+    usage: TableLike | None = None
+    baseline: BaselineLike | None = None
 
     @property
     def goal(self) -> Goal:
@@ -49,6 +53,14 @@ class Problem:
     that holds the first objective's standard error. ``axis`` names the output, such as ``"time"``,
     along which lists of varying length run; leave it out if only one can be meant.
 
+    ``usage`` is a table of the tasks as they occur, with an optional column ``weight``; without it
+    all count alike. ``mean_constraints`` bound outputs' means over it. The solution parameters in
+    ``shared`` have one value for all tasks. ``disturbance`` is a space that the function gets in
+    ``task`` and a query does not give. ``scatter`` has standard deviations of what is set or
+    measured: ``{"timing": 0.5, "boost": "2%"}``. The limits hold in the share ``reliability`` of
+    both, by default 0.95, and ``robust`` takes the ``"mean"`` or the ``"worst"`` objective over
+    them. ``baseline`` is what is in use today: a solution, a table of them by task, or a model.
+
     >>> problem = Problem(lambda x, task: x["a"] * task["b"],
     ...                   solution={"a": (0, 1)}, task={"b": (0, 10)})
     >>> problem.evaluate([[0.5], [1.0]], [[4.0], [3.0]])
@@ -71,6 +83,14 @@ class Problem:
         fidelities: Fidelities | None = None,
         noise: str | None = None,
         axis: str | None = None,
+        usage: TableLike | None = None,
+        mean_constraints: Constraints | None = None,
+        shared: Sequence[str] | None = None,
+        disturbance: SpaceLike | None = None,
+        scatter: Scatters | None = None,
+        reliability: float | None = None,
+        robust: str | None = None,
+        baseline: BaselineLike | None = None,
     ) -> None:
         if not callable(function):
             raise TypeError(f"function must be callable as function(x, task), but is {function!r}")
@@ -85,15 +105,20 @@ class Problem:
             fidelities=fidelities,
             noise=noise,
             axis=axis,
+            mean_constraints=mean_constraints,
+            shared=shared,
+            disturbance=disturbance,
+            scatter=scatter,
+            reliability=reliability,
+            robust=robust,
         )
         if isinstance(function, FMU):
             check_fmu(function, statement, vectorized)
         self.function, self.vectorized = function, bool(vectorized)
         self.solution, self.task = statement.solution, statement.task
         self._passing = fidelity_passing(function, statement.fidelities)
-        self._declaration = Declaration(
-            statement, InputConstraints.declare(known_constraints, self.solution, self.task)
-        )
+        known = InputConstraints.declare(known_constraints, self.solution, self.task)
+        self._declaration = Declaration(statement, known, usage=usage, baseline=baseline)
 
     @property
     def _goal(self) -> Goal:

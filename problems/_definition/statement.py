@@ -1,4 +1,4 @@
-"""How a problem is stated: spaces, goal, targets, formulas, fidelities, noise and axis."""
+"""How a problem is stated: spaces, goal, targets, formulas, fidelities, noise, axis and use."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from typing import Any
 from pmto.problems._definition.fidelities import Fidelities, Level, declare_levels
 from pmto.problems._definition.goal import Goal
 from pmto.problems._definition.reading import ResultReader
+from pmto.problems._definition.use import Use
 from pmto.problems._formulas import Formulas
 from pmto.problems._spaces import Space, SpaceLike
 
@@ -18,7 +19,7 @@ NO_TASK = Space("task", (), (), named=True)
 
 @dataclass(frozen=True, eq=False)
 class Statement:
-    """``task`` has the simulator's own task parameters, and then the ``targets``.
+    """``task`` has the simulator's own task parameters, any disturbances, and then the ``targets``.
 
     The last of the ``fidelities`` is the true one. ``noise`` names the output that holds the
     standard error of the first objective, and ``axis`` the one along which curves run.
@@ -32,6 +33,12 @@ class Statement:
     fidelities: tuple[Level, ...] = field(default=(), kw_only=True)
     noise: str | None = field(default=None, kw_only=True)
     axis: str | None = field(default=None, kw_only=True)
+    use: Use = field(default=Use(), kw_only=True)
+
+    @cached_property
+    def asked_task(self) -> Space:
+        """The task parameters that a query gives."""
+        return self.task.only(set(self.task) - set(self.use.disturbances))
 
     @cached_property
     def simulator_task(self) -> Space:
@@ -57,19 +64,30 @@ class Statement:
 
     def as_options(self) -> dict[str, Any]:
         """Return the arguments of ``Problem`` or ``Study`` that state this."""
-        return self.goal.as_options() | {
-            "solution": self.solution,
-            "task": self.simulator_task or None,
-            "targets": self.target_space or None,
-            "formulas": dict(self.formulas),
-            "fidelities": dict(self.fidelities),
-            "noise": self.noise,
-            "axis": self.axis,
-        }
+        return (
+            self.goal.as_options()
+            | self.use.as_options()
+            | {
+                "solution": self.solution,
+                "task": self.simulator_task.only(self.asked_task.names) or None,
+                "disturbance": self.task.only(self.use.disturbances) or None,
+                "targets": self.target_space or None,
+                "formulas": dict(self.formulas),
+                "fidelities": dict(self.fidelities),
+                "noise": self.noise,
+                "axis": self.axis,
+            }
+        )
 
 
 def _part(space: Space, part: slice) -> Space:
     return replace(space, names=space.names[part], parameters=space.parameters[part])
+
+
+def _joined(space: Space, more: Space) -> Space:
+    return replace(
+        space, names=space.names + more.names, parameters=space.parameters + more.parameters
+    )
 
 
 def formulas_over(
@@ -90,8 +108,10 @@ def declare_statement(
     fidelities: Fidelities | None = None,
     noise: str | None = None,
     axis: str | None = None,
+    disturbance: SpaceLike | Space | None = None,
+    **use: Any,
 ) -> Statement:
-    """Check a user's arguments."""
+    """Check a user's arguments. ``use`` are those of ``Use.declare``."""
     solution = Space.declare(solution, "solution")
     wanted = NO_TASK if _is_absent(targets) else Space.declare(targets, "targets")  # type: ignore[arg-type]
     own = NO_TASK if wanted and _is_absent(task) else Space.declare(task, "task")  # type: ignore[arg-type]
@@ -100,6 +120,15 @@ def declare_statement(
             "with targets, both task and targets must be dicts such as {'lift': (0, 1)}, "
             "since a query gives them by name"
         )
+    disturbed = NO_TASK if _is_absent(disturbance) else Space.declare(disturbance, "disturbance")  # type: ignore[arg-type]
+    if disturbed and not (disturbed.named and own.named):
+        raise ValueError(
+            "with disturbance, both it and task must be dicts such as {'ambient': (-10, 40)}, "
+            "since the simulator gets them together by name"
+        )
+    for name in (name for name in disturbed if name in (*own, *wanted)):
+        raise ValueError(f"{name!r} is both a disturbance and a task parameter. Keep one of them")
+    own = _joined(own, disturbed)
     texts = Formulas({} if formulas is None else formulas, solution, own, wanted)
     if texts and not goal.names:
         raise ValueError(
@@ -119,9 +148,7 @@ def declare_statement(
         raise ValueError(
             f"axis must name an output of the simulator, such as 'time', but got {axis!r:.200}"
         )
-    whole = replace(
-        own, names=own.names + wanted.names, parameters=own.parameters + wanted.parameters
-    )
+    whole = _joined(own, wanted)
     return Statement(
         solution,
         whole,
@@ -131,6 +158,7 @@ def declare_statement(
         fidelities=levels,
         noise=noise,
         axis=axis,
+        use=Use.declare(solution, whole, goal, disturbed.names, **use),
     )
 
 

@@ -70,6 +70,14 @@ class Source:
             raise self.error(node, "an operator is missing beside a quoted name")
         return spelling.strip("`")
 
+    def replaced(self, parts: list[tuple[ast.expr, str]]) -> str:
+        """Return the text with other texts in place of some nodes, given from left to right."""
+        text = self._text
+        for node, new in reversed(parts):
+            start, end = map(self._position, (node.col_offset, node.end_col_offset))
+            text = text[:start] + new + text[end:]
+        return text
+
     def error(self, node: ast.expr, cause: object) -> FormulaError:
         part = self.spelling(node)
         shown = part if len(part) <= 60 else f"{part[:57]}..."

@@ -12,7 +12,7 @@ Arrays have a row for each point: codes and unit coordinates are (n, len(space))
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Protocol
@@ -143,6 +143,11 @@ class Space:
 
     def items(self) -> Iterator[tuple[str, Parameter]]:
         return zip(self.names, self.parameters, strict=True)
+
+    def only(self, names: Container[str]) -> Space:
+        """Return the space of those parameters that are among ``names``. There may be none."""
+        kept = {name: parameter for name, parameter in self.items() if name in names}
+        return Space(self.role, tuple(kept), tuple(kept.values()), self.named)
 
     def __str__(self) -> str:
         return "; ".join(f"{name}: {parameter.describe()}" for name, parameter in self.items())
@@ -379,6 +384,13 @@ class Space:
     def n_points(self) -> float:
         """How many points the space holds; infinite with any real parameter."""
         return math.prod(float(parameter.n_values) for parameter in self.parameters)
+
+    def features_of(self, names: Container[str]) -> NDArray[np.bool_]:
+        """Mark the features of the named parameters."""
+        marked = np.zeros(self.n_features, dtype=bool)
+        for name, block in zip(self.names, self.blocks, strict=True):
+            marked[block] = name in names
+        return marked
 
     def to_features(self, codes: Array) -> Array:
         features = np.empty((len(codes), self.n_features))

@@ -72,7 +72,8 @@ def restore(
     """``kinds`` are the classes with a ``SAVED_KIND`` that may occur, with their unsaved fields."""
     hints = _hints(record)
     # A field with a default is newer than some files.
-    absent = {f.name for f in fields(record) if f.default is not MISSING and f.name not in arrays}  # type: ignore[arg-type]
+    present = {key.partition(".")[0] for key in arrays}
+    absent = {f.name for f in fields(record) if f.default is not MISSING} - present  # type: ignore[arg-type]
     keys = [each for each in _keys(record).items() if each[0] not in absent or each[0] != each[1]]
     saved = {field: _restored(hints[field], key, arrays, kinds) for field, key in keys}
     return record(**saved, **kinds.get(record, {}))

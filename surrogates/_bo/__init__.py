@@ -5,6 +5,7 @@ It may import ``_policies`` and what lies below, and loads SciPy.
 
 from pmto.surrogates._bo.idle import idle_features
 from pmto.surrogates._bo.information import Spending, Trials, most_informative
+from pmto.surrogates._bo.quadrature import quadrature, thinned
 from pmto.surrogates._bo.regret import estimated_regrets
 from pmto.surrogates._bo.sampled_optima import sampled_optima
 
@@ -14,5 +15,7 @@ __all__ = [
     "estimated_regrets",
     "idle_features",
     "most_informative",
+    "quadrature",
     "sampled_optima",
+    "thinned",
 ]

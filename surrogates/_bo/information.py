@@ -88,7 +88,7 @@ def _learners(
     tuning: ProposalTuning,
 ) -> tuple[list[_Learner], Array]:
     """Return one for each GP that matters, and each point's chance (N,) of not failing."""
-    asked = (questions.on_answer != 0) | (questions.on_rival != 0)
+    asked = ((questions.on_answer != 0) | (questions.on_rival != 0)).any(axis=1)
     used = [k for k in range(len(models)) if asked[:, k].any() or k in failure_models]
     joints = {k: models[k].gp.joint(points.inputs, points.levels) for k in used}
     shares, chances = np.ones((2, len(models), len(points.levels)))

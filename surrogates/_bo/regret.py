@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pmto.surrogates._base import Array, ProposalTuning, RegretTuning
+from pmto.surrogates._base import Array, Mask, ProposalTuning, RegretTuning
 from pmto.surrogates._bo.sampled_optima import sampled_optima
 from pmto.surrogates._optim import Criterion, Found
 from pmto.surrogates._policies import Regrets
@@ -20,11 +20,12 @@ def estimated_regrets(
     proposal: ProposalTuning,
     tuning: RegretTuning,
     rng: np.random.Generator,
+    shared: Mask | None = None,
 ) -> Regrets:
     """Solve each of the J ``cases`` again under draws of the surrogates, and compare."""
     settings = replace(proposal, n_draws=tuning.n_draws)
     shares = sampled_optima(
-        criterion, cases, answers, starts, settings, rng, inflated=True
+        criterion, cases, answers, starts, settings, rng, shared=shared, inflated=True
     ).regrets()
     count = len(criterion.objectives)
     units = cases[:, -count:] if count > 1 else np.full((1, 1), criterion.objectives[0].scale)

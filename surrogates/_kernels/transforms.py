@@ -45,7 +45,10 @@ class Bend(Transform):
     def __call__(self, inputs: ArrayOrTensor) -> Differentiable:
         centred = inputs - 0.5
         bent = centred + self.bends * (centred * centred - 0.25).clip(None, 0.0)
-        return bent, lambda weights: weights * (1 + 2 * self.bends * centred)
+        return (
+            bent,
+            lambda weights: weights * (1 + 2 * self.bends * centred * (abs(centred) <= 0.5)),
+        )
 
 
 @dataclass(frozen=True)

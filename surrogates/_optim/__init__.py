@@ -5,7 +5,7 @@ It may import ``_predict`` and what lies below, and loads neither torch nor SciP
 
 from pmto.surrogates._optim.composed import CELLS_AT_ONCE, Composed, Composer
 from pmto.surrogates._optim.criterion import Criterion, Limit
-from pmto.surrogates._optim.minimax import MinimaxProblem, scenarios
+from pmto.surrogates._optim.narrowing import Embedding, Narrowing
 from pmto.surrogates._optim.quantities import (
     Belief,
     Computed,
@@ -16,25 +16,28 @@ from pmto.surrogates._optim.quantities import (
     interpolated,
 )
 from pmto.surrogates._optim.scalarise import lattice, preferred
-from pmto.surrogates._optim.search import Found, Search
+from pmto.surrogates._optim.scenarios import Scenarios
+from pmto.surrogates._optim.search import Found, Search, Starts
 
 __all__ = [
-    "CELLS_AT_ONCE",
     "Belief",
+    "CELLS_AT_ONCE",
     "Composed",
     "Composer",
     "Computed",
     "Criterion",
+    "Embedding",
     "Found",
     "Highest",
     "Limit",
-    "MinimaxProblem",
     "Modelled",
+    "Narrowing",
     "Quantity",
+    "Scenarios",
     "Search",
     "Sensitive",
+    "Starts",
     "interpolated",
     "lattice",
     "preferred",
-    "scenarios",
 ]

@@ -36,8 +36,14 @@ class Search:
     criterion: Criterion
     steps: int
     drawn: bool = False
-    held: Mask | None = None  # (V,): the ordered features that keep their start's value.
+    held: Mask | None = None  # (V,) or (S,): the features that keep their start's value.
     exact: bool = True  # As in ``minimise``.
+
+    @property
+    def held_features(self) -> Mask:
+        """(S,)."""
+        held = np.zeros(0, dtype=bool) if self.held is None else self.held
+        return np.pad(held, (0, self.criterion.domain.n_features - len(held)))
 
     def best(self, candidates: Array, cases: Array, n_basins: int) -> Found:
         """Descend from one or two (``n_basins``) of each case's ``candidates`` (n, each, S)."""
@@ -67,17 +73,15 @@ class Search:
         for _ in range(DISCRETE_SWEEPS):
             if not (others := list(domain.neighbours(found.x[active]))):
                 break
-            options = np.stack(others, axis=1)
+            here = found.x[active, None]
+            options = np.where(self.held_features, here, np.stack(others, axis=1))
             values = self._values(paired(options, cases[active])).reshape(*options.shape[:2], -1)
             # The real variables will make up for a change of a limit, at its multiplier's price.
             prices = found.multipliers[active, None] * domain.real_features.any()
             excess = values[..., 1:]
             unpriced = SCREENING_PRICE * np.maximum(excess, 0) * (prices == 0)
             scores = values[..., 0] + (prices * excess + unpriced).sum(axis=2)
-            changed = options != found.x[active, None]
-            if self.held is not None:
-                changed[..., : domain.n_ordered] &= ~self.held
-            scores[~changed.any(axis=2)] = np.inf
+            scores[(options == here).all(axis=2)] = np.inf
             moved = self._minimised(lowest(options, scores), cases[active])
             better = moved.merit < found.merit[active]
             active = active[better]
@@ -101,9 +105,8 @@ class Search:
         for _ in range(2):
             cases = np.hstack([each, corners, frames.repeat(count, axis=0)])
             ends = self.best(candidates, cases, 1).x
-            candidates, belief = ends[:, None], self.criterion.belief(np.hstack([ends, cases]))
-            costs = [objective.bound(belief, 0, 0, False).value for objective in objectives]
-            payoffs = np.column_stack(costs).reshape(len(distinct), count, count)
+            candidates, costs = ends[:, None], self.criterion.costs(np.hstack([ends, cases]), 0)
+            payoffs = costs.reshape(len(distinct), count, count)
             spans = np.maximum(np.ptp(payoffs, axis=1), LEAST_SPAN * scales)
             frames = np.hstack([payoffs.min(axis=1), spans])
         return np.hstack([tasks, weights, frames[which]])
@@ -127,7 +130,7 @@ class Search:
     def _minimised(self, x: Array, cases: Array, relaxed: bool = False) -> Found:
         domain = self.criterion.domain
         size = domain.n_ordered
-        free = (relaxed | domain.real_features) & (True if self.held is None else ~self.held)
+        free = (relaxed | domain.real_features) & ~self.held_features[:size]
         ordered, multipliers = minimise(
             self._program(x, cases), x[:, :size], self.steps, free, exact=self.exact
         )

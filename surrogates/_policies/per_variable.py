@@ -45,9 +45,12 @@ class PerVariablePolicy(SurrogatePolicy):
     """It answers by ``rule``. An answer that may fail moves to the nearest one that works."""
 
     SAVED_UNDER: ClassVar = "per_variable_policy"
-    imitates: ClassVar = True
 
     rule: PerVariable
+
+    @property
+    def imitates(self) -> bool:
+        return True
 
     def starts(self, tasks: Array, weights: Array) -> Array:
         return self.rule(tasks)[:, None]

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
 import numpy as np
 
 from pmto.surrogates._base import Array, Centres, Domain, Mask, Score, nearest
-from pmto.surrogates._optim import Criterion, Search, interpolated
+from pmto.surrogates._optim import Criterion, Limit, Search, interpolated
+from pmto.surrogates._policies.baseline import Baseline, no_gain
 from pmto.surrogates._policies.surrogate import SurrogatePolicy
+from pmto.surrogates._policies.usage import Usage
 from pmto.surrogates._predict import Surrogate
 
 NEAREST_TASKS, BASINS, STEPS, ROWS_AT_ONCE = 4, 2, 14, 1024
@@ -43,13 +45,36 @@ class SearchPolicy(SurrogatePolicy):
     SAVED_UNDER: ClassVar = "search"
 
     anchors: Anchors
-    # (V,): the features that change nothing, and keep the value that they have in the anchors.
-    # Format 3 has none, and keeps its own search: not exact, and not sliding between whole numbers.
+    # (V,) or (S,): the features that keep the value that they have in the anchors. They change
+    # nothing, or are shared or held. Format 3 has none, and keeps its own search: not exact, and
+    # not sliding between whole numbers.
     idle: Mask | None = None
+    means: Sequence[Limit] = ()
+    usage: Usage | None = None
+    # (1 + P, 3): over the usage, the gain over the baseline and each limited mean, as intervals.
+    stated: Array | None = None
+    held: Mask | None = None  # (S,): those among ``idle`` that the user holds.
+    # Whether tasks that are tied together all keep to the baseline.
+    keeps_baseline: bool = False
+    baseline: Baseline | None = field(default=None, metadata={"saved": False})
+
+    @property
+    def imitates(self) -> bool:
+        return self.keeps_baseline or self.switches
+
+    @property
+    def switches(self) -> bool:
+        """Whether each task chooses between its answer and the baseline."""
+        return bool(self.baseline and self.usage and not (self.means or self.usage.shared.any()))
+
+    def allows(self, today: Array, x: Array) -> Mask:
+        """Mark the rows in which the baseline has the values that the user holds."""
+        same = np.isclose(today, x)[:, [] if self.held is None else self.held]
+        return np.asarray(same.all(axis=1))
 
     def criterion(self, domain: Domain, known: Sequence[Score]) -> Criterion:
         smooth = known if self.idle is None else [interpolated(rule, domain) for rule in known]
-        return super().criterion(domain, smooth)
+        return replace(super().criterion(domain, smooth), means=self.means)
 
     def starts(self, tasks: Array, weights: Array) -> Array:
         anchors = self.anchors
@@ -63,6 +88,8 @@ class SearchPolicy(SurrogatePolicy):
     def solutions(
         self, tasks: Array, domain: Domain, weights: Array, known: Sequence[Score]
     ) -> Array:
+        if self.baseline and self.keeps_baseline:
+            return self.baseline(tasks)
         search = Search(
             self.criterion(domain, known), STEPS, held=self.idle, exact=self.idle is not None
         )
@@ -79,4 +106,8 @@ class SearchPolicy(SurrogatePolicy):
                 # The end of a concave front is a local minimum, so look from inside it too.
                 starts = np.hstack([starts, self.starts(part, (2 * wanted + 3 / count) / 5)])
             x[rows] = search.best(starts, search.with_setting(part, wanted, self.starts), BASINS).x
+        if self.baseline and self.switches and len(x):
+            today = self.baseline(tasks)
+            stays = no_gain(search.criterion, x, today, tasks) & self.allows(today, x)
+            x[stays] = today[stays]
         return x

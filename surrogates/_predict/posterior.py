@@ -171,5 +171,6 @@ class Posterior:
             both[1] = (by_prior / 2 - both[1]) / std[..., part, None]
             gradients[..., part, :] = both[..., :size]
         mean += bowl(points, self.bowl_depths)
-        gradients[0] += 24 * self.bowl_depths * (points[:, :size] - 0.5)
+        centred = points[:, :size] - 0.5
+        gradients[0] += 24 * self.bowl_depths * centred * (np.abs(centred) <= 0.5)
         return Moments(mean[..., :count], std[..., :count], *gradients[..., :count, :])

@@ -5,5 +5,7 @@ is loaded with ``rules``, once the first design is done.
 """
 
 from pmto.methods._auto.options import Auto, surrogate_of
+from pmto.methods._auto.settings import AutoTuning
+from pmto.methods._auto.use import sampled_scenarios
 
-__all__ = ["Auto", "surrogate_of"]
+__all__ = ["Auto", "AutoTuning", "sampled_scenarios", "surrogate_of"]

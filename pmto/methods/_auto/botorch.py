@@ -79,8 +79,8 @@ class BoTorchRule:
         return count * (1 if self.options.task_choice == "sobol" else wider)
 
     def propose(
-        self, tasks: Array, count: int, pending: Trials, spending: Spending
-    ) -> tuple[Array, Rows, Rows]:
+        self, tasks: Array, count: int, pending: Trials, spending: Spending, *, disturb: bool
+    ) -> tuple[Trials, Rows]:
         tuning = self.options.tuning
         cost = self.fits[COST].surrogate.believing(pending.inputs[-tuning.proposal.most_pending :])
         model = as_botorch_model(cost, self.options.device) if self.model is None else self.model
@@ -91,7 +91,7 @@ class BoTorchRule:
         rows = np.arange(count)
         if len(tasks) > count:
             rows = np.argsort(-cost.gp.moments(np.hstack([x, tasks])).std)[:count]
-        return x[rows], rows, 0 * rows
+        return Trials(np.hstack([x, tasks])[rows], 0 * rows), rows
 
     def answers(self, tasks: Array) -> Array:
         """Return the solutions (n, S) that the model expects to be best at ``tasks`` (n, T)."""

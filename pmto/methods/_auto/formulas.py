@@ -10,7 +10,9 @@ from itertools import product
 
 import numpy as np
 
+from pmto._core import FeatureComposer
 from pmto.methods._fitting import Fits, Fitter
+from pmto.surrogates._base import Array
 from pmto.surrogates._gp import OutputFit, split_output
 from pmto.surrogates._optim import Belief, Composed, Composer
 from pmto.surrogates._predict import RawOutput
@@ -22,6 +24,24 @@ ONE_SIGMA = np.array([-1.0, 0, 1])
 def label_of(kind: str, name: str) -> str:
     """Users' names may hold anything, so they are not used as keys."""
     return f"{kind}{zlib.crc32(name.encode(errors='replace')):08x}"
+
+
+def composer_of(fitter: Fitter) -> Composer:
+    definition = fitter.results.snapshot.definition
+    return FeatureComposer(definition.formulas, definition.solution, definition.task)
+
+
+def computed(fitter: Fitter, name: str) -> Array:
+    """Return a raw output or a formula for each result, and NaN where there is none."""
+    results = fitter.results
+    needed, rows = results.snapshot.definition.formulas.outputs(name), results.giving(name)
+    if not rows.any():
+        return np.full(len(rows), np.nan)
+    outputs = {output: results.outputs[output][None, rows] for output in needed}
+    found = composer_of(fitter)(name, outputs, results.features[rows]).value[0]
+    values = np.full((len(rows), *found.shape[1:]), np.nan)
+    values[rows] = found
+    return values
 
 
 @dataclass(frozen=True)

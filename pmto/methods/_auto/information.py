@@ -7,9 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
+from pmto._core import Definition
+from pmto._deploy import BaselineRule
 from pmto.methods._auto.settings import AutoSettings
 from pmto.methods._auto.starts import starting_points
 from pmto.methods._auto.surrogates import Surrogates, fit_reported
+from pmto.methods._auto.use import sampled_scenarios, usage_of
 from pmto.methods._fitting import Fitter
 from pmto.surrogates._base import Array, ProposalTuning, Rows
 from pmto.surrogates._bo import (
@@ -19,12 +22,15 @@ from pmto.surrogates._bo import (
     idle_features,
     most_informative,
     sampled_optima,
+    thinned,
 )
-from pmto.surrogates._optim import Criterion, Found, Search, lattice
-from pmto.surrogates._policies import Anchors, Policy, SearchPolicy
+from pmto.surrogates._optim import Criterion, Found, Search, Starts, lattice
+from pmto.surrogates._policies import Anchors, Policy, SearchPolicy, Usage, settled, with_statement
 from pmto.surrogates._predict import even_rows
 
 HOPELESS = 0.05  # An answer that breaks a limit by this share of its scale has no solution near it.
+PLANNING, ANSWERING = range(2)
+NODES_OF_A_CANDIDATE, MORE_NODES, RECENT_ROWS = 2, 24, 20
 
 
 @dataclass(frozen=True)
@@ -43,36 +49,64 @@ class InformationRule:
     def rng(self) -> np.random.Generator:
         return self.fitter.results.snapshot.rng
 
+    @property
+    def definition(self) -> Definition:
+        return self.fitter.results.snapshot.definition
+
     @cached_property
     def tuning(self) -> ProposalTuning:
         tuning = self.options.tuning.proposal
-        many, least_cases, n_draws = tuning.with_many
-        if len(self.criterion.models) > many:
-            return replace(tuning, least_cases=least_cases, n_draws=n_draws)
-        return tuning
+        _, least_cases, n_draws = tuning.with_many
+        return (
+            replace(tuning, least_cases=least_cases, n_draws=n_draws) if self._is_large else tuning
+        )
+
+    @property
+    def _is_large(self) -> bool:
+        many = self.options.tuning.proposal.with_many[0]
+        return len(self.criterion.models) > many or self.definition.use.is_uncertain
+
+    @cached_property
+    def _baseline(self) -> BaselineRule | None:
+        definition = self.definition
+        rows, spaces = definition.baseline, (definition.solution, definition.task)
+        return BaselineRule(rows, *spaces) if rows else None
 
     def n_tasks(self, count: int) -> int:
         usual = max(self.tuning.least_cases, int(self.tuning.cases_per_trial * count))
         return usual * (1 if self.options.task_choice == "sobol" else self.tuning.wider_choice)
 
     def propose(
-        self, tasks: Array, count: int, pending: Trials, spending: Spending
-    ) -> tuple[Array, Rows, Rows]:
-        tuning, criterion = self.tuning, self.criterion.with_margins(self.tuning.margin_share)
-        cases, answers, starts = self._answered(criterion, tasks, tuning.answer_steps)
-        optima = sampled_optima(criterion, cases, answers, starts, tuning, self.rng)
-        x, rows = optima.candidates(self.rng)
-        useful = np.flatnonzero(np.isfinite(spending.costs))
-        x, rows, levels = (
-            np.tile(x, (len(useful), 1)),
-            np.tile(rows, len(useful)),
-            useful.repeat(len(x)),
+        self, tasks: Array, count: int, pending: Trials, spending: Spending, *, disturb: bool
+    ) -> tuple[Trials, Rows]:
+        tuning, bolder = self.tuning, self.criterion.with_margins(self.tuning.margin_share)
+        search, starting, _ = self._settled(Search(bolder, tuning.answer_steps), PLANNING)
+        criterion, (cases, answers, starts) = (
+            search.criterion,
+            self._answered(search, starting, tasks),
         )
+        optima = sampled_optima(
+            criterion, cases, answers, starts, tuning, self.rng, shared=search.held
+        )
+        x, rows = optima.candidates(self.rng)
+        if criterion.scenarios:
+            x, rows = x.repeat(NODES_OF_A_CANDIDATE, axis=0), rows.repeat(NODES_OF_A_CANDIDATE)
+        inputs = np.hstack([x, tasks[rows]])
+        if criterion.scenarios:
+            moved, size = optima.at_nodes(inputs, rows, self.rng), x.shape[1]
+            inputs[:, :size] = criterion.domain.snap(moved[:, :size].clip(0, 1))
+            if disturb:
+                inputs[:, criterion.scenarios.disturbed] = moved[:, criterion.scenarios.disturbed]
+        useful = np.flatnonzero(np.isfinite(spending.costs))
+        inputs, levels = np.tile(inputs, (len(useful), 1)), useful.repeat(len(x))
+        rows = np.tile(rows, len(useful))
         # Each case's first candidate is its answer, which is checked if an output's limit binds.
         unsure = [
             each.on_output and bool(each.quantity.model_numbers) for each in self.criterion.limits
         ]
-        at_limit = (answers.multipliers[:, np.flatnonzero(unsure)] > 0).any(axis=1)
+        at_limit = (answers.multipliers[:, np.flatnonzero(unsure)] > 0).any(
+            axis=1
+        ) | criterion.prices.any()
         hopeful = (criterion.values(np.hstack([answers.x, cases]))[:, 1:] < HOPELESS).all(axis=1)
         checked = np.flatnonzero(hopeful & at_limit)[: int(tuning.checked_share * count)]
         recent = slice(-tuning.most_pending, None)
@@ -80,52 +114,80 @@ class InformationRule:
             optima.questions(),
             self.criterion.models,
             self.surrogates.failure_models,
-            Trials(np.hstack([x, tasks[rows]]), levels),
+            Trials(inputs, levels),
             rows,
             Trials(pending.inputs[recent], pending.levels[recent]),
             count,
             spending,
             tuning,
-            (checked * len(x) // len(useful) // len(cases)).tolist(),
+            (checked * len(x) // len(cases)).tolist(),
         )
-        return x[chosen], rows[chosen], levels[chosen]
+        return Trials(inputs[chosen], levels[chosen]), rows[chosen]
 
-    def policy(self, tasks: Array) -> Policy:
-        criterion, tuning = self.criterion, self.options.tuning
-        search = Search(criterion, tuning.anchor_steps)
+    def policy(self, tasks: Array, judged: Array) -> Policy:
+        """``tasks`` (n, T) get stored answers, and the regret is estimated at the ``judged``."""
+        tuning = self.options.tuning
+        search, starting, usage = self._settled(
+            Search(self.criterion, tuning.anchor_steps), ANSWERING
+        )
+        criterion = search.criterion
         weights = lattice(len(criterion.objectives), tuning.n_preferences)
-        judged = tasks[-tuning.regret.n_cases :]
-        effort = len(weights) + 1 + 2 * (len(criterion.models) > tuning.proposal.with_many[0])
-        tasks = tasks[: max(2 * len(tasks) // effort, 1)]
+        tasks = tasks[: max(2 * len(tasks) // (len(weights) + 1 + 2 * self._is_large), 1)]
         rows = np.tile(tasks, (len(weights), 1)), weights.repeat(len(tasks), axis=0)
-        starts = np.hstack([self._starts(*rows) for _ in range(tuning.anchor_draws)])
-        cases = search.with_setting(*rows, self._starts)
+        starts = np.hstack([starting(*rows) for _ in range(tuning.anchor_draws)])
+        cases = search.with_setting(*rows, starting)
         x, some = search.best(starts, cases, 2).x, even_rows(len(cases), len(judged))
-        if (idle := idle_features(criterion, x[some], cases[some])).any():
-            x[:, np.flatnonzero(idle)] = 0.5
-            x = replace(search, held=idle).descend(x, cases).x
-        answered = self._answered(criterion, judged, tuning.anchor_steps)
-        return SearchPolicy(
+        held, idle = search.held_features, idle_features(criterion, x[some], cases[some])
+        if len(columns := np.flatnonzero(idle & ~held[: len(idle)])):
+            x[:, columns], held[columns] = 0.5, True
+            x = replace(search, held=held).descend(x, cases).x
+        answered = self._answered(search, starting, judged)
+        policy = SearchPolicy(
             list(criterion.models),
             criterion.objectives,
             criterion.limits,
             criterion.n_std,
             np.array(tuning.output.interval_n_std),
-            estimated_regrets(criterion, *answered, self.tuning, tuning.regret, self.rng),
+            estimated_regrets(
+                criterion, *answered, self.tuning, tuning.regret, self.rng, search.held
+            ),
             *fit_reported(self.fitter, self.surrogates),
             Anchors(tasks, weights, x.reshape(len(weights), len(tasks), -1)),
-            idle,
+            held,
+            list(criterion.means),
+            usage,
+            baseline=self._baseline,
+            scenarios=criterion.scenarios,
+        )
+        return with_statement(
+            policy, criterion.domain, self.definition.for_answers.input_constraints
         )
 
+    def _settled(self, search: Search, stage: int) -> tuple[Search, Starts, Usage | None]:
+        """Give a search the scenarios, prices and shared values. Its starts have those values."""
+        definition, tuning, use = self.definition, self.options.tuning, self.definition.use
+        if use.is_uncertain:
+            samples = sampled_scenarios(definition, tuning.softness[stage], self.rng)
+            count = len(samples.disturbed) + len(samples.scattered)
+            most = max(tuning.most_nodes[stage], min((2 + stage) * count + 2, count + MORE_NODES))
+            recent = self.fitter.results.inputs[-RECENT_ROWS:]
+            scenarios = thinned(samples, self.criterion.models, np.median(recent, axis=0), most)
+            search = replace(search, criterion=replace(search.criterion, scenarios=scenarios))
+        if not (use.ties_tasks or (definition.baseline and stage == ANSWERING)):
+            return search, self._starts, None
+        usage = usage_of(definition, tuning.usage_tasks[stage], self.rng)
+        if not use.ties_tasks:
+            return search, self._starts, usage
+        starts = self._starts(usage.tasks, np.ones((len(usage.tasks), 1)))
+        search, x = settled(search, usage, starts, tuning.settling_rounds[stage], self.rng)
+        return search, lambda *rows: np.where(usage.shared, x[0], self._starts(*rows)), usage
+
     def _answered(
-        self, criterion: Criterion, tasks: Array, steps: int
+        self, search: Search, starting: Starts, tasks: Array
     ) -> tuple[Array, Found, Array]:
         """Return a case for each task, its answer, and the starts from which that was sought."""
-        search, weights = Search(criterion, steps), self._weights(len(tasks))
-        cases, starts = (
-            search.with_setting(tasks, weights, self._starts),
-            self._starts(tasks, weights),
-        )
+        weights = self._weights(len(tasks))
+        cases, starts = search.with_setting(tasks, weights, starting), starting(tasks, weights)
         return cases, search.best(starts, cases, 2), starts
 
     def _weights(self, count: int) -> Array:
@@ -135,4 +197,5 @@ class InformationRule:
 
     def _starts(self, tasks: Array, weights: Array) -> Array:
         results, model = self.fitter.results, self.criterion.models[0]
-        return starting_points(results, model, tasks, self.tuning.starts, self.rng)
+        starts = starting_points(results, model, tasks, self.tuning.starts, self.rng)
+        return np.hstack([starts, self._baseline(tasks)[:, None]]) if self._baseline else starts

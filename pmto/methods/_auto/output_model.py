@@ -7,9 +7,8 @@ from functools import partial
 import numpy as np
 
 from pmto._core import Definition, objective_names
-from pmto.methods._auto.formulas import label_of
+from pmto.methods._auto.formulas import computed, label_of
 from pmto.methods._auto.settings import AutoSettings
-from pmto.methods._auto.surrogates import composer_of
 from pmto.methods._base import StudySnapshot
 from pmto.methods._fitting import Fitter
 from pmto.methods._labels import Labelled
@@ -32,7 +31,7 @@ def output_model(options: AutoSettings, snapshot: StudySnapshot, output: str | N
     fitter = Fitter.of(results, tuning, options.device, 1, tuning.answer_lead)
     columns = [*objectives, *goal.outputs[len(goal) :]]
     column = columns.index(name) if name in columns else None
-    values = _computed(fitter, name) if column is None else results.column(column)
+    values = computed(fitter, name) if column is None else results.column(column)
     if values.ndim > 1:
         raise ValueError(
             f"{name!r} is a list, and a surrogate models one number. Add a formula that gives one, "
@@ -60,19 +59,6 @@ def output_model(options: AutoSettings, snapshot: StudySnapshot, output: str | N
         [*definition.solution, *definition.task],
     )
     return OutputModel(unit, -float(sign), ends, partial(_encoded, definition), inputs)
-
-
-def _computed(fitter: Fitter, name: str) -> Array:
-    """Return a raw output or a formula for each result, and NaN where there is none."""
-    results = fitter.results
-    needed, rows = results.snapshot.definition.formulas.outputs(name), results.giving(name)
-    if not rows.any():
-        return np.full(len(rows), np.nan)
-    outputs = {output: results.outputs[output][None, rows] for output in needed}
-    found = composer_of(fitter)(name, outputs, results.features[rows]).value[0]
-    values = np.full((len(rows), *found.shape[1:]), np.nan)
-    values[rows] = found
-    return values
 
 
 def _encoded(definition: Definition, values: Array) -> tuple[Array, Array, Rows]:

@@ -7,8 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pmto.methods._auto.entries import Group, groups_of, pooled
-from pmto.methods._auto.formulas import label_of
+from pmto.methods._auto.formulas import computed, label_of
 from pmto.methods._fitting import Fitter
+from pmto.problems._base import suggest
+from pmto.problems._definition import Limit
 from pmto.problems._formulas import Entries
 from pmto.surrogates._base import Array
 from pmto.surrogates._gp import OutputFit, cap_penalties
@@ -35,6 +37,7 @@ class Route:
     bounds: tuple[float, float] = (-np.inf, np.inf)
     title: str = ""
     is_flag: bool = False  # A limited output with two values only tells a point's side.
+    is_mean: bool = False  # Whether the bounds are on its mean over the usage.
 
     @property
     def is_exact(self) -> bool:
@@ -42,7 +45,7 @@ class Route:
 
 
 def routes_of(fitter: Fitter, composer: Composer, most_entries: int) -> list[Route]:
-    """Return those of the objectives, and then those of the limits or of their entries."""
+    """Return those of the objectives, of the limits or their entries, and of the means."""
     results, goal = fitter.results, fitter.results.snapshot.definition.goal
     routes = [
         _by_formula(fitter, Route(name, float(goal.signs[k]), f"cost{k}", fitter.cost(k)))
@@ -63,7 +66,23 @@ def routes_of(fitter: Fitter, composer: Composer, most_entries: int) -> list[Rou
             values = results.column(len(goal) + k)
             route = _limited(fitter, limit.name, f"limited{k}", values, bounds)
             routes.append(_by_formula(fitter, route))
-    return routes
+    return routes + [
+        _of_mean(fitter, limit) for limit in results.snapshot.definition.use.mean_limits
+    ]
+
+
+def _of_mean(fitter: Fitter, limit: Limit) -> Route:
+    name, results = limit.name, fitter.results
+    values, formulas = computed(fitter, name), results.snapshot.definition.formulas
+    if values.ndim > 1:
+        raise ValueError(f"mean_constraints limits numbers, and {name!r} is a list. Use a formula")
+    if np.isnan(values).all():
+        hint = suggest(name, [*results.outputs, *formulas])
+        raise ValueError(f"mean_constraints names {name!r}, which no result has. {hint}")
+    own = fitter.earlier(label := label_of("mean", name), values, targets=formulas.needs(name))
+    return _by_formula(
+        fitter, Route(name, 1.0, label, own, bounds=limit.bounds, title=name, is_mean=True)
+    )
 
 
 def _of_group(fitter: Fitter, group: Group, high: float) -> Route:

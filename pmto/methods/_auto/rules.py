@@ -26,9 +26,12 @@ class AcquisitionRule(Protocol):
         """Return from how many tasks it would like to choose ``count`` trials."""
 
     def propose(
-        self, tasks: Array, count: int, pending: Trials, spending: Spending
-    ) -> tuple[Array, Rows, Rows]:
-        """Return up to ``count`` solutions, with each one's row of ``tasks`` (n, T) and level."""
+        self, tasks: Array, count: int, pending: Trials, spending: Spending, *, disturb: bool
+    ) -> tuple[Trials, Rows]:
+        """Return up to ``count`` trials, with each one's row of ``tasks`` (n, T).
+
+        Unless it may ``disturb`` them, the tasks keep their disturbances.
+        """
 
 
 def fitted_rule(
@@ -46,12 +49,14 @@ def fitted_rule(
     return InformationRule(options, fitter, surrogates), surrogates.fits, surrogates.state
 
 
-def fitted_policy(options: AutoSettings, results: Labelled, tasks: Array) -> Policy:
-    """``tasks`` (n, T) are spread over the range."""
+def fitted_policy(options: AutoSettings, results: Labelled, tasks: Array, judged: Array) -> Policy:
+    """``tasks`` (n, T) are spread over the range, and the ``judged`` ones as they occur."""
     definition, tuning = results.snapshot.definition, options.tuning
     fitter = Fitter.of(results, tuning.output, options.device, 1, tuning.output.answer_lead)
-    if not options.model and (definition.goal.width > 1 or not results.all_alike):
-        return InformationRule(options, fitter, fit_surrogates(fitter, tuning)).policy(tasks)
+    if not options.model and (definition.goal.width > 1 or definition.use or not results.all_alike):
+        return InformationRule(options, fitter, fit_surrogates(fitter, tuning)).policy(
+            tasks, judged
+        )
     fits = fitter.cost_and_failures()
     if options.model:  # A model file holds no code, so the user's model leaves its answers behind.
         from pmto.methods._auto.botorch import BoTorchRule, users_model

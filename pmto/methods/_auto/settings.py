@@ -45,6 +45,15 @@ class AutoTuning:
     n_anchors: int = 96
     n_preferences: int = 10
     anchor_steps: int = 25
+    # For planning and for the answers: the tasks that stand for the usage, the rounds in which
+    # prices and shared values are sought, and the most nodes of the scenarios. Those get more if
+    # a curvature in each uncertain parameter takes more.
+    usage_tasks: tuple[int, int] = (10, 32)
+    settling_rounds: tuple[int, int] = (4, 10)
+    most_nodes: tuple[int, int] = (6, 20)
+    # Of the soft maximum that stands for a worst case, in the cost's scale.
+    softness: tuple[float, float] = (0.01, 0.002)
+    baseline_share: float = 0.25  # Of the first design, which runs the baseline.
     anchor_draws: int = 2  # Times as many starts as a trial gets, since queries have few.
 
 

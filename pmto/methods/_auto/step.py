@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pmto._core import Arrays, Plan, distinct_rows
+from pmto._deploy import BaselineRule
 from pmto.methods._auto.settings import AutoSettings
 from pmto.methods._base import Stream, StudySnapshot
 from pmto.methods._designs import Untried, fixed_tasks, sobol
@@ -71,8 +72,13 @@ class AutoRun:
         known = distinct_rows(inputs[:, self.definition.solution.n_features :].clip(0, 1))
         spread = space.to_features(space.from_unit(sobol(len(space), 0, count, self.rng)))
         tasks = distinct_rows(np.vstack([known, spread]) if len(known) < count // 4 else spread)
+        judged = tasks[-self.tuning.regret.n_cases :]
+        if self.definition.usage:
+            unit = sobol(len(space), 0, self.tuning.regret.n_cases, self.rng)
+            judged = space.to_features(self.definition.tasks_in_use(unit))
+            tasks = distinct_rows(np.vstack([judged, tasks]))
         with one_thread():
-            return fitted_policy(self.options, self.results, tasks)
+            return fitted_policy(self.options, self.results, tasks, judged)
 
     @property
     def _design_rows(self) -> Rows:
@@ -108,8 +114,12 @@ class AutoRun:
         elif self.pool is not None:
             tasks = self.pool[(start + np.arange(count)) % len(self.pool)]
         else:
-            tasks = definition.task.from_unit(unit_tasks)
-        return np.hstack([space.from_features(x), tasks])
+            tasks = definition.tasks_in_use(unit_tasks)
+        x = space.from_features(x)
+        if definition.baseline and width < 1:
+            today = unit_x[:, 0] < self.tuning.baseline_share
+            x[today] = BaselineRule(definition.baseline, space, definition.task).at(tasks[today])
+        return np.hstack([x, tasks])
 
     def _untried(self, points: Array, levels: Rows) -> tuple[Array, Rows]:
         points, levels = self.untried.near(points, self.levels.renumbered(levels))
@@ -156,14 +166,18 @@ class AutoRun:
             # Tasks that the user has listed or asked for get their trials in turn.
             free = task is None and self.pool is None
             tasks = definition.split(self._draw(rule.n_tasks(size) if free else size, task))[1]
-            x, rows, wanted = rule.propose(
+            trials, rows = rule.propose(
                 definition.task.to_features(tasks),
                 size,
                 Trials(definition.features(points), levels),
                 Spending(costs, spent, full - spent.sum()),
+                disturb=task is None,
             )
-            new = np.hstack([definition.solution.from_features(x), tasks[rows]])
-            new, wanted = self._untried(new, wanted)
+            x, chosen = np.hsplit(trials.inputs, [definition.solution.n_features])
+            disturbed = [name in definition.use.disturbances for name in definition.task]
+            tasks = np.where(disturbed, definition.task.from_features(chosen), tasks[rows])
+            new = np.hstack([definition.solution.from_features(x), tasks])
+            new, wanted = self._untried(new, trials.levels)
             points, levels = np.vstack([points, new]), np.append(levels, wanted)
             spent = spent + self.levels.spent(wanted)
         return points[first:], levels[first:]

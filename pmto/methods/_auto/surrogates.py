@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pmto._core import Arrays, FeatureComposer
-from pmto.methods._auto.formulas import Split, direct_lead, label_of
+from pmto._core import Arrays
+from pmto.methods._auto.formulas import Split, composer_of, direct_lead, label_of
 from pmto.methods._auto.routes import Route, routes_of
 from pmto.methods._auto.settings import AutoTuning
 from pmto.methods._fitting import COST, FAILURE, Fits, Fitter, failure_model, on_good_side
@@ -123,11 +123,6 @@ def fit_reported(fitter: Fitter, goal: Surrogates) -> tuple[list[Reported], list
     return reported, [fit.surrogate for fit in fitter.fitted(parts).values()]
 
 
-def composer_of(fitter: Fitter) -> Composer:
-    definition = fitter.results.snapshot.definition
-    return FeatureComposer(definition.formulas, definition.solution, definition.task)
-
-
 def _wants_own_fit(route: Route) -> bool:
     """A flag that was never raised needs none."""
     return bool(route.own.data.values.any()) if route.is_flag else not route.lead <= 0
@@ -165,13 +160,20 @@ def _criterion(
     fits: Fits,
     tuning: AutoTuning,
 ) -> Criterion:
-    definition, limits = fitter.results.snapshot.definition, []
+    definition, limits, means = fitter.results.snapshot.definition, [], list[Limit]()
     models, count = ModelList(fits[label].surrogate for label in labels), len(definition.goal)
     if FAILURE in labels:
         k, n_std = labels.index(FAILURE), tuning.output.failure_n_std
         limits.append(on_good_side(models[k], k, n_std, on_output=False))
     for route, quantity in zip(routes[count:], quantities[count:], strict=True):
         if quantity is None:
+            continue
+        if route.is_mean:
+            means += [
+                Limit(quantity, sign, level, tuning.cost_n_std, name=route.title)
+                for sign, level in zip((-1, 1), route.bounds, strict=True)
+                if np.isfinite(level)
+            ]
             continue
         if route.is_flag:
             k = labels.index(route.label)
@@ -180,7 +182,9 @@ def _criterion(
             continue
         error = max((fits[labels[k]].typical_error for k in quantity.model_numbers), default=0.0)
         n_std = np.interp(np.log(error + 1e-12), np.log(tuning.limit_errors), tuning.limit_n_std)
-        n_std += tuning.more_for_many * np.log(len(routes) - count)
+        n_std += tuning.more_for_many * np.log(
+            len(routes) - count - len(definition.use.mean_limits)
+        )
         clearance = CLEARANCES[route.is_exact] * quantity.scale
         limits += [
             Limit(quantity, sign, level, float(n_std), True, clearance, route.title)
@@ -189,6 +193,11 @@ def _criterion(
         ]
     objectives, known = (
         [each for each in quantities[:count] if each],
-        [interpolated(rule, definition.solution) for rule in definition.input_constraints],
+        [
+            interpolated(rule, definition.solution)
+            for rule in definition.for_answers.input_constraints
+        ],
     )
-    return Criterion(definition.solution, models, objectives, limits, known, tuning.cost_n_std)
+    return Criterion(
+        definition.solution, models, objectives, limits, known, tuning.cost_n_std, means
+    )

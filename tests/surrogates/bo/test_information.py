@@ -26,7 +26,7 @@ def test_each_pick_leaves_the_least_variance_given_pending_trials_and_earlier_pi
     fit = at_random_hyperparameters(Observations.exact(inputs, inputs.sum(axis=1)), 2)
     gp = fit.posterior
     model = Surrogate(gp, fit.warp, 1.0, 1.0, np.zeros(2), np.zeros(2, dtype=bool), False)
-    ones = np.ones((3, 1))
+    ones = np.ones((3, 1, 1))
     questions = Questions([gp.joint(asked)], np.arange(3), np.arange(3, 6), -ones, ones)
     tuning = ProposalTuning(unexplained=0)
     candidates, under_way = (Trials(rows, np.zeros(len(rows), int)) for rows in (options, pending))
