@@ -21,9 +21,10 @@ def rewrite(page: Path, tables: Iterable[Callable[[], str]]) -> None:
 
 
 if __name__ == "__main__":
-    from benchmarks import stopping, tables_design, tables_gp, tables_outside
+    from benchmarks import stopping, tables_design, tables_gp, tables_outside, tables_use
 
     tables = (*tables_outside.TABLES, stopping.stopping, *tables_gp.TABLES, *tables_design.TABLES)
     rewrite(DOCS / "benchmarks.md", tables)
     rewrite(DOCS / "method.md", tables_outside.ABLATIONS)
+    rewrite(DOCS / "benchmarks-use.md", tables_use.TABLES)
     tables_gp.draw_curves(DOCS / "regret.png")

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pmto._core import BaselineTable, codes_of
+from pmto._core import BaselineTable, Definition, codes_of
 from pmto._deploy.table import Table
 from pmto.problems._spaces import Array, Space
 from pmto.surrogates._base import nearest
@@ -21,6 +21,11 @@ class BaselineRule:
     rows: BaselineTable
     solution: Space
     task: Space
+
+    @classmethod
+    def of(cls, definition: Definition) -> BaselineRule | None:
+        rows = definition.baseline
+        return cls(rows, definition.solution, definition.task) if rows else None
 
     def __call__(self, tasks: Array) -> Array:
         """From the features of tasks (n, T) to those of solutions (n, S)."""

@@ -90,10 +90,8 @@ def _refuse_single(cause: str | None) -> None:
 
 def _baseline(definition: Definition) -> Array | None:
     """Return the baseline's solution in the middle of the tasks, if there is a baseline."""
-    if not definition.baseline:
-        return None
-    rule = BaselineRule(definition.baseline, definition.solution, definition.task)
-    return np.asarray(rule.at(definition.split(definition.middle[None])[1])[0])
+    rule, middle = BaselineRule.of(definition), definition.split(definition.middle)[1]
+    return rule.at(middle[None])[0] if rule else None
 
 
 def _read_fallback(definition: Definition, given: Any) -> Array:

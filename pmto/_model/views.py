@@ -12,49 +12,55 @@ from pmto._core import BaselineTable, Holding, columns_of, feature_sources, warn
 from pmto._deploy import BaselineRule
 from pmto._model.predictor import Predictor
 from pmto.problems._definition import find_parameter
-from pmto.problems._spaces import Space
+from pmto.problems._spaces import Array, Space
 from pmto.surrogates._optim import Embedding, Narrowing
 from pmto.surrogates._policies import NarrowedPolicy, Policy, SearchPolicy, holding
 
 
 def view_of(whole: Predictor, x: Mapping[str, Any] = {}, task: Mapping[str, Any] = {}) -> Predictor:
     """``whole`` has all of a study's parameters, and a policy that already keeps the held ``x``."""
-    definition, policy = whole.definition, whole.policy
-    if isinstance(policy, SearchPolicy) and definition.baseline:
-        rule = BaselineRule(definition.baseline, definition.solution, definition.task)
-        whole = replace(whole, policy=(policy := replace(policy, baseline=rule)))
+    definition, baseline = whole.definition, BaselineRule.of(whole.definition)
+    if baseline and isinstance(whole.policy, SearchPolicy):
+        whole = replace(whole, policy=replace(whole.policy, baseline=baseline))
     if not (x or task or definition.use.disturbances or definition.use.shared):
         return whole
-    middle = whole.task_features(definition.split(definition.middle[None])[1])
-    answer = policy.solutions(middle, definition.solution, whole.read_weights(None, 1), ())
-    first = definition.solution.from_features(answer)[0]
-    shared = {
-        n: v for n, v in definition.solution.by_name(first).items() if n in definition.use.shared
-    }
-    held = Holding(definition, shared | dict(x), task)
-    narrow, spaces = held.narrow, (definition.solution, definition.task)
-    features = np.split(definition.features(held.point[None])[0], [spaces[0].n_features])
-    embeddings = (
-        Embedding(values, feature_sources(space, own), own.n_features)
-        for values, space, own in zip(features, spaces, (narrow.solution, narrow.task), strict=True)
-    )
-    narrowing = Narrowing(*embeddings, spaces[0])  # type: ignore[call-arg, arg-type]
-    if definition.baseline:  # All that a view needs of it is a fallback.
-        today = BaselineRule(definition.baseline, *spaces).at(definition.split(held.point[None])[1])
-        narrow = replace(narrow, baseline=BaselineTable({}, columns_of(spaces[0], today)))
-    refuted = whole.refuted
+    held = Holding(definition, _shared_values(whole) | dict(x), task)
+    narrow, narrowing, refuted = held.narrow, _narrowing(held), whole.refuted
+    if baseline:  # All that a view needs of it is a fallback.
+        today = baseline.at(definition.split(held.point[None])[1])
+        narrow = replace(narrow, baseline=BaselineTable({}, columns_of(definition.solution, today)))
     if refuted is not None:
         same = np.isclose(narrowing.widened(narrowing.narrowed(refuted)), refuted).all(axis=1)
         refuted = narrowing.narrowed(refuted[same])
     return replace(
         whole,
         definition=narrow,
-        policy=NarrowedPolicy(policy, narrowing),
+        policy=NarrowedPolicy(whole.policy, narrowing),
         trained_range=narrowing.task.narrowed(whole.trained_range),
         refuted=refuted,
         whole=whole,
         holding=held,
     )
+
+
+def _shared_values(whole: Predictor) -> dict[str, Any]:
+    """Any answer has them."""
+    if not (names := whole.definition.use.shared):
+        return {}
+    space, weights = whole.solution, whole.read_weights(None, 1)
+    answer = whole.policy.solutions(whole.trained_range[:1], space, weights, ())
+    values = space.by_name(space.from_features(answer)[0])
+    return {name: values[name] for name in names}
+
+
+def _narrowing(held: Holding) -> Narrowing:
+    def embedding(whole: Space, narrow: Space, codes: Array) -> Embedding:
+        features = whole.to_features(codes[None])[0]
+        return Embedding(features, feature_sources(whole, narrow), narrow.n_features)
+
+    whole, narrow, (x, task) = held.whole, held.narrow, held.whole.split(held.point)
+    of_solution = embedding(whole.solution, narrow.solution, x)
+    return Narrowing(of_solution, embedding(whole.task, narrow.task, task), whole.solution)
 
 
 def without_scenarios(policy: Policy) -> Policy:
@@ -81,12 +87,10 @@ def held_at(model: Predictor, values: Mapping[str, Any]) -> Predictor:
                 "only a model of the method auto can choose the other variables to suit a held "
                 "one. Amend the study to that method, or fit it again"
             )
+        known = definition.for_answers.input_constraints
         space, point = definition.solution, Holding(definition, chosen, {}).point
-        features, held = (
-            definition.features(point[None])[0, : space.n_features],
-            space.features_of(chosen),
-        )
-        policy = holding(policy, held, features, space, definition.for_answers.input_constraints)
+        features, held = definition.features(point[None])[0], space.features_of(chosen)
+        policy = holding(policy, held, features[: len(held)], space, known)
         whole = replace(whole, policy=policy)
         # Shared values that the user has not held are chosen anew.
         x = {name: v for name, v in x.items() if policy.held[space.features_of([name])].all()}  # type: ignore[index]

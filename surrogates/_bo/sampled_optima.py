@@ -23,7 +23,7 @@ from pmto.surrogates._optim import Criterion, Found, Search, Sensitive
 from pmto.surrogates._predict import Joint, ModelList
 
 EVEN_CHANCE = 2.0  # Standard deviations beyond a limit at which a case still has an even chance.
-N_FAR_PINS, NODES_OF_A_PIN = 2, 3
+N_FAR_PINS, NODES_OF_A_PIN, NODES_OF_A_CANDIDATE = 2, 3, 2
 OTHER_NODES = 0.5  # The chance of a node that decides nothing, relative to the mean.
 FAR_BEHIND = 20.0  # Standard deviations. Further out, a density would round to 0.
 BREACH = 0.02  # Of a limit's scale. A rival's short search ends no nearer to it.
@@ -80,8 +80,11 @@ class SampledOptima:
         """(J · R,): the case of each rival."""
         return np.arange(len(self.rivals)) // self.tuning.n_draws
 
-    def candidates(self, rng: np.random.Generator) -> tuple[Array, Rows]:
-        """Return solutions (N, S) that are worth a look, and the case (N,) of each."""
+    def candidates(self, rng: np.random.Generator, disturb: bool) -> tuple[Array, Rows]:
+        """Return inputs (N, D) that are worth a look, and the case (N,) of each.
+
+        Their solutions scatter as in use. If they may ``disturb``, they get other disturbances.
+        """
         domain, answers, tuning = self.criterion.domain, self.answers.x[:, None], self.tuning
         size, rivals = domain.n_ordered, self.rivals.reshape(len(answers), tuning.n_draws, -1)
         parts = [answers, rivals, _moved(self.answers.x, domain, tuning.n_probes, tuning, rng)]
@@ -90,9 +93,17 @@ class SampledOptima:
             parts[-1][..., :size] = (answers + stretch * (rivals - answers))[..., :size].clip(0, 1)
         x = np.hstack(parts)
         cases = np.arange(len(x)).repeat(x.shape[1])
-        return domain.snap(x.reshape(len(cases), -1)), cases
+        tasks = self.criterion.inputs_of(self.cases)
+        inputs = np.hstack([domain.snap(x.reshape(len(cases), -1)), tasks[cases]])
+        if scenarios := self.criterion.scenarios:
+            inputs, cases = (each.repeat(NODES_OF_A_CANDIDATE, axis=0) for each in (inputs, cases))
+            moved, size = self._at_nodes(inputs, cases, rng), domain.n_features
+            inputs[:, :size] = domain.snap(moved[:, :size].clip(0, 1))
+            if disturb:
+                inputs[:, scenarios.disturbed] = moved[:, scenarios.disturbed]
+        return inputs, cases
 
-    def at_nodes(self, inputs: Array, cases: Rows, rng: np.random.Generator) -> Array:
+    def _at_nodes(self, inputs: Array, cases: Rows, rng: np.random.Generator) -> Array:
         """Move candidates ``inputs`` (N, D) to a node each, mostly one that decides their answer.
 
         Each case's first candidate gets the node that counts most.
@@ -100,15 +111,9 @@ class SampledOptima:
         criterion, rows = self.criterion, np.hstack([self.answers.x, self.cases])
         assert criterion.scenarios
         slopes = np.abs(criterion.sensitive(criterion.belief(rows), rows).by_mean)
-        prices = np.column_stack([np.ones(len(rows)), self.answers.multipliers])[
-            :, : slopes.shape[1]
-        ]
-        counts = (
-            (prices[..., None] * slopes)
-            .sum(axis=1)
-            .reshape(len(rows), criterion.n_nodes, -1)
-            .sum(2)
-        )
+        prices = np.column_stack([np.ones(len(rows)), self.answers.multipliers])
+        counts = (prices[:, : slopes.shape[1], None] * slopes).sum(axis=1)
+        counts = counts.reshape(len(rows), criterion.n_nodes, -1).sum(axis=2)
         counts += OTHER_NODES * counts.mean(axis=1, keepdims=True) + 1e-300
         is_first = np.diff(cases, prepend=-1) > 0
         noise = rng.gumbel(size=(len(cases), criterion.n_nodes)) * ~is_first[:, None]

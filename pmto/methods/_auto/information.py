@@ -16,6 +16,7 @@ from pmto.methods._auto.use import sampled_scenarios, usage_of
 from pmto.methods._fitting import Fitter
 from pmto.surrogates._base import Array, ProposalTuning, Rows
 from pmto.surrogates._bo import (
+    SampledOptima,
     Spending,
     Trials,
     estimated_regrets,
@@ -30,7 +31,7 @@ from pmto.surrogates._predict import even_rows
 
 HOPELESS = 0.05  # An answer that breaks a limit by this share of its scale has no solution near it.
 PLANNING, ANSWERING = range(2)
-NODES_OF_A_CANDIDATE, MORE_NODES, RECENT_ROWS = 2, 24, 20
+MORE_NODES, RECENT_ROWS = 24, 20
 
 
 @dataclass(frozen=True)
@@ -68,9 +69,7 @@ class InformationRule:
 
     @cached_property
     def _baseline(self) -> BaselineRule | None:
-        definition = self.definition
-        rows, spaces = definition.baseline, (definition.solution, definition.task)
-        return BaselineRule(rows, *spaces) if rows else None
+        return BaselineRule.of(self.definition)
 
     def n_tasks(self, count: int) -> int:
         usual = max(self.tuning.least_cases, int(self.tuning.cases_per_trial * count))
@@ -81,34 +80,14 @@ class InformationRule:
     ) -> tuple[Trials, Rows]:
         tuning, bolder = self.tuning, self.criterion.with_margins(self.tuning.margin_share)
         search, starting, _ = self._settled(Search(bolder, tuning.answer_steps), PLANNING)
-        criterion, (cases, answers, starts) = (
-            search.criterion,
-            self._answered(search, starting, tasks),
-        )
-        optima = sampled_optima(
-            criterion, cases, answers, starts, tuning, self.rng, shared=search.held
-        )
-        x, rows = optima.candidates(self.rng)
-        if criterion.scenarios:
-            x, rows = x.repeat(NODES_OF_A_CANDIDATE, axis=0), rows.repeat(NODES_OF_A_CANDIDATE)
-        inputs = np.hstack([x, tasks[rows]])
-        if criterion.scenarios:
-            moved, size = optima.at_nodes(inputs, rows, self.rng), x.shape[1]
-            inputs[:, :size] = criterion.domain.snap(moved[:, :size].clip(0, 1))
-            if disturb:
-                inputs[:, criterion.scenarios.disturbed] = moved[:, criterion.scenarios.disturbed]
+        answered = self._answered(search, starting, tasks)
+        optima = sampled_optima(search.criterion, *answered, tuning, self.rng, shared=search.held)
+        inputs, rows = optima.candidates(self.rng, disturb)
+        # Each case's first candidate is its answer.
+        checked = self._checked(optima, count) * len(rows) // len(tasks)
         useful = np.flatnonzero(np.isfinite(spending.costs))
-        inputs, levels = np.tile(inputs, (len(useful), 1)), useful.repeat(len(x))
+        inputs, levels = np.tile(inputs, (len(useful), 1)), useful.repeat(len(rows))
         rows = np.tile(rows, len(useful))
-        # Each case's first candidate is its answer, which is checked if an output's limit binds.
-        unsure = [
-            each.on_output and bool(each.quantity.model_numbers) for each in self.criterion.limits
-        ]
-        at_limit = (answers.multipliers[:, np.flatnonzero(unsure)] > 0).any(
-            axis=1
-        ) | criterion.prices.any()
-        hopeful = (criterion.values(np.hstack([answers.x, cases]))[:, 1:] < HOPELESS).all(axis=1)
-        checked = np.flatnonzero(hopeful & at_limit)[: int(tuning.checked_share * count)]
         recent = slice(-tuning.most_pending, None)
         chosen = most_informative(
             optima.questions(),
@@ -120,16 +99,15 @@ class InformationRule:
             count,
             spending,
             tuning,
-            (checked * len(x) // len(cases)).tolist(),
+            checked.tolist(),
         )
         return Trials(inputs[chosen], levels[chosen]), rows[chosen]
 
     def policy(self, tasks: Array, judged: Array) -> Policy:
         """``tasks`` (n, T) get stored answers, and the regret is estimated at the ``judged``."""
         tuning = self.options.tuning
-        search, starting, usage = self._settled(
-            Search(self.criterion, tuning.anchor_steps), ANSWERING
-        )
+        search = Search(self.criterion, tuning.anchor_steps)
+        search, starting, usage = self._settled(search, ANSWERING)
         criterion = search.criterion
         weights = lattice(len(criterion.objectives), tuning.n_preferences)
         tasks = tasks[: max(2 * len(tasks) // (len(weights) + 1 + 2 * self._is_large), 1)]
@@ -162,6 +140,15 @@ class InformationRule:
         return with_statement(
             policy, criterion.domain, self.definition.for_answers.input_constraints
         )
+
+    def _checked(self, optima: SampledOptima, count: int) -> Rows:
+        """Return the cases whose answers are run as they are, since an output's limit binds."""
+        criterion, answers = optima.criterion, optima.answers
+        unsure = [each.on_output and bool(each.quantity.model_numbers) for each in criterion.limits]
+        at_limit = (answers.multipliers[:, np.flatnonzero(unsure)] > 0).any(axis=1)
+        excess = criterion.values(np.hstack([answers.x, optima.cases]))[:, 1:]
+        wanted = (at_limit | criterion.prices.any()) & (excess < HOPELESS).all(axis=1)
+        return np.flatnonzero(wanted)[: int(self.tuning.checked_share * count)]
 
     def _settled(self, search: Search, stage: int) -> tuple[Search, Starts, Usage | None]:
         """Give a search the scenarios, prices and shared values. Its starts have those values."""

@@ -116,9 +116,9 @@ class AutoRun:
         else:
             tasks = definition.tasks_in_use(unit_tasks)
         x = space.from_features(x)
-        if definition.baseline and width < 1:
+        if width < 1 and (baseline := BaselineRule.of(definition)):
             today = unit_x[:, 0] < self.tuning.baseline_share
-            x[today] = BaselineRule(definition.baseline, space, definition.task).at(tasks[today])
+            x[today] = baseline.at(tasks[today])
         return np.hstack([x, tasks])
 
     def _untried(self, points: Array, levels: Rows) -> tuple[Array, Rows]:

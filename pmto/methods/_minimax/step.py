@@ -45,33 +45,30 @@ class MinimaxRun:
         return _ForOneDesign().plan(self.snapshot, count, None)
 
     def verdict(self) -> tuple[Array, float]:
-        definition, policy = (
-            self.definition,
-            cast(ModelledPolicy, _ForOneDesign().fit(self.snapshot)),
-        )
-        designs, space, rng = definition.solution, definition.task, self.snapshot.rng
-        x = policy.solutions(
-            space.draw(1, rng), designs, np.ones((1, 1)), definition.for_answers.input_constraints
-        )
-        point = np.hstack([designs.from_features(x), definition.split(definition.middle[None])[1]])
-        point, allowed = definition.for_answers.repaired(point)
+        policy, definition = _ForOneDesign().fit(self.snapshot), self.definition.for_answers
+        designs, space, known = definition.solution, definition.task, definition.input_constraints
+        task = definition.split(definition.middle[None])[1]
+        x = policy.solutions(space.to_features(task), designs, np.ones((1, 1)), known)
+        point, allowed = definition.repaired(np.hstack([designs.from_features(x), task]))
         if not allowed.all():
             raise ValueError(
-                f"no design was found that meets the known constraints ({definition.known}) under "
-                "every disturbance"
+                f"no design was found that meets the known constraints ({self.definition.known}) "
+                "under every disturbance"
             )
-        x, one_run = definition.features(point)[:, : x.shape[1]], policy.criterion(designs, ())
-        one_run = replace(one_run, scenarios=None)
+        design = definition.split(point)[0]
+        criterion = cast(ModelledPolicy, policy).criterion(designs, ())
+        worst, cost = self._worst(replace(criterion, scenarios=None), designs.to_features(design))
+        return np.append(design, space.from_features(worst)), cost
 
-        def gains(disturbances: Array) -> Array:
-            return -one_run.costs(
-                np.hstack([x.repeat(len(disturbances), axis=0), disturbances]), 0
-            )[:, 0]
+    def _worst(self, one_run: Criterion, x: Array) -> tuple[Array, float]:
+        """Return the features (1, T) of the worst disturbance for ``x`` (1, S), and its cost."""
+        space, [objective] = self.definition.task, one_run.objectives
 
-        starts = space.draw(N_STARTS, rng)
+        def costs(disturbances: Array) -> Array:
+            return one_run.costs(np.hstack([x[[0] * len(disturbances)], disturbances]), 0)[:, 0]
+
+        starts = space.draw(N_STARTS, self.snapshot.rng)
         starts[::4, : space.n_ordered] = starts[::4, : space.n_ordered].round()
-        scale = one_run.objectives[0].scale
-        search = Search(Criterion.of(lambda rows: gains(rows) / scale, space), STEPS)
+        search = Search(Criterion.of(lambda rows: -costs(rows) / objective.scale, space), STEPS)
         worst = search.best(space.snap(starts)[None], np.empty((1, 0)), 2).x
-        point[:, len(designs) :] = space.from_features(worst)
-        return point[0], float(one_run.models[0].as_seen(-gains(worst))[0])
+        return worst, float(one_run.models[0].as_seen(costs(worst))[0])

@@ -97,7 +97,7 @@ def test_a_baseline_interpolates_a_grid_and_else_takes_the_nearest_row():
     scattered = TODAY | {"load": [0, 1, 0.9], "speed": [0, 0.1, 1], "boost": [0.1, 0.2, 0.3]}
     for rows, boost in ((grid, 0.15), (scattered, 0.1), (TODAY, 0.4)):
         definition = declared(task=task, baseline=rows)
-        rule = BaselineRule(definition.baseline, definition.solution, definition.task)
+        rule = BaselineRule.of(definition)
         assert rule.at(np.array([[0.25, 0.25]]))[0] == pytest.approx([0.3, boost, 9])
 
 
@@ -115,7 +115,7 @@ def test_a_model_and_its_exported_tables_serve_as_a_baseline(tmp_path):
         *((each, table) for each in (table, *files)),
     ]:
         definition = declared(**spaces, baseline=given)
-        rule = BaselineRule(definition.baseline, definition.solution, definition.task)
+        rule = BaselineRule.of(definition)
         task = np.array([[0.4, 1.5]])
         np.testing.assert_allclose(rule.at(task), source.predict(task), atol=2e-3)
 
