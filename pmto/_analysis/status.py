@@ -36,12 +36,15 @@ def facts_of(engine: Engine) -> dict[str, Any]:
         if definition.fidelities:
             facts["spent"] = history.charged
             facts["fidelities"] = levels_in_brief(engine, with_costs=True)
-    stated = {
+    stated: dict[str, Any] = {
         "targets": ", ".join(definition.targets),
         "formulas": "; ".join(f"{name} = {text}" for name, text in definition.formulas.items()),
         "noise": definition.noise,
         "axis": definition.axis,
+        "usage": definition.usage and str(definition.usage),
+        "baseline": definition.baseline and str(definition.baseline),
     }
+    stated |= definition.use.in_words()
     facts |= {name: text for name, text in stated.items() if text}
     if definition.known:
         facts["known constraints"] = str(definition.known)
@@ -97,5 +100,8 @@ def too_few_results(engine: Engine) -> str | None:
 
 
 def spaces_of(definition: Definition) -> dict[str, Space]:
-    unlike = not definition.has_task_parameters
-    return {} if unlike else {"solution": definition.solution, "task": definition.task}
+    if not definition.has_task_parameters:
+        return {}
+    disturbance = definition.task.only(definition.use.disturbances)
+    spaces = {"solution": definition.solution, "task": definition.asked_task}
+    return spaces | ({"disturbance": disturbance} if disturbance else {})

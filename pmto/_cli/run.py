@@ -183,8 +183,8 @@ def _next_step(setup: Setup, engine: Engine) -> str:
         return f"See the robust design:\n  {shlex.join(['pmto', 'query', str(setup.out)])}"
     middle = definition.by_name(definition.middle)["task"]
     typed = [
-        f"{name}={value}" if parameter.n_values < np.inf else f"{name}={value:.6g}"
-        for (name, value), parameter in zip(middle.items(), definition.task.parameters, strict=True)
+        f"{name}={middle[name]}" if parameter.n_values < np.inf else f"{name}={middle[name]:.6g}"
+        for name, parameter in definition.asked_task.items()
     ]
     return f"Ask it about any task:\n  {shlex.join(['pmto', 'query', str(setup.out), *typed])}"
 

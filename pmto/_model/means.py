@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
 from pmto._core import number
 from pmto._model.predictor import Predictor
-from pmto.surrogates._policies import SearchPolicy
+from pmto.problems._spaces import Array
+from pmto.surrogates._policies import ModelledPolicy, SearchPolicy
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,19 @@ def means_of(model: Predictor) -> dict[str, Mean]:
         mean = Mean(value, low, high, float(price), bool(side.sign * (value - side.level) <= 0))
         found[side.name] = max(found.get(side.name, mean), mean, key=lambda m: (not m.met, m.price))
     return found
+
+
+def charges(model: Predictor, x: Array, tasks: Array) -> Array | float:
+    """Return (n,): what the limited means cost at their prices, for codes ``x`` and ``tasks``.
+
+    A cost is comparable between solutions only with that added.
+    """
+    if not model.definition.use.mean_limits:
+        return 0.0
+    criterion = cast(ModelledPolicy, model.policy).criterion(model.solution, ()).expected
+    rows = np.hstack([model.solution.to_features(x), model.task_features(tasks)])
+    priced = criterion.values(rows)[:, 0] * criterion.objectives[0].scale
+    return np.asarray(priced - criterion.costs(rows, 0)[:, 0])
 
 
 def gain_over_baseline(model: Predictor) -> float:

@@ -24,6 +24,7 @@ from pmto.problems._spaces import Array, Integer, Real, Space
 from pmto.surrogates._policies import ModelledPolicy, Policy, Regrets
 
 LIKELY = 0.5  # A task whose answer is feasible with less probability has "no solution".
+RELIABILITY_SLACK = 0.05  # A stated feasibility also allows for the surrogates' errors.
 BINDS_WITHIN = 0.005  # Of a limited number's scale.
 NEAR_ZERO = 0.01  # Results this near 0, as a share of the largest, suggest a bound there.
 # The regret is judged from about twice the first design on. Before that, it is mere guesswork.
@@ -83,6 +84,12 @@ class Predictor:
     @property
     def regrets(self) -> Regrets | None:
         return None if self.is_early else self.policy.regrets
+
+    @property
+    def least_feasible(self) -> float:
+        """The probability below which an answer falls short of what was asked."""
+        use = (self.whole or self).definition.use
+        return use.reliability - RELIABILITY_SLACK if use.is_uncertain else LIKELY
 
     def regret(self, codes: Array) -> dict[str, Array]:
         """Return an ``Estimate``'s two fields of regret, each with n rows; NaN if not known."""
@@ -217,7 +224,13 @@ class Predictor:
 
     def warn_if_doubtful(self, codes: Array, x: Array) -> None:
         self.warn_if_outside(codes)
-        if (hopeless := self.feasible(x, codes) < LIKELY).any():
+        feasible = self.feasible(x, codes)
+        if (short := (feasible >= LIKELY) & (feasible < self.least_feasible)).any():
+            warn(
+                f"No solution that reaches the reliability was found for {short.sum()} of the "
+                f"tasks, such as {self.task.by_name(codes[short][0])}. See estimate's feasible."
+            )
+        if (hopeless := feasible < LIKELY).any():
             others = f", and {hopeless.sum() - 1} more" if hopeless.sum() > 1 else ""
             failures = (
                 f" This rests in part on {counted(self.n_failed, 'failed trial')}. If the cause "

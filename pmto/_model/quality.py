@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from pmto._core import counted, number
-from pmto._model.means import Mean, about_mean
-from pmto._model.predictor import LIKELY, Predictor
+from pmto._model.means import Mean, about_mean, charges
+from pmto._model.predictor import Predictor
 from pmto.problems._spaces import Array
 
 N_TASKS = 48  # Over which the answers and a single design are compared.
@@ -154,7 +154,7 @@ def gain_over_one_design(model: Predictor, objective: int) -> tuple[float, float
     tasks = spread_tasks(model, N_TASKS, rng)
     weights = np.eye(definition.n_objectives)[[objective] * N_TASKS]
     answers, allowed = model.solve(tasks, weights)
-    if not (solvable := allowed & (model.feasible(answers, tasks) >= LIKELY)).any():
+    if not (solvable := allowed & (model.feasible(answers, tasks) >= model.least_feasible)).any():
         return np.nan, 0.0
     tasks, answers = tasks[solvable], answers[solvable]
 
@@ -162,7 +162,8 @@ def gain_over_one_design(model: Predictor, objective: int) -> tuple[float, float
         """NaN marks a solution that breaks a limit."""
         found = model.expected(x, codes, weights[[0] * len(x)])
         costs = found["value"].reshape(len(x), -1)[:, objective] * definition.goal.signs[objective]
-        breaks = found["no_solution"]
+        costs = costs + charges(model, x, codes)
+        breaks = found["feasible"] < model.least_feasible
         if definition.known:
             breaks = breaks | ~definition.known.allows(x, codes)
         return np.where(breaks, np.nan, costs)

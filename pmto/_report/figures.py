@@ -151,7 +151,10 @@ def of_solution(model: Predictor, shares: Array) -> tuple[list[Figure], bool]:
     """Return each variable against each task parameter, and whether all such pairs are there."""
     variables = [j for j, p in enumerate(model.solution.parameters) if p.n_values > 1]
     columns = [j for j in ranked(shares) if model.task.parameters[j].n_values > 1]
-    kept, middle = sorted(columns[: max(MOST_PANELS // len(variables), 1)]), middle_task(model)
+    kept, middle = (
+        sorted(columns[: max(MOST_PANELS // max(len(variables), 1), 1)]),
+        middle_task(model),
+    )
     sweeps = [Sweep.of(model, column, middle) for column in kept]
     panels = [
         Figure(

@@ -99,6 +99,16 @@ class Use:
             )
         return use
 
+    def in_words(self) -> dict[str, str]:
+        """Return a short text for each argument, which is empty where it does not apply."""
+        return {
+            "limits on means": "; ".join(map(str, self.mean_limits)),
+            "shared": ", ".join(self.shared),
+            "scatter": "; ".join(f"{each.name}: {each.as_declared}" for each in self.scatter),
+            "reliability": f"{self.reliability:g}" * self.is_uncertain,
+            "robust": self.robust * self.is_uncertain,
+        }
+
     def as_options(self) -> dict[str, Any]:
         """Return the arguments that state this, but for the space of the disturbances."""
         return {

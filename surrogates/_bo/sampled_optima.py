@@ -96,7 +96,8 @@ class SampledOptima:
         tasks = self.criterion.inputs_of(self.cases)
         inputs = np.hstack([domain.snap(x.reshape(len(cases), -1)), tasks[cases]])
         if scenarios := self.criterion.scenarios:
-            inputs, cases = (each.repeat(NODES_OF_A_CANDIDATE, axis=0) for each in (inputs, cases))
+            inputs = inputs.repeat(NODES_OF_A_CANDIDATE, axis=0)
+            cases = cases.repeat(NODES_OF_A_CANDIDATE)
             moved, size = self._at_nodes(inputs, cases, rng), domain.n_features
             inputs[:, :size] = domain.snap(moved[:, :size].clip(0, 1))
             if disturb:

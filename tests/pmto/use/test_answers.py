@@ -37,6 +37,20 @@ def test_a_limited_mean_is_traded_between_tasks_at_lagranges_price(tied):
     assert "The mean of nox is" in str(tied.quality())
 
 
+def test_the_gain_is_over_one_design_that_keeps_the_mean_too(tied):
+    price = 0.8 / (SHARES @ (1 / (1 + LOADS)))
+    best = (1 + LOADS) * (price / (2 + 2 * LOADS)) ** 2
+    single = (LOADS - SHARES @ LOADS) ** 2 + (1 + LOADS) * 0.4**2
+    assert tied.quality().gain == pytest.approx(SHARES @ (single - best), rel=0.15)
+
+
+def test_a_reliability_that_cannot_be_reached_gets_a_warning():
+    study = told(count=32, disturbance=AMBIENT, constraints={"knock": (None, 0.1)})
+    with pytest.warns(pmto.PmtoWarning, match="No solution that reaches the reliability"):
+        study.task_model().predict({"load": 0})
+    assert study.task_model().estimate({"load": 0}).feasible == pytest.approx(0.75, abs=0.02)
+
+
 def test_a_mean_holds_where_answers_jump_from_end_to_end_at_its_price():
     def linear(x, task):
         return {"fuel": -x["boost"] * (1 + task["load"]), "nox": x["boost"]}

@@ -1,6 +1,7 @@
 """A use in a study.toml, and ``--at``."""
 
 import json
+import re
 from pathlib import Path
 
 import pmto
@@ -40,6 +41,8 @@ def test_a_study_toml_states_a_use_with_files_from_its_own_folder():
     assert facts["scatter"] == {"x.timing": "2%"} and facts["reliability"] == 0.9
     assert facts["shared"] == ["compression"] and facts["mean_constraints"] == {"nox": [None, 0.6]}
     assert str(facts["baseline"]) == "timing = 0.5, compression = 9.0"
+    status = cli("status", "engine/study.toml").stdout
+    assert re.search(r"disturbance +ambient: -1 to 1", status) and "nox ≤ 0.6" in status
     (folder / "cycle.csv").write_text("load,weight\n0.25,-1\n")
     [line] = cli("ask", "engine/study.toml", status=2).stderr.splitlines()
     assert "usage" in line and "negative" in line
