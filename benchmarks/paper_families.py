@@ -14,7 +14,7 @@ import numpy as np
 import pmto
 from benchmarks import families, records
 
-SEEDS, BUDGETS, N_TASKS = range(10, 15), [100, 200, 500], 200
+SEEDS, BUDGETS, N_TASKS = range(12, 17), [100, 200, 500], 200
 
 
 def _medians(name: str, seed: int) -> dict[str, Any]:

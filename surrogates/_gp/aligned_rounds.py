@@ -11,6 +11,8 @@ from pmto.surrogates._gp.aligned import AlignedFit
 from pmto.surrogates._gp.observations import Observations
 from pmto.surrogates._gp.ridge_scan import scan_ridges
 
+SETBACK, MOST_RECOVERIES = 1.0, 4  # The first is in nats a row.
+
 
 def fit_aligned(
     data: Observations,
@@ -52,13 +54,26 @@ def _grown_in_stages(
 def _after_round(fit: AlignedFit, data: Observations, rng: np.random.Generator) -> AlignedFit:
     tuning, scan = fit.tuning, len(data) < fit.tuning.scan_below_rows
     before, now = np.log([len(fit.data), len(data)]) // np.log(tuning.restart_growth)
-    fit = fit.extended(data)
+    rivals = []
     if now > before and len(data) < tuning.restart_below_rows:
         fresh = AlignedFit.start(data, fit.n_ordered, tuning, fit.device, rng)
-        fresh = _refined(_refined(fresh, 2, 8, rng, scan), 3, 7, rng, scan)
-        if fresh.loss < fit.loss:
-            return fresh
-    return _refined(fit, 3, 7, rng, scan)
+        rivals.append(_refined(_refined(fresh, 2, 8, rng, scan), 3, 7, rng, scan))
+    rivals.append(_recovered(fit, data, rng, scan))
+    return min(rivals, key=lambda rival: rival.loss)
+
+
+def _recovered(
+    fit: AlignedFit, data: Observations, rng: np.random.Generator, scan: bool
+) -> AlignedFit:
+    """Refine it with the new rows, and go on while they have set it far back.
+
+    One surprising row makes a precise fit look worse than a fresh one, until its noise has risen.
+    """
+    tolerated, fit = fit.loss / len(fit.data) + SETBACK, fit.extended(data)
+    for _ in range(MOST_RECOVERIES):
+        if (fit := _refined(fit, 3, 7, rng, scan)).loss / len(data) < tolerated:
+            break
+    return fit
 
 
 def _refined(

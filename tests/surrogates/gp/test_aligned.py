@@ -6,7 +6,9 @@ from scipy.optimize import approx_fprime
 from scipy.spatial.distance import cdist
 from scipy.stats import multivariate_normal
 
+from pmto.surrogates._base import AlignedTuning
 from pmto.surrogates._gp import Observations
+from pmto.surrogates._gp.aligned_rounds import fit_aligned, refit_aligned
 from tests.surrogates.support import aligned, fitted, objective_of, sliding_bowl
 
 
@@ -77,3 +79,15 @@ def test_on_a_sliding_bowl_the_aligned_gp_is_chosen_predicts_better_and_is_store
     assert error(read.surrogate) == error(fit.surrogate)
     other = replace(data, inputs=data.inputs[::-1])
     assert type(fit).restored(other, fit.spec, fit.to_arrays()).aligned is None
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_precise_fit_that_new_rows_surprise_is_mended_and_not_given_up(seed):
+    inputs, costs = sliding_bowl(140, seed)
+    data, rng = Observations.exact(inputs, costs), np.random.default_rng(seed)
+    fit = fit_aligned(data[:120], 2, AlignedTuning(restart_growth=1.01), "cpu", rng)
+    for _ in range(3):
+        fit = refit_aligned(fit, data[:120], rng)
+    rough = Observations.exact(inputs, costs + 3e-4 * (np.arange(140) >= 120) * np.cos(range(140)))
+    assert fit.extended(rough).loss > 0
+    assert refit_aligned(fit, rough, rng).loss < 0.8 * fit.loss  # A fresh fit reaches 0.7.
