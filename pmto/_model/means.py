@@ -30,7 +30,7 @@ class Mean:
 
 def _searching(model: Predictor) -> SearchPolicy | None:
     policy = (model.whole or model).policy
-    return policy if isinstance(policy, SearchPolicy) and policy.stated is not None else None
+    return policy if isinstance(policy, SearchPolicy) else None
 
 
 def means_of(model: Predictor) -> dict[str, Mean]:

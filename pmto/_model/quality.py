@@ -108,10 +108,8 @@ def about_gain(quality: Quality) -> str:
 
 
 def about_use(quality: Quality) -> list[str]:
-    sentences, gain = (
-        [about_mean(*pair) for pair in quality.means.items()],
-        quality.gain_over_baseline,
-    )
+    sentences = [about_mean(*pair) for pair in quality.means.items()]
+    gain = quality.gain_over_baseline
     if gain == 0:
         sentences.append("No gain over the baseline can be shown yet, so the answers keep to it.")
     elif gain < 0:
